@@ -1,0 +1,1 @@
+"""What a dose means: DVHs, metrics, goals and cohort statistics."""

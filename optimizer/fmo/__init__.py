@@ -1,0 +1,1 @@
+"""Fluence map optimization: the objective and its solver."""

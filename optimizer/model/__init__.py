@@ -1,0 +1,1 @@
+"""The frozen, validated values that cross module borders."""

@@ -1,0 +1,111 @@
+"""A patient's anatomy: a CT, a body and structures on one grid."""
+
+from dataclasses import dataclass
+from math import isfinite, prod
+
+import numpy as np
+from numpy.typing import NDArray
+
+from optimizer.errors import InputError
+
+Point = tuple[float, float, float]
+"""(x, y, z) in mm: toward the patient's left, posterior and superior."""
+
+BODY = "Body"
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A regular grid along the patient's axes. Arrays on it are indexed [z, y, x]."""
+
+    shape: tuple[int, int, int]
+    """Voxel counts in array order: (z, y, x)."""
+    spacing_mm: Point
+    origin_mm: Point
+    """The centre of voxel [0, 0, 0]."""
+
+    def __post_init__(self) -> None:
+        if min(self.shape) < 1:
+            raise InputError("The grid has no voxels.")
+        if not all(isfinite(size) and size > 0 for size in self.spacing_mm):
+            raise InputError(f"Voxel sizes must be positive, not {self.spacing_mm} mm.")
+
+    @classmethod
+    def centred(cls, shape: tuple[int, int, int], spacing_mm: Point) -> "Grid":
+        """A grid whose middle is the origin of the patient's frame."""
+        x, y, z = (-(n - 1) / 2 * size for n, size in zip(shape[::-1], spacing_mm, strict=True))
+        return cls(shape, spacing_mm, (x, y, z))
+
+    @property
+    def voxel_cc(self) -> float:
+        return prod(self.spacing_mm) / 1000
+
+    def centres_mm(self, voxels: NDArray[np.integer]) -> NDArray[np.float64]:
+        """The (n, 3) centres of the voxels with these flat indices."""
+        z, y, x = np.unravel_index(voxels, self.shape)
+        return np.column_stack([x, y, z]) * np.array(self.spacing_mm) + np.array(self.origin_mm)
+
+    def centroid_mm(self, voxels: NDArray[np.integer]) -> Point:
+        x, y, z = self.centres_mm(voxels).mean(axis=0).tolist()
+        return x, y, z
+
+
+@dataclass(frozen=True, eq=False)
+class Structure:
+    """A named set of voxels. It may be empty, as a file's structure can be."""
+
+    name: str
+    voxels: NDArray[np.int32]
+    """Flat indices into the case's grid, strictly increasing."""
+
+    def __post_init__(self) -> None:
+        if self.voxels.ndim != 1 or np.any(np.diff(self.voxels) <= 0):
+            raise ValueError(f"The voxels of {self.name} must be strictly increasing indices.")
+        self.voxels.setflags(write=False)
+
+    @classmethod
+    def from_mask(cls, name: str, mask: NDArray[np.bool_]) -> "Structure":
+        return cls(name, np.flatnonzero(mask).astype(np.int32))
+
+    def mask(self, grid: Grid) -> NDArray[np.bool_]:
+        mask = np.zeros(grid.shape, dtype=np.bool_)
+        mask.ravel()[self.voxels] = True
+        return mask
+
+    def volume_cc(self, grid: Grid) -> float:
+        return self.voxels.size * grid.voxel_cc
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """One patient, ready to plan. Whatever lies outside the body counts as vacuum."""
+
+    name: str
+    grid: Grid
+    hu: NDArray[np.int16]
+    body: Structure
+    """Holds every structure. Its name is `BODY`."""
+    structures: tuple[Structure, ...]
+    """Under the names that the source gives them."""
+    warnings: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        if self.hu.shape != self.grid.shape:
+            raise ValueError(f"The CT's shape {self.hu.shape} is not the grid's {self.grid.shape}.")
+        if not self.body.voxels.size:
+            raise InputError("The CT shows no body.")
+        names = [self.body.name, *(structure.name for structure in self.structures)]
+        inside = self.body.mask(self.grid).ravel()
+        for structure in self.structures:
+            if names.count(structure.name) > 1:
+                raise InputError(f"Two structures are named {structure.name}.")
+            if not inside[structure.voxels].all():
+                raise ValueError(f"{structure.name} reaches outside the body.")
+        self.hu.setflags(write=False)
+
+    def structure(self, name: str) -> Structure:
+        """The structure, or the body, with exactly this name."""
+        for structure in (*self.structures, self.body):
+            if structure.name == name:
+                return structure
+        raise KeyError(name)

@@ -1,0 +1,167 @@
+"""Which beam sets a search may propose."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import combinations
+from math import isfinite
+
+from optimizer.errors import InputError
+
+BeamSet = tuple[float, ...]
+"""Gantry angles in [0, 360), ascending."""
+
+_SLACK_DEG = 1e-6
+
+
+def beam_set(gantry_deg: Iterable[float]) -> BeamSet:
+    """The one spelling of a set of angles, whatever their order and winding."""
+    return tuple(sorted(round(float(angle) % 360, 6) % 360 for angle in gantry_deg))
+
+
+def equispaced(beam_count: int) -> BeamSet:
+    return beam_set(360 * beam / beam_count for beam in range(beam_count))
+
+
+def separation_deg(first: float, second: float) -> float:
+    """The shorter way round between two angles."""
+    return abs((first - second + 180) % 360 - 180)
+
+
+def check_angles(gantry_deg: Sequence[float], what: str) -> None:
+    """Refuse angles that are not numbers, or that name one direction twice."""
+    if not all(isfinite(angle) for angle in gantry_deg):
+        raise InputError(f"The {what} must be numbers of degrees.")
+    for first, second in combinations(beam_set(gantry_deg), 2):
+        if first == second:
+            raise InputError(f"The {what} name {first:g}° twice.")
+
+
+@dataclass(frozen=True)
+class Sector:
+    """The angles from `start_deg` up to `end_deg`, both included; 350 to 10 passes through 0."""
+
+    start_deg: float
+    end_deg: float
+
+    def __post_init__(self) -> None:
+        if not (0 <= self.start_deg <= 360 and 0 <= self.end_deg <= 360):
+            raise InputError(f"A forbidden sector must lie between 0° and 360°, unlike {self}.")
+
+    def __contains__(self, gantry_deg: float) -> bool:
+        width_deg = self.end_deg - self.start_deg
+        return (gantry_deg - self.start_deg) % 360 <= (width_deg + 360 if width_deg < 0 else width_deg)
+
+    def __str__(self) -> str:
+        return f"{self.start_deg:g}°–{self.end_deg:g}°"
+
+
+@dataclass(frozen=True)
+class Constraints:
+    forbidden: tuple[Sector, ...] = ()
+    min_separation_deg: float = 0.0
+    fixed_deg: tuple[float, ...] = ()
+    """Beams that every searched plan has. They count toward its beam count."""
+    grid_deg: int = 1
+    """The beams that a search chooses lie on multiples of this."""
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.min_separation_deg <= 180:
+            raise InputError("The least separation between beams must be from 0° to 180°.")
+        if self.grid_deg < 1 or 360 % self.grid_deg:
+            raise InputError(f"The angle grid must divide 360°, which {self.grid_deg}° does not.")
+        check_angles(self.fixed_deg, "fixed beams")
+        if reason := self.violation(self.fixed):
+            raise InputError(f"The fixed beams break a constraint: {reason}.")
+
+    @cached_property
+    def fixed(self) -> BeamSet:
+        return beam_set(self.fixed_deg)
+
+    @cached_property
+    def candidates_deg(self) -> BeamSet:
+        """Where a search may put a beam, given the sectors and the fixed beams."""
+        return tuple(
+            float(angle)
+            for angle in range(0, 360, self.grid_deg)
+            if self._is_clear_of(angle, self.fixed)
+            and not any(angle in sector for sector in self.forbidden)
+        )
+
+    def violation(self, beams: BeamSet) -> str | None:
+        """In words, the first sector, separation or fixed beam that these beams do not honour."""
+        for sector in self.forbidden:
+            for angle in beams:
+                if angle in sector:
+                    return f"{angle:g}° lies in the forbidden sector {sector}"
+        for first, second in combinations(beams, 2):
+            if not self._is_clear_of(first, [second]):
+                return f"{first:g}° and {second:g}° are less than {self.min_separation_deg:g}° apart"
+        for angle in self.fixed:
+            if angle not in beams:
+                return f"the fixed beam at {angle:g}° is missing"
+        return None
+
+    def allows(self, free_deg: Iterable[float]) -> bool:
+        """Whether a search may add these beams to the fixed ones."""
+        free = beam_set(free_deg)
+        return all(
+            angle in self.candidates_deg and self._is_clear_of(angle, free[:place])
+            for place, angle in enumerate(free)
+        )
+
+    def completion(self, free_deg: Sequence[float], more: int) -> BeamSet | None:
+        """`more` beams that may join these free ones, or None where they cannot be placed.
+
+        Taking the next open angle round the circle packs the most beams for a given first one, so
+        trying each first one settles the question.
+        """
+        if more == 0:
+            return ()
+        open_deg = [angle for angle in self.candidates_deg if self._is_clear_of(angle, free_deg)]
+        for first in range(len(open_deg)):
+            placed: list[float] = []
+            for angle in open_deg[first:]:
+                if self._is_clear_of(angle, placed[:1] + placed[-1:]):
+                    placed.append(angle)
+                    if len(placed) == more:
+                        return tuple(placed)
+        return None
+
+    def nearest_allowed(self, wanted_deg: Sequence[float]) -> BeamSet:
+        """Free beams near the wanted ones: each in turn takes the closest angle that leaves room."""
+        placed: list[float] = []
+        for wanted in wanted_deg:
+            more = len(wanted_deg) - len(placed) - 1
+            placed.append(
+                next(
+                    angle
+                    for angle in sorted(self.candidates_deg, key=lambda a: separation_deg(a, wanted))
+                    if self._is_clear_of(angle, placed)
+                    and self.completion([*placed, angle], more) is not None
+                )
+            )
+        return beam_set(placed)
+
+    def check_room_for(self, beam_count: int) -> None:
+        free_count = beam_count - len(self.fixed)
+        if free_count < 0:
+            raise InputError(f"{len(self.fixed)} fixed beams do not fit in a plan of {beam_count}.")
+        if self.completion((), free_count) is not None:
+            return
+        room = next(n for n in reversed(range(free_count)) if self.completion((), n) is not None)
+        causes = [f"the forbidden sector {sector}" for sector in self.forbidden]
+        if self.min_separation_deg:
+            causes.append(f"a least separation of {self.min_separation_deg:g}°")
+        if self.fixed:
+            causes.append("the fixed beams")
+        if self.grid_deg > 1:
+            causes.append(f"a grid of {self.grid_deg}°")
+        raise InputError(
+            f"With {' and '.join(causes)} there is room for {room + len(self.fixed)} of the "
+            f"{beam_count} beams; relax a constraint or use fewer beams."
+        )
+
+    def _is_clear_of(self, angle: float, others: Iterable[float]) -> bool:
+        least_deg = max(self.min_separation_deg - _SLACK_DEG, _SLACK_DEG)
+        return all(separation_deg(angle, other) >= least_deg for other in others)

@@ -1,0 +1,104 @@
+"""What a comparison tells its caller while it runs. Replayed in order, the events are the run."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import Literal
+
+
+class Stage(StrEnum):
+    PREPARING = "preparing"
+    TUNING = "tuning"
+    SEARCHING = "searching"
+    FINISHING = "finishing"
+    """The final fluence, the robust check and the whole-body dose."""
+
+
+@dataclass(frozen=True)
+class StageBegan:
+    stage: Stage
+    kind: Literal["stage"] = "stage"
+
+
+@dataclass(frozen=True)
+class BaselineSolved:
+    """The equispaced beams of this beam count have their value."""
+
+    gantry_deg: tuple[float, ...]
+    fmo_value: float
+    kind: Literal["baseline"] = "baseline"
+
+
+@dataclass(frozen=True)
+class SearchAdvanced:
+    """A round of any strategy has ended."""
+
+    evaluations: int
+    seconds: float
+    fraction_done: float
+    """Of this search: an estimate that never falls."""
+    best_gantry_deg: tuple[float, ...] | None
+    best_value: float | None
+    """Of a full beam set on the full problem; None while there is none."""
+    activity: str
+    """A few words on what the search is doing."""
+    kind: Literal["advance"] = "advance"
+
+
+class HypercubeStatus(StrEnum):
+    ACTIVE = "active"
+    CONVERGED = "converged"
+    """Its step fell below 1°."""
+    LEFT = "left"
+    """Its search crossed into another hypercube, and stopped here."""
+    TAKEN_OVER = "taken_over"
+    """A search from another hypercube has just beaten its best, and goes on in it."""
+
+
+@dataclass(frozen=True)
+class HypercubeState:
+    quadrants: tuple[int, ...]
+    """The quadrant (0 to 3) of each free beam, ascending. It names the hypercube."""
+    gantry_deg: tuple[float, ...]
+    best_value: float
+    step_deg: float
+    status: HypercubeStatus
+
+
+@dataclass(frozen=True)
+class HypercubesPolled:
+    """One iteration of multistart. Iteration 0 lists every hypercube, later ones those it touched."""
+
+    iteration: int
+    hypercubes: tuple[HypercubeState, ...]
+    kind: Literal["hypercubes"] = "hypercubes"
+
+
+@dataclass(frozen=True)
+class Candidate:
+    gantry_deg: float
+    fmo_value: float
+    is_upper_bound: bool
+    """The solve was cut short, so the optimum lies at or below the value."""
+
+
+@dataclass(frozen=True)
+class CandidatesScanned:
+    """More of iterative's candidates for the beam that it adds to those chosen."""
+
+    chosen_deg: tuple[float, ...]
+    """In the order in which they were added."""
+    candidates: tuple[Candidate, ...]
+    kind: Literal["candidates"] = "candidates"
+
+
+Detail = StageBegan | BaselineSolved | SearchAdvanced | HypercubesPolled | CandidatesScanned
+
+
+@dataclass(frozen=True)
+class Event:
+    strategy: str | None
+    """None, like the beam count, for what the whole comparison shares."""
+    beam_count: int | None
+    fraction_done: float
+    """Of the whole comparison: an estimate that never falls."""
+    detail: Detail

@@ -1,0 +1,89 @@
+"""What to compare. Commands, pages and the API share these defaults and limits."""
+
+from dataclasses import dataclass, field
+from math import isfinite
+
+from optimizer.errors import InputError
+from optimizer.model.constraints import Constraints, check_angles
+
+STRATEGY_TITLES = {
+    "equispaced": "Equispaced",
+    "iterative": "Iterative BAO",
+    "multistart": "Multistart BAO",
+    "exchange": "Exchange",
+    "manual": "Manual",
+}
+SEARCHES = ("iterative", "multistart", "exchange")
+MAX_SEARCHED_BEAMS = 9
+MAX_MANUAL_BEAMS = 15
+BEAMLET_RANGE_MM = (2.5, 20.0)
+SWEEP_BEAM_COUNTS = (3, 4, 5, 6, 7, 8, 9)
+
+
+@dataclass(frozen=True)
+class Settings:
+    strategies: tuple[str, ...] = ("equispaced", "exchange")
+    beam_count: int = 5
+    """The weights are tuned on this many equispaced beams."""
+    manual_deg: tuple[float, ...] = ()
+    """The angles of the `manual` strategy, which keeps its own beam count."""
+    beamlet_mm: float = 5.0
+    tune_weights: bool = True
+    constraints: Constraints = field(default_factory=Constraints)
+    sweep: bool = False
+    """Plan every count of `SWEEP_BEAM_COUNTS` in place of `beam_count` alone."""
+    max_evaluations: int | None = None
+    """The budget of `exchange`; None leaves it its own, which grows with the beam count."""
+    time_limit_s: float | None = None
+    """For each `exchange` search."""
+
+    def __post_init__(self) -> None:
+        self._check_strategies()
+        self._check_beams()
+        least_mm, most_mm = BEAMLET_RANGE_MM
+        if not least_mm <= self.beamlet_mm <= most_mm:
+            raise InputError(f"Beamlets must be from {least_mm:g} to {most_mm:g} mm wide.")
+        if self.max_evaluations is not None and self.max_evaluations < 1:
+            raise InputError("The budget must be at least one evaluation.")
+        if self.time_limit_s is not None and not (
+            isfinite(self.time_limit_s) and self.time_limit_s > 0
+        ):
+            raise InputError("The time limit must be a positive number of seconds.")
+
+    @property
+    def beam_counts(self) -> tuple[int, ...]:
+        return SWEEP_BEAM_COUNTS if self.sweep else (self.beam_count,)
+
+    @property
+    def planned(self) -> tuple[tuple[str, int], ...]:
+        """The strategy and the beam count of each plan, in the order in which they are made."""
+        pairs = (
+            (strategy, len(self.manual_deg) if strategy == "manual" else count)
+            for count in self.beam_counts
+            for strategy in self.strategies
+        )
+        return tuple(dict.fromkeys(pairs))
+
+    def _check_strategies(self) -> None:
+        if not self.strategies:
+            raise InputError("Choose at least one strategy.")
+        for strategy in self.strategies:
+            if strategy not in STRATEGY_TITLES:
+                known = ", ".join(STRATEGY_TITLES)
+                raise InputError(f"There is no strategy '{strategy}'; choose from {known}.")
+        if "manual" in self.strategies and not self.manual_deg:
+            raise InputError("The manual strategy needs gantry angles.")
+        if self.manual_deg and "manual" not in self.strategies:
+            raise InputError("Gantry angles were given without the manual strategy.")
+
+    def _check_beams(self) -> None:
+        if len(self.manual_deg) > MAX_MANUAL_BEAMS:
+            raise InputError(f"A manual plan takes at most {MAX_MANUAL_BEAMS} beams.")
+        check_angles(self.manual_deg, "manual angles")
+        searches = any(strategy in SEARCHES for strategy in self.strategies)
+        most = MAX_SEARCHED_BEAMS if searches or not self.manual_deg else MAX_MANUAL_BEAMS
+        if not 1 <= self.beam_count <= most:
+            raise InputError(f"The number of beams must be from 1 to {most}, not {self.beam_count}.")
+        if searches:
+            for count in self.beam_counts:
+                self.constraints.check_room_for(count)

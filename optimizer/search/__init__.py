@@ -1,0 +1,1 @@
+"""Beam angle searches, and the evaluator that scores their proposals."""
