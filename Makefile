@@ -1,0 +1,36 @@
+PYTHON ?= python3
+PIP = .venv/bin/python -m pip install --quiet --disable-pip-version-check
+
+# Where Linux has the tool, the server also stops when make itself is killed.
+WITH_MAKE = $(shell setpriv --pdeathsig TERM true 2>/dev/null && echo setpriv --pdeathsig TERM)
+
+.PHONY: run test lint install
+
+run: install
+	@exec $(WITH_MAKE) .venv/bin/bao serve
+
+test: .venv/installed-dev
+	.venv/bin/pytest
+
+lint: .venv/installed-dev
+	.venv/bin/ruff check .
+	.venv/bin/ruff format --check .
+	.venv/bin/mypy
+
+install: .venv/installed
+
+.venv/bin/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || { \
+		echo "BAO Planner needs Python 3.11 or later; name one, as in: make run PYTHON=python3.12"; \
+		exit 1; }
+	$(PYTHON) -m venv .venv
+
+.venv/installed: requirements.txt pyproject.toml | .venv/bin/pip
+	@echo "Installing BAO Planner into .venv; the first time takes a minute or two."
+	@$(PIP) -r requirements.txt --editable .
+	@touch $@
+
+.venv/installed-dev: requirements-dev.txt .venv/installed
+	@echo "Installing the test tools."
+	@$(PIP) -r requirements-dev.txt
+	@touch $@

@@ -1,0 +1,1 @@
+"""The Django project, the `bao` command and the launcher behind `bao serve`."""

@@ -1,0 +1,107 @@
+"""What the environment variables say. The launcher reads this before Django is set up."""
+
+import hashlib
+import os
+import secrets
+import tempfile
+from pathlib import Path
+
+import dj_database_url
+from platformdirs import user_data_path
+
+from optimizer.errors import InputError
+
+PACKAGE_DIR = Path(__file__).resolve().parent
+IN_CHECKOUT = not (PACKAGE_DIR / "templates").is_dir()  # a wheel has them inside the package
+
+QUEUES = ("searches", "short")
+
+EMBEDDED_NAME = "bao"  # of the embedded server's database, and of its owner
+EMBEDDED_PORT = 5432  # only names the socket file: the embedded server has no TCP port
+
+
+def data_dir() -> Path:
+    if named := os.environ.get("BAO_DATA_DIR"):
+        return Path(named).expanduser().resolve()
+    return PACKAGE_DIR.parent / "bao-data" if IN_CHECKOUT else user_data_path("bao-planner")
+
+
+def port() -> int:
+    return _whole_number("BAO_PORT", highest=65535) or 8000
+
+
+def pool_size() -> int | None:
+    """Processes that a search may use; None means one for each core."""
+    return _whole_number("BAO_WORKERS", highest=1024)
+
+
+def _whole_number(variable: str, highest: int) -> int | None:
+    text = os.environ.get(variable, "").strip()
+    if not text:
+        return None
+    if not (text.isdecimal() and 1 <= int(text) <= highest):
+        raise InputError(f"{variable} must be a whole number from 1 to {highest}, not {text!r}.")
+    return int(text)
+
+
+def runtime_dir(data: Path) -> Path:
+    """A short path that any account can reach: a socket's may have only about 100 bytes."""
+    digest = hashlib.sha256(os.fsencode(data)).hexdigest()[:16]
+    return Path(f"/tmp/bao-{os.geteuid()}-{digest}")  # noqa: S108 - its owner is checked
+
+
+def socket_dir(data: Path) -> Path:
+    return runtime_dir(data) / "socket"
+
+
+def database_is_embedded() -> bool:
+    return not os.environ.get("DATABASE_URL")
+
+
+def database() -> dj_database_url.DBConfig:
+    """The entry for Django's DATABASES."""
+    engine = "django.db.backends.postgresql"
+    if database_is_embedded():
+        return {
+            "ENGINE": engine,
+            "NAME": EMBEDDED_NAME,
+            "USER": EMBEDDED_NAME,
+            "HOST": str(socket_dir(data_dir())),
+            "PORT": EMBEDDED_PORT,
+        }
+    try:
+        config = dj_database_url.parse(os.environ["DATABASE_URL"])
+    except ValueError:
+        config = {}
+    if config.get("ENGINE") != engine or not config.get("NAME"):
+        # The value is not repeated, as it may hold a password.
+        raise InputError("DATABASE_URL must look like postgresql://USER:PASSWORD@HOST:PORT/NAME.")
+    config["OPTIONS"] = {"connect_timeout": 10, **config.get("OPTIONS", {})}
+    return config
+
+
+def libpq_keywords(config: dj_database_url.DBConfig) -> dict[str, str]:
+    """The same connection for psycopg itself, with its options such as sslmode."""
+    keywords = {
+        "dbname": config.get("NAME"),
+        "user": config.get("USER"),
+        "password": config.get("PASSWORD"),
+        "host": config.get("HOST"),
+        "port": config.get("PORT"),
+        **config.get("OPTIONS", {}),
+    }
+    return {name: str(value) for name, value in keywords.items() if value not in (None, "")}
+
+
+def secret_key(data: Path) -> str:
+    """This installation's key, made on first use."""
+    file = data / "secret_key"
+    if not file.exists():
+        data.mkdir(mode=0o700, parents=True, exist_ok=True)
+        # Moved into place when whole, so that a crash cannot leave an empty key.
+        with tempfile.NamedTemporaryFile("w", dir=data, delete=False) as draft:
+            draft.write(secrets.token_urlsafe(50))
+            draft.flush()
+            os.fsync(draft.fileno())
+        Path(draft.name).replace(file)
+    return file.read_text().strip()

@@ -1,0 +1,42 @@
+"""A dramatiq worker for one queue, taking one job at a time.
+
+The `dramatiq` command is not used: it adds a process whose workers outlive it when it is killed.
+"""
+
+import sys
+import time
+from importlib import import_module
+from typing import NoReturn
+
+from bao_site.launch.children import Process, end_with_parent, start_module
+
+
+def start_worker(queue: str) -> Process:
+    variables = {
+        # Otherwise a job waits behind a long one while another worker idles.
+        "dramatiq_queue_prefetch": "1",
+        # Freeing a stopped pool's semaphores is the tracker's job, not a cause for alarm.
+        "PYTHONWARNINGS": "ignore:resource_tracker",
+    }
+    return start_module(__name__, queue, variables=variables)
+
+
+def _work(queue: str) -> NoReturn:
+    end_with_parent()
+    # Imported late: every child of a search's pool imports this module, and needs no Django.
+    import django
+    import dramatiq
+
+    django.setup()
+    from bao_site.health import announce_worker
+
+    import_module("planning.tasks")
+    dramatiq.get_broker().emit_after("process_boot")  # starts the watch on time limits
+    dramatiq.Worker(dramatiq.get_broker(), queues={queue}, worker_threads=1).start()
+    while True:
+        announce_worker(queue)
+        time.sleep(1)
+
+
+if __name__ == "__main__":
+    _work(sys.argv[1])

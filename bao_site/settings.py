@@ -1,0 +1,110 @@
+"""Django's settings. docs/operations.md lists the environment variables behind them."""
+
+from importlib.resources import files
+
+import django_stubs_ext
+
+from bao_site import environment
+
+django_stubs_ext.monkeypatch()  # lets annotations subscript Django's generic classes
+
+_ASSETS_DIR = environment.PACKAGE_DIR.parent if environment.IN_CHECKOUT else environment.PACKAGE_DIR
+
+BAO_DATA_DIR = environment.data_dir()
+BAO_WORKERS: int | None = environment.pool_size()
+
+DEBUG = False
+SECRET_KEY = environment.secret_key(BAO_DATA_DIR)
+ALLOWED_HOSTS = ["127.0.0.1", "localhost"]
+ROOT_URLCONF = "bao_site.urls"
+WSGI_APPLICATION = "bao_site.wsgi.application"
+
+INSTALLED_APPS = [
+    "django.contrib.auth",
+    "django.contrib.contenttypes",
+    "django.contrib.humanize",
+    "django.contrib.messages",
+    "django.contrib.sessions",
+    "django.contrib.staticfiles",
+    "django_htmx",
+    "dramatiq_postgres.django",  # sets the broker, so it comes before any app with actors
+    "ninja",  # makes the API's docs load from this site
+    "planning",
+]
+
+MIDDLEWARE = [
+    "django.middleware.security.SecurityMiddleware",
+    "bao_site.middleware.content_security_policy",
+    "whitenoise.middleware.WhiteNoiseMiddleware",
+    "django.contrib.sessions.middleware.SessionMiddleware",
+    "django.middleware.common.CommonMiddleware",
+    "django.middleware.csrf.CsrfViewMiddleware",
+    "django.contrib.auth.middleware.AuthenticationMiddleware",
+    "django.contrib.auth.middleware.LoginRequiredMiddleware",
+    "django.contrib.messages.middleware.MessageMiddleware",
+    "django.middleware.clickjacking.XFrameOptionsMiddleware",
+    "django_htmx.middleware.HtmxMiddleware",
+]
+
+TEMPLATES = [
+    {
+        "BACKEND": "django.template.backends.django.DjangoTemplates",
+        "DIRS": [_ASSETS_DIR / "templates"],
+        "APP_DIRS": True,
+        "OPTIONS": {
+            "context_processors": [
+                "django.template.context_processors.request",
+                "django.contrib.auth.context_processors.auth",
+                "django.contrib.messages.context_processors.messages",
+            ],
+        },
+    },
+]
+
+DATABASES = {"default": environment.database()}
+DEFAULT_AUTO_FIELD = "django.db.models.BigAutoField"
+
+DRAMATIQ_BROKER = {
+    "OPTIONS": {
+        # Left to itself the broker would drop the connection's options, sslmode among them.
+        "url": environment.libpq_keywords(DATABASES["default"]),
+        "results": False,
+        # A dead worker's job is back in the queue within about 25 s.
+        "heartbeat_interval": 2,
+        "heartbeat_ttl": 20,
+        "maintenance_interval": 3,
+    },
+}
+
+MEDIA_ROOT = BAO_DATA_DIR / "files"  # the default storage; never served as it is
+FILE_UPLOAD_PERMISSIONS = 0o600
+FILE_UPLOAD_DIRECTORY_PERMISSIONS = 0o700
+
+STATIC_URL = "/static/"
+STATICFILES_DIRS = [_ASSETS_DIR / "static", ("plotly", str(files("plotly") / "package_data"))]
+WHITENOISE_USE_FINDERS = True  # serves the files where they are, with no collectstatic step
+
+LOGIN_URL = "login"
+LOGIN_REDIRECT_URL = "/"
+LOGOUT_REDIRECT_URL = "login"
+AUTH_PASSWORD_VALIDATORS = [
+    {"NAME": f"django.contrib.auth.password_validation.{name}Validator"}
+    for name in ("UserAttributeSimilarity", "MinimumLength", "CommonPassword", "NumericPassword")
+]
+
+LANGUAGE_CODE = "en-gb"
+USE_I18N = False
+TIME_ZONE = "UTC"
+
+LOGGING = {
+    "version": 1,
+    "disable_existing_loggers": False,
+    "formatters": {"plain": {"format": "%(asctime)s %(levelname)s %(name)s: %(message)s"}},
+    "handlers": {"stderr": {"class": "logging.StreamHandler", "formatter": "plain"}},
+    "root": {"handlers": ["stderr"], "level": "WARNING"},
+    "loggers": {
+        "django": {"level": "WARNING"},
+        "django.request": {"level": "ERROR"},  # a 404 is no news
+        "waitress.queue": {"level": "ERROR"},  # nor is a request that waited for a thread
+    },
+}

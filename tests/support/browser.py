@@ -1,0 +1,45 @@
+"""Chromium, driven by Playwright."""
+
+import os
+
+import pytest
+from playwright.sync_api import sync_playwright
+
+_QUIET = ["--disable-gpu", "--disable-quic", "--disable-sync"]
+
+
+@pytest.fixture
+def browser(chromium_path, monkeypatch):
+    # Playwright's event loop makes Django take this thread for async code, which it is not.
+    monkeypatch.setitem(os.environ, "DJANGO_ALLOW_ASYNC_UNSAFE", "true")
+    with sync_playwright() as playwright:
+        chromium = playwright.chromium.launch(executable_path=chromium_path, args=_QUIET)
+        yield chromium
+        chromium.close()
+
+
+@pytest.fixture
+def page_problems():
+    """What went wrong in `page`. A test that provokes an error checks it here and clears it."""
+    return []
+
+
+@pytest.fixture
+def page(live_server, browser, page_problems):
+    """A page on the live site. A console error or a request to anywhere else fails the test."""
+
+    def note_error(message):
+        if message.type == "error":
+            page_problems.append(f"{message.text} ({message.location['url']})")
+
+    def refuse(route):
+        page_problems.append(f"Request outside the site: {route.request.url}")
+        route.abort()
+
+    context = browser.new_context(base_url=live_server.url, viewport={"width": 1440, "height": 900})
+    context.route(lambda url: not url.startswith(f"{live_server.url}/"), refuse)
+    context.on("console", note_error)
+    context.on("weberror", lambda error: page_problems.append(str(error.error)))
+    yield context.new_page()
+    context.close()
+    assert page_problems == []
