@@ -1,0 +1,90 @@
+"""Opening and looking after an installation, which is a data folder and its database."""
+
+import os
+import pwd
+import secrets
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+import django
+from django.contrib.auth import get_user_model
+from django.core.management import execute_from_command_line
+from django.db import OperationalError, connection
+
+from bao_site import environment
+from bao_site.launch.locks import lock_file, try_lock
+from bao_site.launch.postgres import has_cluster, running_postgres
+from optimizer.errors import InputError
+
+ADMIN = "admin"
+
+_DISTINCT_LETTERS = "abcdefghjkmnpqrstuvwxyzABCDEFGHJKLMNPQRSTUVWXYZ23456789"
+
+
+@contextmanager
+def claim(data: Path) -> Iterator[bool]:
+    """Whether this process has the data folder to itself. It is made if it is missing."""
+    with ExitStack() as stack:
+        try:
+            _refuse_root_in_a_users_folder(data)
+            data.mkdir(mode=0o700, parents=True, exist_ok=True)
+            lock = stack.enter_context(lock_file(data / "bao.lock"))
+        except OSError as error:
+            reason = "it is a file" if isinstance(error, FileExistsError) else error.strerror
+            raise InputError(
+                f"{data} cannot be the data folder ({reason}); set BAO_DATA_DIR to another."
+            ) from error
+        yield try_lock(lock)
+
+
+def _refuse_root_in_a_users_folder(data: Path) -> None:
+    """Root would leave files there that the user's next start could not read."""
+    lock = data / "bao.lock"
+    if os.geteuid() == 0 and lock.exists() and (owner := lock.stat().st_uid) != 0:
+        name = next((user.pw_name for user in pwd.getpwall() if user.pw_uid == owner), owner)
+        raise InputError(f"The data in {data} belongs to the user {name}; run this as that user.")
+
+
+def set_up_django() -> None:
+    """Load the settings, and make sure that their database answers."""
+    os.environ["DJANGO_SETTINGS_MODULE"] = "bao_site.settings"
+    django.setup()
+    try:
+        connection.ensure_connection()
+    except OperationalError as error:
+        which = "embedded database" if environment.database_is_embedded() else "DATABASE_URL server"
+        reason = str(error).splitlines()[0].rstrip(".")
+        raise InputError(f"The {which} cannot be used: {reason}.") from error
+
+
+def manage(arguments: list[str]) -> None:
+    """Run a Django command, starting the embedded database unless `bao serve` has."""
+    data = environment.data_dir()
+    embedded = environment.database_is_embedded()
+    with ExitStack() as stack:
+        if embedded and not has_cluster(data):
+            raise InputError(
+                f"There is no installation in {data}; start bao serve first, or set BAO_DATA_DIR."
+            )
+        if stack.enter_context(claim(data)) and embedded:
+            stack.enter_context(running_postgres(data))
+        set_up_django()
+        execute_from_command_line(["bao manage", *arguments])
+
+
+def create_first_admin() -> str | None:
+    """The new admin's password, or None if the installation has users already."""
+    users = get_user_model().objects
+    if users.exists():
+        return None
+    password = "".join(secrets.choice(_DISTINCT_LETTERS) for _ in range(20))
+    users.create_superuser(ADMIN, password=password)
+    return password
+
+
+def release_interrupted_jobs() -> None:
+    """With no worker alive, spare their jobs the wait for a heartbeat to expire."""
+    from dramatiq_postgres.django.models import Worker  # needs Django set up
+
+    Worker.objects.all().delete()
