@@ -130,7 +130,9 @@ def _explain_port(port: int) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        reason = "is in use" if error.errno == errno.EADDRINUSE else f"is closed ({error.strerror})"
+        reason = (
+            "is in use" if error.errno == errno.EADDRINUSE else f"cannot be used ({error.strerror})"
+        )
         raise InputError(f"Port {port} {reason}; set BAO_PORT to another.") from error
 
 
