@@ -1,8 +1,8 @@
 """Which beam sets a search may propose."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import combinations
 from math import isfinite
 
@@ -50,7 +50,9 @@ class Sector:
 
     def __contains__(self, gantry_deg: float) -> bool:
         width_deg = self.end_deg - self.start_deg
-        return (gantry_deg - self.start_deg) % 360 <= (width_deg + 360 if width_deg < 0 else width_deg)
+        return (gantry_deg - self.start_deg) % 360 <= (
+            width_deg + 360 if width_deg < 0 else width_deg
+        )
 
     def __str__(self) -> str:
         return f"{self.start_deg:g}°–{self.end_deg:g}°"
@@ -88,6 +90,12 @@ class Constraints:
             and not any(angle in sector for sector in self.forbidden)
         )
 
+    def with_fixed(self, free_deg: Iterable[float]) -> BeamSet:
+        return beam_set([*self.fixed, *free_deg])
+
+    def free(self, beams: BeamSet) -> BeamSet:
+        return tuple(angle for angle in beams if angle not in self.fixed)
+
     def violation(self, beams: BeamSet) -> str | None:
         """In words, the first sector, separation or fixed beam that these beams do not honour."""
         for sector in self.forbidden:
@@ -96,7 +104,9 @@ class Constraints:
                     return f"{angle:g}° lies in the forbidden sector {sector}"
         for first, second in combinations(beams, 2):
             if not self._is_clear_of(first, [second]):
-                return f"{first:g}° and {second:g}° are less than {self.min_separation_deg:g}° apart"
+                return (
+                    f"{first:g}° and {second:g}° are less than {self.min_separation_deg:g}° apart"
+                )
         for angle in self.fixed:
             if angle not in beams:
                 return f"the fixed beam at {angle:g}° is missing"
@@ -128,19 +138,17 @@ class Constraints:
                         return tuple(placed)
         return None
 
+    def additions(self, free_deg: Sequence[float], more: int) -> Iterator[float]:
+        """The angles that may join these free beams and still leave room for `more`."""
+        return (angle for angle in self.candidates_deg if self._fits(angle, free_deg, more))
+
     def nearest_allowed(self, wanted_deg: Sequence[float]) -> BeamSet:
         """Free beams near the wanted ones: each in turn takes the closest angle that leaves room."""
         placed: list[float] = []
         for wanted in wanted_deg:
             more = len(wanted_deg) - len(placed) - 1
-            placed.append(
-                next(
-                    angle
-                    for angle in sorted(self.candidates_deg, key=lambda a: separation_deg(a, wanted))
-                    if self._is_clear_of(angle, placed)
-                    and self.completion([*placed, angle], more) is not None
-                )
-            )
+            nearest_first = sorted(self.candidates_deg, key=partial(separation_deg, wanted))
+            placed.append(next(a for a in nearest_first if self._fits(a, placed, more)))
         return beam_set(placed)
 
     def check_room_for(self, beam_count: int) -> None:
@@ -161,6 +169,13 @@ class Constraints:
             f"With {' and '.join(causes)} there is room for {room + len(self.fixed)} of the "
             f"{beam_count} beams; relax a constraint or use fewer beams."
         )
+
+    def _fits(self, angle: float, free_deg: Sequence[float], more: int) -> bool:
+        if not self._is_clear_of(angle, free_deg):
+            return False
+        # Where a beam blocks no candidate but its own, one choice leaves as much room as another.
+        is_roomy = self.min_separation_deg <= self.grid_deg
+        return is_roomy or self.completion([*free_deg, angle], more) is not None
 
     def _is_clear_of(self, angle: float, others: Iterable[float]) -> bool:
         least_deg = max(self.min_separation_deg - _SLACK_DEG, _SLACK_DEG)

@@ -83,7 +83,9 @@ class Settings:
         searches = any(strategy in SEARCHES for strategy in self.strategies)
         most = MAX_SEARCHED_BEAMS if searches or not self.manual_deg else MAX_MANUAL_BEAMS
         if not 1 <= self.beam_count <= most:
-            raise InputError(f"The number of beams must be from 1 to {most}, not {self.beam_count}.")
+            raise InputError(
+                f"The number of beams must be from 1 to {most}, not {self.beam_count}."
+            )
         if searches:
             for count in self.beam_counts:
                 self.constraints.check_room_for(count)

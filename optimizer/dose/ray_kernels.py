@@ -1,0 +1,160 @@
+"""Kernels of a beam's set-up: projection, radiological depth and the open beamlets."""
+
+from math import ceil, floor, sqrt
+
+import numpy as np
+from numpy.typing import NDArray
+
+from optimizer.jit import kernel
+
+Floats = NDArray[np.float32]
+Doubles = NDArray[np.float64]
+
+RAY_SPACING_MM = 3.0
+"""Between traced rays, at the isocentre plane."""
+RAY_STEP_MM = 2.0
+"""Between density samples, along the beam's axis."""
+
+
+@kernel
+def project(points_mm: Floats, isocentre_mm: Doubles, axes: Doubles, sad_mm: float) -> Floats:
+    """Rows u and v on the isocentre plane, and the distance from the source along the axis.
+
+    `points_mm` has the rows x, y and z.
+    """
+    seen = np.empty_like(points_mm)
+    for i in range(points_mm.shape[1]):
+        x = points_mm[0, i] - isocentre_mm[0]
+        y = points_mm[1, i] - isocentre_mm[1]
+        z = points_mm[2, i] - isocentre_mm[2]
+        distance = sad_mm - (axes[2, 0] * x + axes[2, 1] * y + axes[2, 2] * z)
+        magnification = sad_mm / distance
+        seen[0, i] = (axes[0, 0] * x + axes[0, 1] * y + axes[0, 2] * z) * magnification
+        seen[1, i] = (axes[1, 0] * x + axes[1, 1] * y + axes[1, 2] * z) * magnification
+        seen[2, i] = distance
+    return seen
+
+
+@kernel
+def _trilinear(volume: Floats, z: np.float32, y: np.float32, x: np.float32) -> np.float32:
+    """For coordinates from 0 to just under the last index."""
+    # Unsigned indices spare the test for negative ones.
+    k, j, i, one = np.uint32(z), np.uint32(y), np.uint32(x), np.uint32(1)
+    dz, dy, dx = z - np.float32(k), y - np.float32(j), x - np.float32(i)
+    a = volume[k, j, i] + dx * (volume[k, j, i + one] - volume[k, j, i])
+    b = volume[k, j + one, i] + dx * (volume[k, j + one, i + one] - volume[k, j + one, i])
+    k1 = k + one
+    c = volume[k1, j, i] + dx * (volume[k1, j, i + one] - volume[k1, j, i])
+    d = volume[k1, j + one, i] + dx * (volume[k1, j + one, i + one] - volume[k1, j + one, i])
+    near, far = a + dy * (b - a), c + dy * (d - c)
+    return np.float32(near + dz * (far - near))
+
+
+@kernel
+def _trace(density: Floats, start: Doubles, step: Doubles, step_mm: float, depths: Floats) -> None:
+    """depths[n] = the integral of density up to `start + n * step`, in voxel units [z, y, x]."""
+    enters, leaves = 0.0, depths.size - 1.0
+    for axis in range(3):
+        low, high = 1e-3 - start[axis], density.shape[axis] - 1.001 - start[axis]
+        if abs(step[axis]) > 1e-9:
+            enters = max(enters, min(low / step[axis], high / step[axis]) - 0.5)
+            leaves = min(leaves, max(low / step[axis], high / step[axis]) + 0.5)
+        elif low > 0 or high < 0:
+            leaves = 0.0
+    first = min(ceil(enters), depths.size - 1)
+    last = max(floor(leaves), first)
+    z, y, x = np.float32(start[0]), np.float32(start[1]), np.float32(start[2])
+    dz, dy, dx = np.float32(step[0]), np.float32(step[1]), np.float32(step[2])
+    depths[: first + 1] = 0
+    total, length = np.float32(0), np.float32(step_mm)
+    for n in range(first, last):
+        middle = np.float32(n) + np.float32(0.5)
+        total += length * _trilinear(density, z + middle * dz, y + middle * dy, x + middle * dx)
+        depths[n + 1] = total
+    depths[last + 1 :] = total
+
+
+@kernel
+def radiological_depths(
+    density: Floats, source: Doubles, axes: Doubles, sad_mm: float, nearest_mm: float, seen: Floats
+) -> Floats:
+    """The water-equivalent depth of each projected point, interpolated in a fan of rays.
+
+    `source` and the rows of `axes` (per mm) are in the density's voxel units, [z, y, x]. No tissue
+    is nearer to the source than `nearest_mm`. The fan is anchored on the beam's axis, so a point's
+    depth does not depend on which other points are asked for.
+    """
+    u_first = floor(seen[0].min() / RAY_SPACING_MM)
+    v_first = floor(seen[1].min() / RAY_SPACING_MM)
+    s_first = floor(min(nearest_mm, seen[2].min()) / RAY_STEP_MM)
+    place = np.empty_like(seen)
+    for i in range(seen.shape[1]):
+        place[0, i] = max(seen[0, i] / RAY_SPACING_MM - u_first, 0.0)
+        place[1, i] = max(seen[1, i] / RAY_SPACING_MM - v_first, 0.0)
+        place[2, i] = max(seen[2, i] / RAY_STEP_MM - s_first, 0.0)
+
+    # Each ray is traced only as far as its deepest point needs it.
+    lengths = np.zeros((int(place[1].max()) + 2, int(place[0].max()) + 2), np.int32)
+    for i in range(seen.shape[1]):
+        column, row, length = int(place[0, i]), int(place[1, i]), int(place[2, i]) + 2
+        for r in range(row, row + 2):
+            for c in range(column, column + 2):
+                lengths[r, c] = max(lengths[r, c], length)
+
+    fan = np.empty((lengths.shape[0], lengths.shape[1], lengths.max()), np.float32)
+    start, step = np.empty(3), np.empty(3)
+    for r in range(lengths.shape[0]):
+        for c in range(lengths.shape[1]):
+            if lengths[r, c]:
+                u = (c + u_first) * RAY_SPACING_MM / sad_mm
+                v = (r + v_first) * RAY_SPACING_MM / sad_mm
+                for axis in range(3):
+                    step[axis] = (
+                        u * axes[0, axis] + v * axes[1, axis] - axes[2, axis]
+                    ) * RAY_STEP_MM
+                    start[axis] = source[axis] + s_first * step[axis]
+                step_mm = RAY_STEP_MM * sqrt(1 + u * u + v * v)
+                _trace(density, start, step, step_mm, fan[r, c, : lengths[r, c]])
+
+    depths = np.empty(seen.shape[1], np.float32)
+    for i in range(depths.size):
+        depths[i] = _trilinear(fan, place[1, i], place[0, i], place[2, i])
+    return depths
+
+
+@kernel
+def point_gains(
+    seen: Floats, depths_mm: Floats, by_depth: Floats, size_gains: Doubles, sad_mm: float
+) -> Floats:
+    """Each point's weight for the two kernel parts. `by_depth` has a row for every mm."""
+    gains = np.empty((depths_mm.size, 2), np.float32)
+    for i in range(depths_mm.size):
+        depth = min(depths_mm[i], by_depth.shape[0] - 1.001)
+        row = int(depth)
+        distance = seen[2, i] / sad_mm
+        for part in range(2):
+            weight = by_depth[row, part]
+            weight += (depth - row) * (by_depth[row + 1, part] - weight)
+            gains[i, part] = weight * (1 + size_gains[part] * (distance - 1)) / distance**2
+    return gains
+
+
+@kernel
+def covering_beamlets(
+    u_mm: Floats, v_mm: Floats, beamlet_mm: float, margin_mm: float
+) -> tuple[int, int, NDArray[np.bool_]]:
+    """The first row, the first column and the mask of the beamlets within a margin of a point."""
+    first_row = floor((v_mm.min() - margin_mm) / beamlet_mm + 0.5)
+    first_column = floor((u_mm.min() - margin_mm) / beamlet_mm + 0.5)
+    rows = floor((v_mm.max() + margin_mm) / beamlet_mm + 0.5) - first_row + 1
+    columns = floor((u_mm.max() + margin_mm) / beamlet_mm + 0.5) - first_column + 1
+    is_open = np.zeros((rows, columns), np.bool_)
+    for i in range(u_mm.size):
+        top = floor((v_mm[i] - margin_mm) / beamlet_mm + 0.5) - first_row
+        bottom = floor((v_mm[i] + margin_mm) / beamlet_mm + 0.5) - first_row
+        left = floor((u_mm[i] - margin_mm) / beamlet_mm + 0.5) - first_column
+        right = floor((u_mm[i] + margin_mm) / beamlet_mm + 0.5) - first_column
+        for row in range(max(top, 0), min(bottom + 1, rows)):
+            for column in range(max(left, 0), min(right + 1, columns)):
+                is_open[row, column] = True
+    return first_row, first_column, is_open

@@ -1,0 +1,121 @@
+"""The voxels on which fluence is optimized, each with its threshold and weights."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.ndimage import maximum_filter
+
+from optimizer.errors import InputError
+from optimizer.model.case import Case, Grid, Point
+from optimizer.model.protocol import Intent, Objective, Role
+
+Voxels = NDArray[np.int32]
+Floats = NDArray[np.float32]
+
+_BODY_STRATA = ((5.0, 0.04), (20.0, 0.2))
+"""(reach in mm, cc a sample): how finely the body is sampled near the targets."""
+_IN_BEAMS_CC = 0.4
+_OUT_OF_BEAMS_CC = 4.0
+_BEAMS_REACH_MM = 20.0
+"""Above and below the targets. Coplanar beams give only scatter beyond it."""
+
+# Powers of the inverse of the root of x⁴ = x + 1. Thresholding their sum modulo 1 picks voxels
+# evenly, and leaves no empty row along any axis for a beam to pass through unseen.
+_LATTICE = 1.2207440846057596 ** -np.arange(1.0, 4.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Minimise Σᵢ underᵢ (thresholdᵢ − doseᵢ)₊² + overᵢ (doseᵢ − thresholdᵢ)₊² over these voxels."""
+
+    isocentre_mm: Point
+    target_voxels: Voxels
+    """All of them, whichever objective they belong to."""
+    objectives: tuple[Objective, ...]
+    voxels: Voxels
+    owners: NDArray[np.int16]
+    """For each voxel, the index of its objective."""
+    shares: Floats
+    """For each voxel, the share of its structure's volume that it stands for."""
+
+    def reweighted(self, objectives: tuple[Objective, ...]) -> "Problem":
+        """With other weights for the same regions, in the same order."""
+        return replace(self, objectives=objectives)
+
+    def penalties(self) -> Floats:
+        """The rows threshold, under and over, with a column for each voxel."""
+        terms = [(o.threshold_gy, o.under_weight, o.over_weight) for o in self.objectives]
+        penalties = np.ascontiguousarray(np.array(terms, dtype=np.float32)[self.owners].T)
+        penalties[1:] *= self.shares
+        return penalties
+
+    def value(self, dose_gy: NDArray[np.floating]) -> float:
+        """The objective of a dose on the case's grid."""
+        threshold, under, over = self.penalties().astype(np.float64)
+        excess = dose_gy.ravel()[self.voxels] - threshold
+        return float(np.sum(np.where(excess < 0, under, over) * excess**2))
+
+
+def build_problem(case: Case, intent: Intent, *, sample_body: bool = True) -> Problem:
+    """Every target and organ voxel, and a fixed sample of the remaining body or else all of it."""
+    protocol, grid = intent.protocol, case.grid
+    voxels_of = {name: case.structure(own).voxels for name, own in intent.structure_names.items()}
+    in_targets = np.zeros(case.hu.size, dtype=np.bool_)
+    for target in protocol.targets:
+        in_targets[voxels_of[target.name]] = True
+    target_voxels = np.flatnonzero(in_targets).astype(np.int32)
+    if not target_voxels.size:
+        raise InputError("The targets are empty, so there is nothing to plan.")
+
+    taken = np.zeros(case.hu.size, dtype=np.bool_)
+    parts = []
+    for owner, objective in sorted(enumerate(protocol.objectives), key=lambda o: o[1].priority):
+        whole = voxels_of[objective.region]
+        voxels = whole[~taken[whole]]
+        taken[voxels] = True
+        counts = np.ones(voxels.size)
+        if sample_body and protocol.region(objective.region).role is Role.BODY:
+            voxels, counts = _sample(grid, voxels, in_targets.reshape(grid.shape))
+        parts.append((voxels, np.full(voxels.size, owner), counts / max(whole.size, 1)))
+    voxels, owners, shares = (np.concatenate(column) for column in zip(*parts, strict=True))
+
+    # Slice by slice, the voxels read a few rows of a beam's table, which stay in the fastest cache.
+    # Within a slice they are mixed, as neighbours along a ray would wait on each other's cell.
+    slices, within = np.divmod(voxels, grid.shape[1] * grid.shape[2])
+    order = np.argsort(slices + (within * _LATTICE[0]) % 1, kind="stable")
+    return Problem(
+        isocentre_mm=grid.centroid_mm(target_voxels),
+        target_voxels=target_voxels,
+        objectives=protocol.objectives,
+        voxels=voxels[order],
+        owners=owners[order].astype(np.int16),
+        shares=shares[order].astype(np.float32),
+    )
+
+
+def _sample(
+    grid: Grid, voxels: Voxels, in_targets: NDArray[np.bool_]
+) -> tuple[Voxels, NDArray[np.float64]]:
+    """Some of these body voxels, and how many voxels each stands for."""
+    spacing_mm = np.array(grid.spacing_mm[::-1])
+    index = np.array(np.unravel_index(voxels, grid.shape))
+    target_slices = np.flatnonzero(in_targets.any(axis=(1, 2)))
+    beyond = np.maximum(target_slices[0] - index[0], index[0] - target_slices[-1])
+    sample_cc = np.where(beyond * spacing_mm[0] <= _BEAMS_REACH_MM, _IN_BEAMS_CC, _OUT_OF_BEAMS_CC)
+    for reach_mm, stratum_cc in reversed(_BODY_STRATA):
+        reach = np.maximum(np.round(reach_mm / spacing_mm), 1).astype(int)
+        sample_cc[_dilated(in_targets, reach).ravel()[voxels]] = stratum_cc
+    counts = np.maximum(sample_cc / grid.voxel_cc, 1)
+    chosen = (_LATTICE @ index) % 1 < 1 / counts
+    return voxels[chosen], counts[chosen]
+
+
+def _dilated(mask: NDArray[np.bool_], reach: NDArray[np.int_]) -> NDArray[np.bool_]:
+    box = []
+    for axis, voxels in enumerate(reach):
+        filled = np.flatnonzero(mask.any(axis=tuple({0, 1, 2} - {axis})))
+        box.append(slice(max(filled[0] - voxels, 0), filled[-1] + voxels + 1))
+    dilated = np.zeros_like(mask)
+    dilated[tuple(box)] = maximum_filter(mask[tuple(box)], size=2 * reach + 1, mode="constant")
+    return dilated

@@ -1,0 +1,58 @@
+"""What is asked of a fluence optimization, and its answer. These cross process borders."""
+
+from dataclasses import dataclass
+from math import inf
+
+from optimizer.model.case import Point
+from optimizer.model.constraints import BeamSet
+from optimizer.model.plan import Fluence, SolverStop
+
+
+@dataclass(frozen=True)
+class Effort:
+    """When a solve may stop."""
+
+    tolerance: float
+    """Converged means that twenty iterations gained less than this share of the value."""
+    max_iterations: int = 5000
+
+
+FINAL = Effort(2e-5)
+"""For every value that a plan reports: well within 0.1 % of the optimum."""
+SEARCH = Effort(2e-4)
+"""For telling beam sets apart: up to about 0.1 % above the optimum."""
+
+
+@dataclass(frozen=True)
+class Alignment:
+    """Where the beamlet grids lie against the patient, in beamlet widths."""
+
+    isocentre_shift: Point = (0.0, 0.0, 0.0)
+    grid_offset: tuple[float, float] = (0.0, 0.0)
+    """In each beam's own u and v. The rays stay as they are, so this needs no new tracing."""
+
+
+NOMINAL = Alignment()
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    beams: BeamSet
+    start: tuple[Fluence, ...] = ()
+    """The fluences of a similar beam set; without them the solve starts cold."""
+    effort: Effort = FINAL
+    cut_off: float = inf
+    """The solve gives up as soon as its optimum is not expected to come under this."""
+    alignment: Alignment = NOMINAL
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    value: float
+    stop: SolverStop
+    iterations: int
+    fluences: tuple[Fluence, ...]
+
+    @property
+    def beams(self) -> BeamSet:
+        return tuple(fluence.gantry_deg for fluence in self.fluences)

@@ -1,0 +1,78 @@
+"""Optimal fluence for a set of beam operators."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import inf
+
+import numpy as np
+from numpy.typing import NDArray
+
+from optimizer.dose.operator_kernels import BeamOperator, append_to, list_of
+from optimizer.fmo import solver_kernels
+from optimizer.fmo.request import FINAL, Effort
+from optimizer.model.plan import SolverStop
+
+Floats = NDArray[np.float32]
+
+_STOPS = {
+    solver_kernels.CONVERGED: SolverStop.CONVERGED,
+    solver_kernels.CUT_OFF: SolverStop.CUT_OFF,
+    solver_kernels.ITERATION_LIMIT: SolverStop.ITERATION_LIMIT,
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Optimum:
+    weights: tuple[Floats, ...]
+    """For each beam, in the shape of its operator's transmission."""
+    values: NDArray[np.float64]
+    """The objective at the start and after each iteration."""
+    stop: SolverStop
+
+
+class FluenceProblem:
+    def __init__(self, operators: Sequence[BeamOperator], penalties: Floats) -> None:
+        self._transmissions = [operator.transmission for operator in operators]
+        self._penalties = penalties
+        self._beams = list_of(operators[0])
+        for operator in operators[1:]:
+            append_to(self._beams, operator)
+
+    def dose(self, weights: Sequence[Floats]) -> Floats:
+        dose = np.empty_like(self._penalties[0])
+        solver_kernels.dose_of(self._beams, _joined(weights), dose)
+        return dose
+
+    def value_and_gradient(self, weights: Sequence[Floats]) -> tuple[float, tuple[Floats, ...]]:
+        gradient = np.empty_like(_joined(weights))
+        dose = self.dose(weights)
+        value = solver_kernels.value_and_gradient(self._beams, self._penalties, dose, gradient)
+        return value, self._split(gradient)
+
+    def cold_start(self) -> tuple[Floats, ...]:
+        """Open fields, at the level that best fits the targets."""
+        weights = [(transmission > 0).astype(np.float32) for transmission in self._transmissions]
+        dose = self.dose(weights).astype(np.float64)
+        threshold, under, _ = self._penalties
+        level = np.sum(under * threshold * dose) / max(np.sum(under * dose**2), 1e-30)
+        return tuple(beam * np.float32(level) for beam in weights)
+
+    def solve(
+        self, start: Sequence[Floats] | None = None, effort: Effort = FINAL, cut_off: float = inf
+    ) -> Optimum:
+        """Give up as soon as the optimum is not expected to come under `cut_off`."""
+        weights = _joined(self.cold_start() if start is None else start)
+        values = np.empty(effort.max_iterations + 1)
+        iterations, stop = solver_kernels.minimise(
+            self._beams, self._penalties, weights, effort.tolerance, float(cut_off), values
+        )
+        return Optimum(self._split(weights), values[: iterations + 1], _STOPS[stop])
+
+    def _split(self, flat: Floats) -> tuple[Floats, ...]:
+        ends = np.cumsum([transmission.size for transmission in self._transmissions])
+        parts = zip(np.split(flat, ends[:-1]), self._transmissions, strict=True)
+        return tuple(part.reshape(transmission.shape) for part, transmission in parts)
+
+
+def _joined(weights: Sequence[Floats]) -> Floats:
+    return np.concatenate([beam.ravel() for beam in weights], dtype=np.float32)

@@ -1,0 +1,214 @@
+"""Projected L-BFGS for the fluence problem.
+
+The quasi-Newton step (Nocedal and Wright, Numerical Optimization, algorithm 7.4) is taken on the
+beamlets that no bound holds, and projected once. Dose is linear along the projected step, so the
+line search runs on the voxels alone, and an iteration costs one dose and one back-projection.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from optimizer.dose.operator_kernels import BeamOperator, add_dose, back_project, curvature
+from optimizer.jit import kernel
+
+Floats = NDArray[np.float32]
+Doubles = NDArray[np.float64]
+
+CONVERGED, CUT_OFF, ITERATION_LIMIT = range(3)
+
+_MEMORY = 6
+_RESCALE_EVERY = 16
+_WINDOW = 20
+"""Convergence is judged on the decrease over this many iterations."""
+_LEAST_BEFORE_CUT = 4
+_CUT_SAFETY = 1.5
+"""A solve is taken to have at most this many times the decrease of its latter half still to come."""
+_NEGLIGIBLE = 1e-7
+"""Of the value of no dose at all. Below it, decreases are judged as if the value were this."""
+
+_ZERO, _ONE = np.float32(0), np.float32(1)
+
+
+@kernel
+def dose_of(beams: list[BeamOperator], weights: Floats, dose: Floats) -> None:
+    dose[:] = 0
+    first = 0
+    for beam in beams:
+        add_dose(beam, weights[first : first + beam.transmission.size], dose)
+        first += beam.transmission.size
+
+
+@kernel
+def value_and_gradient(
+    beams: list[BeamOperator], penalties: Floats, dose: Floats, gradient: Floats
+) -> float:
+    threshold, under, over = penalties[0], penalties[1], penalties[2]
+    slopes, value = np.empty_like(dose), 0.0
+    for i in range(dose.size):
+        excess = dose[i] - threshold[i]
+        pull = under[i] * min(excess, _ZERO) + over[i] * max(excess, _ZERO)
+        slopes[i] = pull + pull
+        value += pull * excess
+    # Most organ and body voxels are under their threshold, and need no back-projection.
+    points, count = np.empty(dose.size, np.uint32), np.uint64(0)
+    for i in range(dose.size):
+        slope = slopes[i]
+        points[count], slopes[count] = i, slope
+        count += np.uint64(slope != 0)
+    first = 0
+    for beam in beams:
+        last = first + beam.transmission.size
+        back_project(beam, points[:count], slopes[:count], gradient[first:last])
+        first = last
+    return value
+
+
+@kernel
+def _rescale(beams: list[BeamOperator], penalties: Floats, dose: Floats, scales: Floats) -> None:
+    """The preconditioner: each open beamlet's inverse curvature near this dose."""
+    threshold, under, over = penalties[0], penalties[1], penalties[2]
+    weights = np.empty_like(dose)
+    for i in range(dose.size):
+        # A voxel well under its limit may yet reach it, so it keeps a little weight.
+        is_near = under[i] > 0 or dose[i] > threshold[i] - 2
+        weights[i] = under[i] + over[i] * np.float32(1 if is_near else 0.1)
+    first = 0
+    for beam in beams:
+        curvature(beam, weights, scales[first : first + beam.transmission.size])
+        first += beam.transmission.size
+    floor = np.float32(0.2 * scales.sum() / max(np.count_nonzero(scales), 1) + 1e-30)
+    first = 0
+    for beam in beams:
+        for transmission in beam.transmission.ravel():
+            scales[first] = _ONE / (scales[first] + floor) if transmission > 0 else _ZERO
+            first += 1
+
+
+@kernel
+def _dot(first: Floats, second: Floats) -> np.float32:
+    total = _ZERO
+    for j in range(first.size):
+        total += first[j] * second[j]
+    return total
+
+
+@kernel
+def _add_scaled(to: Floats, scale: np.float32, vector: Floats) -> None:
+    for j in range(to.size):
+        to[j] += scale * vector[j]
+
+
+@kernel
+def _projected_step(
+    weights: Floats,
+    gradient: Floats,
+    scales: Floats,
+    moves: Floats,
+    turns: Floats,
+    pairs: int,
+    step: Floats,
+) -> None:
+    """`moves` and `turns` are rings of the last changes of weights and gradient, `pairs` so far."""
+    free_scales = np.empty_like(scales)
+    for j in range(step.size):
+        is_free = weights[j] > 0 or gradient[j] < 0
+        free_scales[j] = scales[j] if is_free else _ZERO
+        step[j] = gradient[j] if is_free else _ZERO
+    kept = min(pairs, _MEMORY)
+    shares, products = np.empty(kept, np.float32), np.empty(kept, np.float32)
+    for age in range(kept):
+        slot = (pairs - 1 - age) % _MEMORY
+        products[age] = _dot(moves[slot], turns[slot])
+        shares[age] = _dot(moves[slot], step) / products[age]
+        _add_scaled(step, -shares[age], turns[slot])
+    length = np.float32(0.2)
+    if kept:
+        turn = turns[(pairs - 1) % _MEMORY]
+        length = products[0] / max(_dot(turn * free_scales, turn), np.float32(1e-30))
+    for j in range(step.size):
+        step[j] *= length * free_scales[j]
+    for age in range(kept - 1, -1, -1):
+        slot = (pairs - 1 - age) % _MEMORY
+        _add_scaled(step, shares[age] - _dot(turns[slot], step) / products[age], moves[slot])
+    for j in range(step.size):
+        step[j] = max(-step[j], -weights[j]) if free_scales[j] > 0 else _ZERO
+
+
+@kernel
+def _line_search(penalties: Floats, dose: Floats, change: Floats) -> np.float32:
+    """The best length in (0, 1], by Newton's method on the piecewise linear slope."""
+    threshold, under, over = penalties[0], penalties[1], penalties[2]
+    length, short, long = _ONE, _ZERO, _ONE
+    for _ in range(20):
+        slope, bend = _ZERO, _ZERO
+        for i in range(dose.size):
+            excess = dose[i] - threshold[i] + length * change[i]
+            below, above = under[i], over[i]
+            pull = (below if excess < 0 else above) * change[i]
+            slope += pull * excess
+            bend += pull * change[i]
+        if bend <= 0 or (slope <= 0 and length == 1):
+            break
+        if slope > 0:
+            long = length
+        else:
+            short = length
+        newton = length - slope / bend
+        if abs(newton - length) <= 0.05 * length:
+            return min(newton, _ONE)
+        length = newton if short < newton < long else np.float32((short + long) / 2)
+    return length
+
+
+@kernel
+def minimise(
+    beams: list[BeamOperator],
+    penalties: Floats,
+    weights: Floats,
+    tolerance: float,
+    cut_off: float,
+    values: Doubles,
+) -> tuple[int, int]:
+    """Improve `weights` in place; give the iteration count and why it stopped.
+
+    `values` takes the objective before each iteration and after the last, and its size limits them.
+    It has converged when `_WINDOW` iterations gain less than `tolerance` of the value.
+    """
+    dose, change = np.empty_like(penalties[0]), np.empty_like(penalties[0])
+    gradient, scales, step = np.empty_like(weights), np.empty_like(weights), np.empty_like(weights)
+    moves = np.empty((_MEMORY, weights.size), np.float32)
+    turns = np.empty_like(moves)
+    negligible = _NEGLIGIBLE * _dot(penalties[1] * penalties[0], penalties[0])
+    pairs = 0
+    dose_of(beams, weights, dose)
+    values[0] = value_and_gradient(beams, penalties, dose, gradient)
+    for done in range(1, values.size):
+        if (done - 1) % _RESCALE_EVERY == 0:
+            _rescale(beams, penalties, dose, scales)
+        _projected_step(weights, gradient, scales, moves, turns, pairs, step)
+        if pairs and not _dot(step, gradient) < 0:
+            pairs = 0
+            _projected_step(weights, gradient, scales, moves, turns, pairs, step)
+        if not _dot(step, gradient) < 0:
+            return done - 1, CONVERGED
+
+        dose_of(beams, step, change)
+        length = _line_search(penalties, dose, change)
+        _add_scaled(dose, length, change)
+        move, turn = moves[pairs % _MEMORY], turns[pairs % _MEMORY]
+        for j in range(weights.size):
+            move[j], turn[j] = length * step[j], gradient[j]
+            weights[j] = max(weights[j] + move[j], _ZERO)
+        value = values[done] = value_and_gradient(beams, penalties, dose, gradient)
+        for j in range(weights.size):
+            turn[j] = gradient[j] - turn[j]
+        pairs = pairs + 1 if _dot(move, turn) > 1e-30 else 0
+
+        if done >= _WINDOW and values[done - _WINDOW] - value <= tolerance * max(value, negligible):
+            return done, CONVERGED
+        if (
+            done >= _LEAST_BEFORE_CUT
+            and value - _CUT_SAFETY * (values[done // 2] - value) > cut_off
+        ):
+            return done, CUT_OFF
+    return values.size - 1, ITERATION_LIMIT

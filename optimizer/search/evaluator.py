@@ -1,0 +1,218 @@
+"""Scores a strategy's beam sets: in rounds, in parallel, each at most once.
+
+A trial's warm start and cut-off are fixed before its round begins, and the round's answers are
+remembered in the order in which they were asked for. So a search's course does not depend on the
+number of workers or on which of them finishes first.
+"""
+
+import time
+from collections.abc import Callable, Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from dataclasses import dataclass, field
+from math import inf
+from typing import Protocol
+
+from optimizer.fmo.request import NOMINAL, SEARCH, Alignment, Effort, Request, Solution
+from optimizer.model.constraints import BeamSet
+from optimizer.model.plan import SearchStop, SolverStop
+from optimizer.model.progress import Detail, SearchAdvanced
+from optimizer.search.pool import POLL_S
+
+
+class Solver(Protocol):
+    size: int
+    """How many requests it works on at once."""
+
+    def submit(self, request: Request) -> Future[Solution]: ...
+
+
+class SearchEnded(Exception):  # noqa: N818 - no error: it unwinds a strategy from any depth
+    def __init__(self, reason: SearchStop) -> None:
+        super().__init__(reason)
+        self.reason = reason
+
+
+@dataclass(frozen=True)
+class Trial:
+    beams: BeamSet
+    parent: BeamSet | None = None
+    """A beam set that has been scored, whose fluence gives the warm start."""
+    cut_off: float = inf
+    """The value to beat. A solve that cannot is cut short."""
+    effort: Effort = SEARCH
+    alignment: Alignment = NOMINAL
+
+
+@dataclass(frozen=True)
+class Score:
+    beams: BeamSet
+    value: float
+    is_upper_bound: bool
+    """The solve stopped before its optimum."""
+
+
+@dataclass(frozen=True)
+class _Answer:
+    trial: Trial
+    solution: Solution
+
+    @property
+    def score(self) -> Score:
+        is_bound = self.solution.stop is not SolverStop.CONVERGED
+        return Score(self.trial.beams, self.solution.value, is_bound)
+
+    def settles(self, trial: Trial) -> bool:
+        """A solve that was cut short is a rejection, and only for an equal or harder cut-off."""
+        if self.solution.stop is SolverStop.CUT_OFF:
+            return trial.cut_off <= self.trial.cut_off
+        if self.solution.stop is SolverStop.ITERATION_LIMIT:
+            return trial.effort.max_iterations <= self.trial.effort.max_iterations
+        return trial.effort.tolerance >= self.trial.effort.tolerance
+
+
+@dataclass
+class _Poll:
+    """Trials in order, up to the first that beats its cut-off."""
+
+    trials: Sequence[Trial]
+    started: int = 0
+    answers: dict[int, _Answer] = field(default_factory=dict)
+
+    @property
+    def needed(self) -> int:
+        wins = (n for n, a in self.answers.items() if a.solution.value < self.trials[n].cut_off)
+        return min(wins, default=len(self.trials) - 1) + 1
+
+    @property
+    def waiting(self) -> int:
+        return self.started - len(self.answers)
+
+    @property
+    def is_done(self) -> bool:
+        return all(place in self.answers for place in range(self.needed))
+
+
+class Evaluator:
+    """All that a strategy sees of the world."""
+
+    def __init__(
+        self,
+        solver: Solver,
+        on_detail: Callable[[Detail], None] = lambda _: None,
+        is_cancelled: Callable[[], bool] = lambda: False,
+        budget: int | None = None,
+        time_limit_s: float | None = None,
+    ) -> None:
+        self.report = on_detail
+        self.budget = budget
+        self.best: Score | None = None
+        """The plan that the strategy holds so far."""
+        self._solver = solver
+        self._is_cancelled = is_cancelled
+        self._began = time.perf_counter()
+        self._time_limit_s = inf if time_limit_s is None else time_limit_s
+        self._memo: dict[BeamSet, dict[Alignment, _Answer]] = {}
+        self._fraction_done = 0.0
+
+    @property
+    def evaluations(self) -> int:
+        """The distinct beam sets that have been scored, however often and however briefly."""
+        return len(self._memo)
+
+    @property
+    def seconds(self) -> float:
+        return time.perf_counter() - self._began
+
+    def evaluate(self, trials: Sequence[Trial]) -> list[Score]:
+        """One round. Where the budget does not cover it, the search ends."""
+        return [scores[0] for scores in self._round([[trial] for trial in trials])]
+
+    def first_successes(self, polls: Sequence[Sequence[Trial]]) -> list[Score | None]:
+        """One round: for each poll, the first of its trials that beats its cut-off."""
+        return [
+            scores[-1] if scores and scores[-1].value < trials[len(scores) - 1].cut_off else None
+            for trials, scores in zip(polls, self._round(polls), strict=True)
+        ]
+
+    def hold(self, score: Score) -> None:
+        """Keep this full beam set as the result, unless a better one is held."""
+        if self.best is None or score.value < self.best.value:
+            self.best = score
+
+    def advance(self, fraction_done: float, activity: str) -> None:
+        self._fraction_done = min(max(self._fraction_done, fraction_done), 1.0)
+        beams, value = (self.best.beams, self.best.value) if self.best else (None, None)
+        self.report(
+            SearchAdvanced(
+                self.evaluations, self.seconds, self._fraction_done, beams, value, activity
+            )
+        )
+
+    def _round(self, asked: Sequence[Sequence[Trial]]) -> list[list[Score]]:
+        new = {trial.beams for trials in asked for trial in trials} - self._memo.keys()
+        if self.budget is not None and self.evaluations + len(new) > self.budget:
+            raise SearchEnded(SearchStop.BUDGET)
+        polls = [_Poll(trials) for trials in asked]
+        running: dict[Future[Solution], tuple[_Poll, int]] = {}
+        try:
+            while not all(poll.is_done for poll in polls):
+                self._check()
+                self._start_more(polls, running)
+                for future in wait(running, POLL_S, FIRST_COMPLETED).done:
+                    poll, place = running.pop(future)
+                    poll.answers[place] = _Answer(poll.trials[place], future.result())
+        finally:
+            for future in running:
+                future.cancel()
+            used = [
+                [poll.answers[n] for n in range(poll.needed) if n in poll.answers] for poll in polls
+            ]
+            for answers in used:
+                for answer in answers:
+                    self._remember(answer)
+        return [[answer.score for answer in answers] for answers in used]
+
+    def _start_more(
+        self, polls: list[_Poll], running: dict[Future[Solution], tuple[_Poll, int]]
+    ) -> None:
+        """Keep the workers busy: with trials that are surely needed, then with those that may be.
+
+        The answer to a trial that lay beyond its poll's first success is thrown away unseen.
+        """
+        while len(running) <= self._solver.size:
+            unstarted = (poll for poll in polls if poll.started < poll.needed)
+            poll = min(unstarted, key=lambda poll: poll.waiting, default=None)
+            if poll is None or (poll.waiting and len(running) >= self._solver.size):
+                return
+            place, trial = poll.started, poll.trials[poll.started]
+            poll.started += 1
+            known = self._memo.get(trial.beams, {}).get(trial.alignment)
+            if known and known.settles(trial):
+                poll.answers[place] = known
+            else:
+                running[self._solver.submit(self._request(trial))] = poll, place
+
+    def _request(self, trial: Trial) -> Request:
+        """It goes on from its own earlier fluence, or else starts from its parent's."""
+        own = self._memo.get(trial.beams, {})
+        parents = self._memo[trial.parent] if trial.parent else {}
+        nearest = [
+            own.get(trial.alignment),
+            parents.get(trial.alignment),
+            *own.values(),
+            *parents.values(),
+        ]
+        start = next((answer.solution.fluences for answer in nearest if answer), ())
+        return Request(trial.beams, start, trial.effort, trial.cut_off, trial.alignment)
+
+    def _remember(self, answer: _Answer) -> None:
+        answers = self._memo.setdefault(answer.trial.beams, {})
+        known = answers.get(answer.trial.alignment)
+        if known is None or not known.settles(answer.trial):
+            answers[answer.trial.alignment] = answer
+
+    def _check(self) -> None:
+        if self._is_cancelled():
+            raise SearchEnded(SearchStop.CANCELLED)
+        if self.best and self.seconds > self._time_limit_s:
+            raise SearchEnded(SearchStop.TIME_LIMIT)

@@ -1,0 +1,106 @@
+"""Planners in child processes. The process that owns the pool never imports numba."""
+
+import multiprocessing
+import os
+import pickle
+from collections.abc import Callable, Iterable
+from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
+from dataclasses import replace
+from types import TracebackType
+from typing import Self, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from optimizer.errors import InputError
+from optimizer.fmo.problem import Problem
+from optimizer.fmo.request import Request, Solution
+from optimizer.model.case import Case
+from optimizer.model.machine import Machine
+from optimizer.model.plan import Fluence
+from optimizer.model.protocol import Objective
+from optimizer.search import child
+
+_Result = TypeVar("_Result")
+
+MAX_WORKERS = 64
+POLL_S = 0.05
+"""How long the owner waits for a child before it looks at the clock and at Cancel again."""
+
+
+def available_cores() -> int:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min(cores or 1, MAX_WORKERS)
+
+
+def results(futures: Iterable[Future[_Result]], check: Callable[[], None]) -> list[_Result]:
+    """Wait for all, calling `check` meanwhile, which ends the wait by raising."""
+    ordered = list(futures)
+    pending = set(ordered)
+    try:
+        while pending:
+            check()
+            pending = wait(pending, POLL_S, FIRST_COMPLETED).not_done
+    finally:
+        for future in pending:
+            future.cancel()
+    return [future.result() for future in ordered]
+
+
+class PlannerPool:
+    """Every answer depends on the request alone, never on the child that gives it."""
+
+    def __init__(
+        self, case: Case, problem: Problem, machine: Machine, beamlet_mm: float, workers: int | None
+    ) -> None:
+        self.size = available_cores() if workers is None else workers
+        if not 1 <= self.size <= MAX_WORKERS:
+            raise InputError(f"The number of workers must be from 1 to {MAX_WORKERS}.")
+        context = multiprocessing.get_context("spawn")
+        self._lifeline, self._lifeline_end = context.Pipe(duplex=False)
+        # As bytes, a child takes its case at once, and the next can start while it imports.
+        setting = pickle.dumps((case, problem, machine, beamlet_mm))
+        self._executor = ProcessPoolExecutor(
+            self.size, context, child.begin, (self._lifeline, context.Barrier(self.size), setting)
+        )
+        self._state = child.State(problem.objectives, generation=0)
+        self._is_ready = False
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(
+        self,
+        kind: type[BaseException] | None,
+        error: BaseException | None,
+        trace: TracebackType | None,
+    ) -> None:
+        if not self._is_ready:
+            # The children may be in the middle of compiling, which nobody should wait for.
+            self._lifeline_end.close()
+        self._executor.shutdown(cancel_futures=True)
+        self._lifeline_end.close()
+        self._lifeline.close()
+
+    def start(self, check: Callable[[], None]) -> float:
+        """Start the children and load their kernels. Gives the seconds that the case took them."""
+        futures = [self._executor.submit(child.set_up_seconds) for _ in range(self.size)]
+        seconds = max(results(futures, check))
+        self._is_ready = True
+        return seconds
+
+    def reweight(self, objectives: tuple[Objective, ...]) -> None:
+        self._state = replace(self._state, objectives=objectives)
+
+    def forget_beams(self) -> None:
+        """So that a strategy's time holds its own beam set-up."""
+        self._state = replace(self._state, generation=self._state.generation + 1)
+
+    def submit(self, request: Request) -> Future[Solution]:
+        return self._executor.submit(child.solve, self._state, request)
+
+    def problem_dose_gy(self, fluences: tuple[Fluence, ...]) -> Future[NDArray[np.float32]]:
+        return self._executor.submit(child.problem_dose_gy, fluences)
+
+    def body_dose_gy(self, fluence: Fluence) -> Future[NDArray[np.float32]]:
+        return self._executor.submit(child.body_dose_gy, fluence)
