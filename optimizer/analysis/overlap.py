@@ -1,0 +1,84 @@
+"""Whether a failed goal is owed to an overlap of structures that want different doses."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from optimizer.analysis.metrics import Metric, gy_per_unit
+from optimizer.model.case import Case
+from optimizer.model.protocol import Goal, Intent, Protocol, Role
+from optimizer.wording import listing
+
+
+def explain_failure(
+    goal: Goal, case: Case, intent: Intent, doses_gy: NDArray[np.floating]
+) -> str | None:
+    """A sentence on the overlap that accounts for the failure, or None where none does.
+
+    An upper limit is at odds with the prescriptions of targets, and a target's coverage with the
+    limits of serial organs. The goal must still fail if the overlap went no further than the rival
+    asks. Then the overlap accounts for it where it rules the goal out, however ideal the dose is
+    elsewhere; or where it tips the balance, as the rest of the structure meets the goal.
+    """
+    is_upper = goal.relation == "<="
+    rival_gy, rivals = _rival_doses(goal, case, intent)
+    inside = ~np.isnan(rival_gy)
+    if not rivals:
+        return None
+    metric, prescription_gy = (
+        Metric.parse(goal.metric),
+        intent.protocol.prescription_gy(goal.region),
+    )
+
+    def value(doses_gy: NDArray[np.floating]) -> float:
+        return metric.value(doses_gy, case.grid.voxel_cc, prescription_gy)
+
+    overlap = (
+        f"{100 * inside.mean():.3g} % of {intent.structure_names[goal.region]} "
+        f"({inside.sum() * case.grid.voxel_cc:.2f} cc) lies inside {listing(rivals, joint='or')}"
+    )
+    tempered_gy = (np.fmin if is_upper else np.fmax)(doses_gy, rival_gy)
+    if goal.is_met_by(value(tempered_gy)):
+        return None
+    ideal_gy = 0 if is_upper else max(prescription_gy, float(doses_gy.max()))
+    at_best = value(np.where(inside, rival_gy, ideal_gy))
+    if not goal.is_met_by(at_best):
+        cause = "the prescription" if is_upper else "the organ's limit"
+        figure = f"{at_best:.1f} {metric.unit}"
+        return f"{overlap}; with {cause} met there, {metric} is {figure} at best."
+    if not inside.all() and goal.is_met_by(rest := value(doses_gy[~inside])):
+        return f"{overlap}; the rest meets the goal, with {metric} {rest:.1f} {metric.unit}."
+    return None
+
+
+def _rival_doses(goal: Goal, case: Case, intent: Intent) -> tuple[NDArray[np.float64], list[str]]:
+    """For each voxel of the goal's structure, the dose that a rival wants there, or NaN; and who."""
+    protocol = intent.protocol
+    own_gy = protocol.region(goal.region).prescription_gy
+    if goal.relation == "<=":
+        strictest = np.fmax
+        wanted = {t.name: protocol.prescription_gy(t.name) for t in protocol.targets}
+        wanted = {name: dose_gy for name, dose_gy in wanted.items() if dose_gy > (own_gy or 0)}
+    else:
+        strictest = np.fmin
+        wanted = {name: gy for name, gy in _serial_limits(protocol).items() if gy < (own_gy or 0)}
+    voxels = case.structure(intent.structure_names[goal.region]).voxels
+    rival_gy = np.full(voxels.size, np.nan)
+    rivals = []
+    for region, dose_gy in wanted.items():
+        rival = case.structure(intent.structure_names[region])
+        if (shared := np.isin(voxels, rival.voxels, assume_unique=True)).any():
+            rival_gy[shared] = strictest(rival_gy[shared], dose_gy)
+            rivals.append(rival.name)
+    return rival_gy, rivals
+
+
+def _serial_limits(protocol: Protocol) -> dict[str, float]:
+    """Each serial organ's lowest limit on its maximum dose, in Gy."""
+    limits: dict[str, float] = {}
+    for goal in protocol.goals:
+        metric = Metric.parse(goal.metric)
+        is_serial = protocol.region(goal.region).role is Role.SERIAL
+        if is_serial and goal.relation == "<=" and metric.is_maximum:
+            limit_gy = goal.limit * gy_per_unit(metric.unit, protocol.prescription_gy(goal.region))
+            limits[goal.region] = min(limit_gy, limits.get(goal.region, limit_gy))
+    return limits

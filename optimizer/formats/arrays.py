@@ -1,0 +1,89 @@
+"""Cases and deliveries as bytes: NumPy's npz with a JSON header, and never a pickle."""
+
+import io
+import json
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from optimizer.errors import InputError
+from optimizer.formats.records import check_format
+from optimizer.model.case import BODY, Case, Grid, Structure
+from optimizer.model.plan import Delivery, Fluence
+
+_CASE = ("bao-case", 1)
+_DELIVERY = ("bao-delivery", 1)
+_FLUENCE_FIELDS = {"gantry_deg": float, "beamlet_mm": float, "first_row": int, "first_column": int}
+
+_Arrays = dict[str, NDArray[Any]]
+
+
+def dump_case(case: Case) -> bytes:
+    header = {
+        "name": case.name,
+        "grid": asdict(case.grid),
+        "structures": [structure.name for structure in case.structures],
+        "warnings": case.warnings,
+    }
+    arrays = {f"structure_{n}": structure.voxels for n, structure in enumerate(case.structures)}
+    return _dump(_CASE, header, {"hu": case.hu, "body": case.body.mask(case.grid), **arrays})
+
+
+def parse_case(data: bytes) -> Case:
+    with _parse(_CASE, data) as (header, arrays):
+        structures = tuple(
+            Structure(name, arrays[f"structure_{n}"]) for n, name in enumerate(header["structures"])
+        )
+        body = Structure.from_mask(BODY, arrays["body"])
+        warnings = tuple(header["warnings"])
+        return Case(header["name"], _grid(header), arrays["hu"], body, structures, warnings)
+
+
+def dump_delivery(delivery: Delivery) -> bytes:
+    fluences = [
+        {field: kind(getattr(fluence, field)) for field, kind in _FLUENCE_FIELDS.items()}
+        for fluence in delivery.fluences
+    ]
+    arrays = {f"fluence_{n}": fluence.weights for n, fluence in enumerate(delivery.fluences)}
+    header = {"grid": asdict(delivery.grid), "fluences": fluences}
+    return _dump(_DELIVERY, header, {"dose_gy": delivery.dose_gy, **arrays})
+
+
+def parse_delivery(data: bytes) -> Delivery:
+    with _parse(_DELIVERY, data) as (header, arrays):
+        fluences = tuple(
+            Fluence(**fields, weights=arrays[f"fluence_{n}"])
+            for n, fields in enumerate(header["fluences"])
+        )
+        return Delivery(fluences, _grid(header), arrays["dose_gy"])
+
+
+def _grid(header: dict[str, Any]) -> Grid:
+    fields: dict[str, Any] = {field: tuple(values) for field, values in header["grid"].items()}
+    return Grid(**fields)
+
+
+def _dump(kind: tuple[str, int], header: dict[str, Any], arrays: _Arrays) -> bytes:
+    text = json.dumps({"format": kind[0], "version": kind[1], **header})
+    buffer = io.BytesIO()
+    np.savez_compressed(buffer, allow_pickle=False, header=np.array(text), **arrays)
+    return buffer.getvalue()
+
+
+@contextmanager
+def _parse(kind: tuple[str, int], data: bytes) -> Iterator[tuple[dict[str, Any], _Arrays]]:
+    """Whatever goes wrong while the value is built from the parts is damage to the file too."""
+    try:
+        with np.load(io.BytesIO(data), allow_pickle=False) as file:
+            arrays = dict(file)
+        header = json.loads(arrays.pop("header").item())
+        check_format(header["format"], header["version"], *kind)
+        yield header, arrays
+    except (zipfile.BadZipFile, zlib.error, EOFError, LookupError, TypeError, ValueError):
+        raise InputError(f"The stored {kind[0]} file is damaged.") from None

@@ -1,0 +1,85 @@
+"""Values as JSON-able records that say what they are, so that a later release can open them."""
+
+from functools import cache
+from typing import Any, TypeVar
+
+from pydantic import ConfigDict, TypeAdapter, ValidationError
+
+from optimizer.errors import InputError
+from optimizer.model.landscape import Sensitivity, TwoBeamSurface
+from optimizer.model.machine import Machine
+from optimizer.model.plan import Plan
+from optimizer.model.progress import Event
+from optimizer.model.protocol import Intent, Protocol
+from optimizer.model.settings import Settings
+
+T = TypeVar("T")
+
+# The names are spelled out because a stored record must outlive the renaming of its class.
+_FORMATS: dict[type, tuple[str, int]] = {
+    Protocol: ("bao-protocol", 1),
+    Intent: ("bao-intent", 1),
+    Settings: ("bao-settings", 1),
+    Machine: ("bao-machine", 1),
+    Plan: ("bao-plan", 1),
+    Event: ("bao-event", 1),
+    Sensitivity: ("bao-sensitivity", 1),
+    TwoBeamSurface: ("bao-two-beam-surface", 1),
+}
+
+
+def to_record(value: object) -> dict[str, Any]:
+    """The value's fields, after its `format` and `version`."""
+    kind: type = type(value)
+    name, version = _FORMATS[kind]
+    (fields,) = _adapter(kind).dump_python([value], mode="json")
+    return {"format": name, "version": version, **fields}
+
+
+def from_record(kind: type[T], record: dict[str, Any]) -> T:
+    name, version = _FORMATS[kind]
+    if not isinstance(record, dict):
+        raise InputError(f"This is no {name} record, which is a JSON object.")
+    fields = dict(record)
+    check_format(fields.pop("format", None), fields.pop("version", None), name, version)
+    try:
+        value: T = _adapter(kind).validate_python([fields])[0]  # type: ignore[arg-type]
+    except ValidationError as error:
+        raise InputError(_first_fault(error)) from None
+    return value
+
+
+def check_format(found: object, found_version: object, name: str, version: int) -> None:
+    """Refuse what is not marked as this format, or is marked with a version not known here."""
+    if found != name or not isinstance(found_version, int) or found_version < 1:
+        raise InputError(f'It is not marked with "format": "{name}" and "version": {version}.')
+    if found_version > version:
+        raise InputError(
+            f"This {name} has version {found_version}, which needs a newer release of BAO Planner."
+        )
+
+
+@cache
+def _adapter(kind: type) -> TypeAdapter[list[Any]]:
+    # A plain dataclass takes a configuration only from what encloses it, hence the list. A
+    # misspelt field must be refused, or its default would silently take its place.
+    config = ConfigDict(extra="forbid", allow_inf_nan=False)
+    return TypeAdapter(list[kind], config=config)  # type: ignore[valid-type]
+
+
+def _first_fault(error: ValidationError) -> str:
+    # A misspelt field is both unknown and missing, and the unknown spelling says more.
+    unknown = "unexpected_keyword_argument"
+    fault = min(error.errors(), key=lambda fault: fault["type"] != unknown)
+    steps = [
+        f"entry {step + 1}" if isinstance(step, int) else f"'{step}'" for step in fault["loc"][1:]
+    ]
+    place = " of ".join(reversed(steps))
+    if fault["type"] == unknown:
+        return f"The field {place} is not known."
+    if fault["type"] == "missing":
+        return f"The field {place} is missing."
+    wanted = fault["msg"].removeprefix("Input ").replace("valid tuple", "list")
+    if wanted.startswith("should be a dictionary"):
+        wanted = "should be an object in braces"
+    return f"The value of {place} {wanted.partition(', unable')[0]}."
