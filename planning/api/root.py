@@ -1,0 +1,84 @@
+"""The API's logins, errors and docs."""
+
+from typing import Any
+
+from django.contrib.auth import authenticate
+from django.contrib.auth.decorators import login_not_required
+from django.core.exceptions import PermissionDenied
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import render
+from django.urls import URLPattern, URLResolver
+from ninja import NinjaAPI
+from ninja.errors import AuthenticationError, ValidationError
+from ninja.openapi.docs import DocsBase
+from ninja.security import HttpBasicAuth, SessionAuth
+
+import optimizer
+from optimizer.errors import InputError
+from planning.api import library, patients, runs
+
+
+class Password(HttpBasicAuth):
+    """For scripts. No challenge is ever sent, so a browser has no reason to keep the password."""
+
+    def authenticate(self, request: HttpRequest, username: str, password: str) -> Any:
+        user = "\0" not in username and authenticate(request, username=username, password=password)
+        if not user:
+            raise AuthenticationError(message="The user name or the password is wrong.")
+        request.user = user
+        return user
+
+
+class Session(SessionAuth):
+    def __call__(self, request: HttpRequest) -> Any:
+        """Tell a stranger to log in, not that a CSRF token is missing."""
+        if not request.user.is_authenticated:
+            raise AuthenticationError(message="Log in, or send a user name and password (Basic).")
+        return super().__call__(request)
+
+
+class DocsInTheSite(DocsBase):
+    def render_page(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponse:
+        return render(request, "api_docs.html")
+
+
+api = NinjaAPI(
+    title="BAO Planner",
+    version=optimizer.__version__,
+    description="For research and decision support; not a medical device.",
+    urls_namespace="api",
+    auth=[Password(), Session()],
+    docs=DocsInTheSite(),
+)
+for module in (patients, runs, library):
+    api.add_router("", module.router)
+
+
+@api.exception_handler(InputError)
+def _refuse_input(request: HttpRequest, error: Exception) -> HttpResponse:
+    return api.create_response(request, {"detail": str(error)}, status=422)
+
+
+@api.exception_handler(ValidationError)
+def _refuse_shape(request: HttpRequest, error: ValidationError) -> HttpResponse:
+    """As one sentence, like every other error."""
+    fault = error.errors[0]
+    place = ".".join(str(step) for step in fault["loc"][1:] if step != "body")
+    return _refuse_input(request, InputError(f"{place or 'body'}: {fault['msg']}."))
+
+
+@api.exception_handler(PermissionDenied)
+def _refuse_user(request: HttpRequest, error: Exception) -> HttpResponse:
+    return api.create_response(request, {"detail": str(error)}, status=403)
+
+
+def api_urls() -> tuple[list[URLPattern | URLResolver], str, str]:
+    """The operations ask for a login themselves, with 401 in place of the site's redirect.
+
+    The schema is open to all, as it holds no patient data. The docs are a page of the site.
+    """
+    urls = api.urls
+    for pattern in urls[0]:
+        if isinstance(pattern, URLPattern) and pattern.name not in ("openapi-view", "api-root"):
+            login_not_required(pattern.callback)
+    return urls

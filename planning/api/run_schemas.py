@@ -1,0 +1,116 @@
+"""Runs and plans as the API writes them. A plan's keys are those of `bao plan --json`."""
+
+from datetime import datetime
+
+from ninja import Field, Schema
+from pydantic import BaseModel, ConfigDict
+
+from optimizer.model.assessment import GoalResult, StructureDose
+from optimizer.model.plan import SearchStop, SolverStop
+from optimizer.model.progress import Event
+from optimizer.model.protocol import Objective
+from optimizer.model.settings import Settings
+from planning.models import Plan, Run, Status
+
+
+class RunIn(BaseModel):
+    # A misspelt setting must be refused, or its default would silently take its place.
+    model_config = ConfigDict(
+        extra="forbid",
+        json_schema_extra={"example": {"patient_id": 1, "settings": {"beam_count": 5}}},
+    )
+
+    patient_id: int
+    protocol_id: int | None = Field(None, description="By default, the one that fits the patient.")
+    machine_id: int | None = Field(None, description="By default, the shipped one.")
+    settings: Settings = Settings()
+
+
+class PlanOut(Schema):
+    id: int
+    run_id: int
+    strategy: str
+    gantry_deg: list[float] = Field(validation_alias="outline.gantry_deg")
+    robust_decrease_pct: float | None = Field(None, validation_alias="outline.robust.mean_pct")
+    robust_range_pct: tuple[float, float] | None = Field(
+        None, validation_alias="outline.robust.range_pct"
+    )
+    is_clear_gain: bool = Field(False, validation_alias="outline.robust.is_clear_gain")
+    decrease_pct: float = Field(validation_alias="outline.decrease_pct")
+    fmo_value: float = Field(validation_alias="outline.fmo_value")
+    equispaced_value: float = Field(validation_alias="outline.equispaced_value")
+    evaluations: int = Field(validation_alias="outline.evaluations")
+    seconds: float = Field(validation_alias="outline.timing.search_s")
+    search_stop: SearchStop = Field(validation_alias="outline.search_stop")
+    solver_stop: SolverStop = Field(validation_alias="outline.solver_stop")
+    goals: list[GoalResult] = Field(validation_alias="outline.assessment.goals")
+
+
+class PlanDetail(PlanOut):
+    isocentre_mm: tuple[float, float, float] = Field(validation_alias="outline.isocentre_mm")
+    structures: list[StructureDose]
+
+    @staticmethod
+    def resolve_structures(plan: Plan) -> tuple[StructureDose, ...]:
+        return plan.value.assessment.structures
+
+
+class RunOut(Schema):
+    id: int
+    patient_id: int
+    protocol_id: int
+    machine_id: int
+    settings: Settings
+    status: Status
+    error: str
+    cancel_requested: bool
+    attempts: int = Field(description="When it rises, the run has begun again with no events.")
+    fraction_done: float
+    elapsed_s: float | None
+    code_version: str
+    created_at: datetime
+
+
+class RunDetail(RunOut):
+    warnings: list[str]
+    protocol_objectives: list[Objective] = Field(validation_alias="intent.protocol.objectives")
+    objectives: list[Objective] | None = Field(description="Those of all its plans, once tuned.")
+    tuning_s: float | None
+    plans: list[PlanOut]
+
+    @staticmethod
+    def resolve_objectives(run: Run) -> tuple[Objective, ...] | None:
+        return run.shared_intent.protocol.objectives if run.shared_intent else None
+
+
+class EventsOut(Schema):
+    attempt: int
+    items: list[Event]
+    cursor: int = Field(description="Send it as `after` for the events that follow.")
+    is_complete: bool = Field(description="The run has ended, and no event follows.")
+
+
+class VerdictOut(Schema):
+    headline: str
+    is_clear_gain: bool
+    best_strategy: str | None = Field(None, validation_alias="best.strategy")
+    notes: list[str]
+
+
+class RowOut(Schema):
+    label: str
+    unit: str
+    values: list[float | None]
+
+
+class TableOut(Schema):
+    title: str
+    columns: list[str]
+    rows: list[RowOut]
+
+
+class ComparisonOut(Schema):
+    beam_count: int
+    verdict: VerdictOut | None
+    tables: list[TableOut]
+    sweep: list[str] = Field(description="For a sweep, how many equispaced beams a plan matches.")

@@ -1,0 +1,109 @@
+from typing import Annotated, Any, TypeVar
+
+from django.db.models import QuerySet
+from django.http import HttpRequest
+from ninja import Field, Router, Status
+from ninja.pagination import paginate
+
+from optimizer.analysis.tables import plan_tables
+from optimizer.errors import InputError
+from planning import access, runs
+from planning.api.paging import MAX_INDEX, Paging
+from planning.api.run_schemas import (
+    ComparisonOut,
+    EventsOut,
+    PlanDetail,
+    RunDetail,
+    RunIn,
+    RunOut,
+)
+from planning.models import Machine, Plan, Protocol, Run
+from planning.verdict import default_beam_count, judge
+
+router = Router(tags=["Runs and plans"])
+
+_Row = TypeVar("_Row", Protocol, Machine)
+
+
+@router.get("/runs", response=list[RunOut], operation_id="list_runs")
+@paginate(Paging)
+def list_runs(request: HttpRequest, patient_id: int | None = None) -> QuerySet[Run]:
+    """Newest first."""
+    visible = access.runs(request)
+    if patient_id is None:
+        return visible
+    return visible.filter(patient=access.get_patient(request, patient_id))
+
+
+@router.post("/runs", response={202: RunDetail}, operation_id="start_run")
+def start_run(request: HttpRequest, body: RunIn) -> Status[Run]:
+    """Queue a comparison. Settings that are left out have the defaults of `bao plan`."""
+    run = runs.start_run(
+        access.get_patient(request, body.patient_id),
+        body.settings,
+        user=access.user_of(request),
+        protocol=_chosen(Protocol, body.protocol_id),
+        machine=_chosen(Machine, body.machine_id),
+    )
+    return Status(202, run)
+
+
+@router.get("/runs/{int:run_id}", response=RunDetail, operation_id="get_run")
+def get_run(request: HttpRequest, run_id: int) -> Run:
+    """With the plans that are finished so far."""
+    return access.get_run(request, run_id)
+
+
+@router.post("/runs/{int:run_id}/cancel", response=RunDetail, operation_id="cancel_run")
+def cancel_run(request: HttpRequest, run_id: int) -> Run:
+    """For admins and the user who started it. A run that has ended stays as it is."""
+    return runs.cancel_run(access.get_run_to_cancel(request, run_id))
+
+
+@router.get("/runs/{int:run_id}/events", response=EventsOut, operation_id="list_events")
+def list_events(
+    request: HttpRequest,
+    run_id: int,
+    after: Annotated[int, Field(ge=0, le=MAX_INDEX)] = 0,
+    limit: Annotated[int, Field(ge=1, le=500)] = 100,
+) -> dict[str, Any]:
+    """The run's progress, oldest first."""
+    run = access.get_run(request, run_id)
+    rows = list(run.events_after(after)[:limit])
+    return {
+        "attempt": run.attempts,
+        "items": [row.value for row in rows],
+        "cursor": rows[-1].pk if rows else after,
+        "is_complete": not run.is_pending and len(rows) < limit,
+    }
+
+
+@router.get("/runs/{int:run_id}/comparison", response=ComparisonOut, operation_id="get_comparison")
+def get_comparison(request: HttpRequest, run_id: int, beams: int | None = None) -> dict[str, Any]:
+    """The verdict and the three tables, over the plans so far. `beams` picks a sweep's count."""
+    run = access.get_run(request, run_id)
+    if beams is None:
+        beams = default_beam_count(run.outlines, run.settings)
+    elif beams not in run.settings.beam_counts:
+        raise InputError(f"This run has no comparison of {beams} beams.")
+    plans = run.plans_shown_with(beams)
+    return {
+        "beam_count": beams,
+        "verdict": judge(plans, run.settings.constraints, beams),
+        "tables": plan_tables(plans) if plans else [],
+        "sweep": [],
+    }
+
+
+@router.get("/plans/{int:plan_id}", response=PlanDetail, operation_id="get_plan")
+def get_plan(request: HttpRequest, plan_id: int) -> Plan:
+    """With each structure's metrics and DVH."""
+    return access.get_plan(request, plan_id)
+
+
+def _chosen(model: type[_Row], row_id: int | None) -> _Row | None:
+    if row_id is None:
+        return None
+    if row := model.objects.filter(pk=row_id).first():
+        return row
+    raise InputError(f"There is no {model._meta.verbose_name} with the id {row_id}.")

@@ -1,0 +1,195 @@
+"""The pages' forms. The limits themselves live in the optimizer's `Settings`."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+from django import forms
+from django.contrib.auth.forms import UserCreationForm
+from django.contrib.auth.models import User
+from django.core.files.uploadedfile import UploadedFile
+from django.utils.html import format_html
+
+from optimizer.errors import InputError
+from optimizer.formats.dataset import MAX_UPLOAD_BYTES
+from optimizer.model.constraints import Sector
+from optimizer.model.settings import STRATEGY_TITLES, SWEEP_BEAM_COUNTS, Settings
+from planning.models import Machine, Patient, Protocol
+from planning.models.patient import MAX_LABEL_LENGTH
+
+TOO_LARGE = f"The file is larger than the limit of {MAX_UPLOAD_BYTES / 2**30:g} GiB."
+_DEFAULTS = Settings()
+_STRATEGY_HINTS = {
+    "equispaced": "Evenly spread beams: the baseline.",
+    "iterative": "Adds the best beam, one at a time.",
+    "multistart": "A pattern search in every hypercube.",
+    "exchange": "Swaps beams for better ones; the quickest search.",
+}
+_NUMBER = r"\d+(?:\.\d+)?"
+_SECTOR = re.compile(rf"({_NUMBER})\s*(?:-|–|to)\s*({_NUMBER})")
+
+
+class UploadForm(forms.Form):
+    file = forms.FileField(
+        label="Dataset",
+        help_text="A zip of one OpenKBP patient.",
+        widget=forms.FileInput({"data-max-bytes": MAX_UPLOAD_BYTES, "data-too-large": TOO_LARGE}),
+        error_messages={
+            "required": "Choose a file to upload.",
+            "empty": "The file is empty, so it is no dataset.",
+        },
+    )
+    label = forms.CharField(
+        required=False,
+        max_length=MAX_LABEL_LENGTH,
+        help_text="A pseudonym, never the patient's name. Left empty, it is the file's name.",
+    )
+
+    def clean_file(self) -> "UploadedFile[Any]":
+        file: UploadedFile[Any] = self.cleaned_data["file"]
+        if (file.size or 0) > MAX_UPLOAD_BYTES:
+            raise forms.ValidationError(TOO_LARGE)
+        return file
+
+
+class MachineForm(forms.Form):
+    file = forms.FileField(label="Machine file", allow_empty_file=True, widget=forms.FileInput)
+
+
+class NewUserForm(UserCreationForm):  # type: ignore[type-arg]
+    class Meta:
+        model = User
+        fields = ("username",)
+
+
+class AnglesField(forms.Field):
+    def to_python(self, value: str | None) -> tuple[float, ...]:
+        words = re.findall(r"[^\s,;°]+", value or "")
+        for word in words:
+            if not re.fullmatch(f"-?{_NUMBER}", word):
+                raise forms.ValidationError(f"“{word}” is not an angle; write them as 10, 80, 150.")
+        return tuple(map(float, words))
+
+
+class SectorsField(forms.Field):
+    def to_python(self, value: str | None) -> tuple[Sector, ...]:
+        parts = (part.strip() for part in re.split("[,;]", (value or "").replace("°", "")))
+        return tuple(self._sector(part) for part in parts if part)
+
+    @staticmethod
+    def _sector(text: str) -> Sector:
+        match = _SECTOR.fullmatch(text)
+        if not match:
+            raise forms.ValidationError(f"“{text}” is not a sector; write one as 170-190.")
+        try:
+            return Sector(float(match[1]), float(match[2]))
+        except InputError as error:
+            raise forms.ValidationError(str(error)) from error
+
+
+class ComparisonForm(forms.Form):
+    """A valid form has `settings`. A number that is left empty keeps its default."""
+
+    strategies = forms.MultipleChoiceField(
+        required=False,
+        initial=_DEFAULTS.strategies,
+        widget=forms.CheckboxSelectMultiple,
+        choices=[
+            (name, format_html("<span>{}<small>{}</small></span>", STRATEGY_TITLES[name], hint))
+            for name, hint in _STRATEGY_HINTS.items()
+        ],
+    )
+    beam_count = forms.IntegerField(label="Beams", initial=_DEFAULTS.beam_count)
+    manual_deg = AnglesField(
+        label="Your own angles (°)",
+        required=False,
+        help_text="Optional. Adds a manual plan.",
+        widget=forms.TextInput({"placeholder": "e.g. 20, 100, 180, 260, 340"}),
+    )
+    sweep = forms.BooleanField(
+        label=f"Plan every count from {SWEEP_BEAM_COUNTS[0]} to {SWEEP_BEAM_COUNTS[-1]} beams",
+        required=False,
+        help_text="Shows how many beams this patient needs; takes many times as long.",
+    )
+    tune_weights = forms.BooleanField(
+        label="Tune the weights toward the goals",
+        required=False,
+        initial=_DEFAULTS.tune_weights,
+        help_text="Once, on equispaced beams, so that all plans share one objective.",
+    )
+
+    protocol = forms.ModelChoiceField(Protocol.current(), required=False, empty_label=None)
+    machine = forms.ModelChoiceField(Machine.current(), required=False, empty_label=None)
+    beamlet_mm = forms.FloatField(
+        label="Beamlet size (mm)",
+        required=False,
+        initial=f"{_DEFAULTS.beamlet_mm:g}",
+        help_text="Wider is faster, but less of the gain survives.",
+    )
+    forbidden = SectorsField(
+        label="Forbidden sectors (°)",
+        required=False,
+        help_text="350-10 passes through 0°.",
+        widget=forms.TextInput({"placeholder": "e.g. 170-190, 350-10"}),
+    )
+    fixed_deg = AnglesField(
+        label="Fixed beams (°)",
+        required=False,
+        help_text="They count toward the beams.",
+        widget=forms.TextInput({"placeholder": "e.g. 0, 180"}),
+    )
+    min_separation_deg = forms.FloatField(
+        label="Least separation (°)", required=False, help_text="Between any two beams."
+    )
+    grid_deg = forms.IntegerField(
+        label="Angle grid (°)",
+        required=False,
+        initial=_DEFAULTS.constraints.grid_deg,
+        help_text="Searches choose multiples of this.",
+    )
+    max_evaluations = forms.IntegerField(
+        label="Budget (evaluations)", required=False, help_text="Empty: set by the beam count."
+    )
+    time_limit_s = forms.FloatField(
+        label="Time limit (s)", required=False, help_text="For each search. Empty: none."
+    )
+
+    _CONSTRAINTS = ("forbidden", "min_separation_deg", "grid_deg", "fixed_deg")
+    _OPTIONS = ("beamlet_mm", "max_evaluations", "time_limit_s")
+    settings: Settings
+
+    def __init__(self, patient: Patient, data: Any = None) -> None:
+        initial = {"protocol": patient.default_protocol(), "machine": Machine.default()}
+        super().__init__(data, initial=initial, label_suffix="")
+
+    @property
+    def is_unfolded(self) -> bool:
+        """Whether the folded part holds something that the user must see again."""
+        folded = {"protocol", "machine", *self._CONSTRAINTS, *self._OPTIONS}
+        typed = {name for name in self.changed_data if self.data.get(name)}
+        return bool(folded & {*self.errors, *typed})
+
+    def clean(self) -> None:
+        """Apply one field at a time, so that a refusal lands on the field that caused it."""
+        self.settings = Settings(strategies=("equispaced",))
+        for name, changes in self._changes():
+            try:
+                if name in self._CONSTRAINTS:
+                    constraints = replace(self.settings.constraints, **changes)
+                    self.settings = replace(self.settings, constraints=constraints)
+                else:
+                    self.settings = replace(self.settings, **changes)
+            except InputError as error:
+                self.add_error(name, str(error))
+
+    def _changes(self) -> Iterator[tuple[str, dict[str, Any]]]:
+        data = dict(self.cleaned_data)
+        strategies = tuple(name for name in _STRATEGY_HINTS if name in data.get("strategies", ()))
+        if strategies or data.get("manual_deg") == ():
+            yield "strategies", {"strategies": strategies}
+        if angles := data.get("manual_deg"):
+            yield "manual_deg", {"strategies": (*strategies, "manual"), "manual_deg": angles}
+        for name in ("beam_count", "sweep", "tune_weights", *self._OPTIONS, *self._CONSTRAINTS):
+            if data.get(name) is not None:
+                yield name, {name: data[name]}

@@ -1,0 +1,81 @@
+"""What a comparison comes to, in words. Every page and the API say it with these."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from optimizer.model.constraints import Constraints, equispaced
+from optimizer.model.plan import Plan, SearchStop, SolverStop
+from optimizer.model.settings import SEARCHES, STRATEGY_TITLES, Settings
+from optimizer.wording import counted
+
+_STOP_CAVEATS = {
+    SearchStop.TIME_LIMIT: "Unfinished: the time limit stopped the search.",
+    SearchStop.CANCELLED: "Unfinished: the search was cancelled.",
+}
+
+
+@dataclass(frozen=True)
+class Verdict:
+    headline: str
+    is_clear_gain: bool = False
+    best: Plan | None = None
+    """The plan with the largest robust decrease, a clear gain before any other."""
+    notes: tuple[str, ...] = ()
+
+
+def default_beam_count(plans: Sequence[Plan], settings: Settings) -> int:
+    """The count that was asked for, unless a sweep has not come that far."""
+    counts = {len(plan.gantry_deg) for plan in plans} & set(settings.beam_counts)
+    return min(counts or settings.beam_counts, key=lambda count: abs(count - settings.beam_count))
+
+
+def judge(plans: Sequence[Plan], constraints: Constraints, beam_count: int) -> Verdict | None:
+    """The verdict on a run's plans of one beam count and its manual one; None if it has none."""
+    if not plans:
+        return None
+    rivals = [plan for plan in plans if plan.strategy != "equispaced"]
+    if not rivals:
+        return Verdict("Only equispaced beams have a plan, so there is no gain to judge.")
+    # A decrease is against as many equispaced beams, so those of two counts do not compare.
+    rivals = [plan for plan in rivals if len(plan.gantry_deg) == beam_count] or rivals
+    checked = [(plan.robust, plan) for plan in rivals if plan.robust]
+    if not checked:
+        return Verdict("The run was cancelled before any gain could be checked.")
+    robust, best = max(checked, key=lambda pair: (pair[0].is_clear_gain, pair[0].mean_pct))
+    count = len(best.gantry_deg)
+    if robust.is_clear_gain:
+        title = STRATEGY_TITLES[best.strategy]
+        headline = f"{title} gives a clear gain over {counted(count, 'equispaced beam')}."
+    elif any(p.strategy in SEARCHES and not p.search_stop.is_unfinished for _, p in checked):
+        headline = "No clear gain: equispaced beams are as good for this patient."
+    else:
+        headline = "No clear gain: equispaced beams are as good as these angles for this patient."
+    peers = [plan for plan in plans if len(plan.gantry_deg) == count]
+    return Verdict(headline, robust.is_clear_gain, best, tuple(_notes(best, peers, constraints)))
+
+
+def caveats(plan: Plan, constraints: Constraints) -> list[str]:
+    """What a reader must know before trusting this plan's numbers."""
+    found = []
+    if plan.search_stop in _STOP_CAVEATS:
+        found.append(_STOP_CAVEATS[plan.search_stop])
+    if plan.solver_stop is not SolverStop.CONVERGED:
+        found.append("The fluence did not converge, so the FMO value is an upper bound.")
+    if violation := constraints.violation(plan.gantry_deg):
+        found.append(f"Breaks a constraint: {violation}.")
+    return found
+
+
+def _notes(best: Plan, peers: Sequence[Plan], constraints: Constraints) -> Iterator[str]:
+    """Whatever speaks against choosing by the robust decrease alone."""
+    title = STRATEGY_TITLES[best.strategy]
+    yield from (f"{title}: {text[0].lower()}{text[1:]}" for text in caveats(best, constraints))
+    if violation := constraints.violation(equispaced(len(best.gantry_deg))):
+        yield f"Equispaced beams are only a yardstick, as they break a constraint: {violation}."
+    for peer in peers:
+        goals = zip(best.assessment.goals, peer.assessment.goals, strict=True)
+        lost = [
+            f"{own.structure} {own.metric}" for own, other in goals if other.passed > own.passed
+        ]
+        if lost:
+            yield f"{STRATEGY_TITLES[peer.strategy]} meets what {title} fails: {', '.join(lost)}."

@@ -1,0 +1,1 @@
+"""The pages. Each view asks `planning.access` for its rows, and shared functions for the work."""

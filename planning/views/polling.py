@@ -1,0 +1,34 @@
+"""Parts of a page that renew themselves while a job is pending.
+
+Such a part asks for its own page again, with the state that it shows as `seen`. It is swapped only
+when that state has changed, so that it keeps the reader's focus and selection.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+from zlib import crc32
+
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import render
+from django_htmx.http import HTMX_STOP_POLLING
+
+from planning.models import Job
+
+
+def state_of(jobs: Sequence[Job]) -> str:
+    """A short name for how these jobs stand; empty once none is pending."""
+    pending = [
+        (str(job), job.pk, job.status, job.cancel_requested) for job in jobs if job.is_pending
+    ]
+    return f"{crc32(repr(pending).encode()):x}" if pending else ""
+
+
+def is_poll(request: HttpRequest) -> bool:
+    return "HX-Request" in request.headers
+
+
+def answer_poll(request: HttpRequest, template: str, context: dict[str, Any]) -> HttpResponse:
+    """`context` holds the part's `state`."""
+    if request.GET.get("seen") == context["state"]:
+        return HttpResponse(status=204)
+    return render(request, template, context, status=200 if context["state"] else HTMX_STOP_POLLING)

@@ -1,0 +1,105 @@
+"""The run page. It and its polls hand the run's events to static/bao/run.js, each event once."""
+
+from dataclasses import asdict
+from typing import Any
+
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import redirect, render
+from django.views.decorators.http import require_POST, require_safe
+from django_htmx.http import HTMX_STOP_POLLING
+
+from bao_site.style import STRATEGY_LINES
+from optimizer.model.plan import Plan
+from optimizer.model.settings import SEARCHES, STRATEGY_TITLES, Settings
+from planning import access, runs
+from planning.models import Run, Status
+from planning.models.job import PENDING
+from planning.verdict import caveats, default_beam_count
+from planning.views.query import whole_number
+
+EVENTS_PER_POLL = 500
+
+
+@require_safe
+def run_page(request: HttpRequest, run_id: int) -> HttpResponse:
+    run = access.get_run(request, run_id)
+    context = {
+        "strategies": list(dict.fromkeys(run.settings.strategies)),
+        "setup": _setup(run.settings),
+        **_news(request, run, cursor=0, seen=None),
+    }
+    return render(request, "runs/detail.html", context)
+
+
+@require_safe
+def progress(request: HttpRequest, run_id: int) -> HttpResponse:
+    run = access.get_run(request, run_id)
+    context = _news(request, run, whole_number(request, "after") or 0, request.GET.get("seen"))
+    status = 200 if context["trigger"] else HTMX_STOP_POLLING
+    return render(request, "runs/progress.html", context, status=status)
+
+
+@require_POST
+def cancel(request: HttpRequest, run_id: int) -> HttpResponse:
+    return redirect(runs.cancel_run(access.get_run_to_cancel(request, run_id)))
+
+
+def _setup(settings: Settings) -> dict[str, Any]:
+    return {
+        "strategies": {
+            name: {"name": name, "title": STRATEGY_TITLES[name], **asdict(line)}
+            for name, line in STRATEGY_LINES.items()
+        },
+        "searches": [name for name in SEARCHES if name in settings.strategies],
+        "beam_counts": settings.beam_counts,
+        "manual_deg": settings.manual_deg,
+    }
+
+
+def _news(request: HttpRequest, run: Run, cursor: int, seen: str | None) -> dict[str, Any]:
+    """The run's row was read first, so an ended run has no event still to come."""
+    events = list(run.events_after(cursor).values_list("id", "record")[:EVENTS_PER_POLL])
+    ahead = _runs_ahead(request, run)
+    state = f"{run.status}-{run.attempts}-{run.cancel_requested}-{run.plans.count()}-{len(ahead)}"
+    news = {
+        "attempt": run.attempts,
+        "status": run.status,
+        "is_pending": run.is_pending,
+        "fraction_done": run.fraction_done,
+        "elapsed_s": run.elapsed_s,
+        "events": [record for _, record in events],
+    }
+    if state != seen:
+        news["plans"] = [_plan_summary(plan, run.settings) for plan in run.outlines]
+        news["default_beam_count"] = default_beam_count(run.outlines, run.settings)
+    trigger = "every 1s" if run.is_pending else ""
+    return {
+        "run": run,
+        "news": news,
+        "cursor": events[-1][0] if events else cursor,
+        "trigger": "load" if len(events) == EVENTS_PER_POLL else trigger,
+        "state": state,
+        "state_is_new": state != seen,
+        "ahead": ahead,
+        "may_cancel": access.may_cancel(access.user_of(request), run),
+    }
+
+
+def _runs_ahead(request: HttpRequest, run: Run) -> list[Run]:
+    if run.status != Status.QUEUED:
+        return []
+    earlier = access.runs(request).filter(status__in=PENDING, id__lt=run.pk).order_by("id")
+    return [other for other in earlier if other.queue == run.queue]
+
+
+def _plan_summary(plan: Plan, settings: Settings) -> dict[str, Any]:
+    return {
+        "strategy": plan.strategy,
+        "gantry_deg": plan.gantry_deg,
+        "fmo_value": plan.fmo_value,
+        "decrease_pct": plan.decrease_pct,
+        "robust_decrease_pct": plan.robust.mean_pct if plan.robust else None,
+        "evaluations": plan.evaluations,
+        "seconds": plan.timing.search_s,
+        "caveats": caveats(plan, settings.constraints),
+    }

@@ -1,0 +1,70 @@
+import pytest
+from django.test import Client
+
+from optimizer.comparison import compare
+from optimizer.formats.dataset import load_case
+from optimizer.formats.protocols import shipped_protocols
+from optimizer.matching import apply_protocol, choose_protocol
+from optimizer.model.settings import Settings
+from planning.bootstrap import store_shipped
+from tests.web.datasets import patient_zip
+from tests.web.rows import Tape, import_now
+
+
+@pytest.fixture(scope="session")
+def dataset(tmp_path_factory):
+    path = tmp_path_factory.mktemp("dataset") / "small.zip"
+    path.write_bytes(patient_zip())
+    return path
+
+
+def _record(dataset, settings):
+    case = load_case(dataset)
+    tape = Tape(settings)
+    intent = apply_protocol(case, choose_protocol(case, shipped_protocols()))
+    compare(case, intent, settings, workers=1, observer=tape)
+    return tape
+
+
+@pytest.fixture(scope="session")
+def tape(dataset):
+    strategies = ("equispaced", "iterative", "multistart")
+    return _record(dataset, Settings(strategies, beam_count=2, beamlet_mm=10))
+
+
+@pytest.fixture(scope="session")
+def sweep_tape(dataset):
+    strategies = ("equispaced", "exchange", "manual")
+    settings = Settings(
+        strategies, manual_deg=(40, 300), beamlet_mm=20, sweep=True, max_evaluations=20
+    )
+    return _record(dataset, settings)
+
+
+@pytest.fixture
+def shipped(db):
+    store_shipped()
+
+
+@pytest.fixture
+def patient(shipped, dataset, admin_user, django_capture_on_commit_callbacks):
+    with django_capture_on_commit_callbacks(execute=True):
+        return import_now(dataset.read_bytes(), admin_user).patient
+
+
+@pytest.fixture
+def user(django_user_model):
+    return django_user_model.objects.create_user("planner", password="password")
+
+
+@pytest.fixture
+def user_client(user):
+    client = Client()
+    client.force_login(user)
+    return client
+
+
+@pytest.fixture
+def run(tape, patient, user):
+    """A finished run of the ordinary user."""
+    return tape.finish(patient, user)

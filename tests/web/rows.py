@@ -1,0 +1,71 @@
+"""Rows made as the workers make them, but in the test's own process."""
+
+from pathlib import Path
+
+import dramatiq
+from django.conf import settings
+
+from optimizer.comparison import Observer
+from planning import imports, jobs, runs
+from planning.execution import Recorder
+from planning.models import Run, Status, Upload
+from tests.web.datasets import as_upload
+
+
+def import_now(data, admin, label=""):
+    upload = imports.start_import(as_upload(data), label, user=admin)
+    jobs.attempt(Upload, upload.pk, imports.execute)
+    return Upload.objects.get(pk=upload.pk)
+
+
+def stored_files():
+    root = Path(settings.MEDIA_ROOT)
+    return sorted(str(path.relative_to(root)) for path in root.rglob("*") if path.is_file())
+
+
+def queued_on():
+    with dramatiq.get_broker().pool.connection() as connection:
+        return sorted(
+            name for (name,) in connection.execute("SELECT queue_name FROM dramatiq.queue")
+        )
+
+
+class Tape(Observer):
+    """A real comparison's reports, kept so that many tests can store them without computing."""
+
+    def __init__(self, run_settings):
+        self.settings = run_settings
+        self.calls = []
+
+    def on_event(self, event):
+        self.calls.append(("on_event", event))
+
+    def on_intent(self, intent):
+        self.calls.append(("on_intent", intent))
+
+    def on_plan(self, plan, delivery):
+        self.calls.append(("on_plan", plan, delivery))
+
+    def reported(self, method):
+        return [call[1] for call in self.calls if call[0] == method]
+
+    def play(self, run, part=slice(None)):
+        recorder = Recorder(run)
+        for method, *arguments in self.calls[part]:
+            getattr(recorder, method)(*arguments)
+
+    def play_to_the_end(self, run, part=slice(None)):
+        self.play(run, part)
+        with jobs.guarded(run) as row:
+            row.end(Status.FINISHED)
+
+    def begin(self, patient, user):
+        """A run that a worker has just taken, as that worker holds it."""
+        held = []
+        jobs.attempt(Run, runs.start_run(patient, self.settings, user=user).pk, held.append)
+        return held[0]
+
+    def finish(self, patient, user):
+        run = self.begin(patient, user)
+        self.play_to_the_end(run)
+        return Run.objects.get(pk=run.pk)

@@ -1,0 +1,104 @@
+import json
+
+import pytest
+from hypothesis import HealthCheck, given, settings, strategies
+
+from optimizer.model.constraints import Constraints, Sector
+from optimizer.model.settings import Settings
+from planning.forms import ComparisonForm
+from planning.models import Protocol, Run
+
+DEFAULTS = {"strategies": ["equispaced", "exchange"], "beam_count": "5", "tune_weights": "on"}
+
+
+def _start(client, patient, **fields):
+    return client.post(f"/patients/{patient.pk}/runs/", DEFAULTS | fields)
+
+
+def test_the_untouched_form_gives_the_shared_defaults(patient):
+    untouched = {field.name: field.value() for field in ComparisonForm(patient)}
+    form = ComparisonForm(patient, {k: v for k, v in untouched.items() if v is not None})
+    assert form.is_valid()
+    assert form.settings == Settings()
+
+
+def test_every_setting_reaches_the_run(patient, user_client, user):
+    response = _start(
+        user_client,
+        patient,
+        strategies=["exchange", "iterative"],
+        beam_count="4",
+        manual_deg="10°, 80.5;  200",
+        beamlet_mm="10",
+        tune_weights="",
+        sweep="on",
+        forbidden="170-190, 350°–10°",
+        min_separation_deg="15",
+        fixed_deg="90",
+        grid_deg="5",
+        max_evaluations="300",
+        time_limit_s="20",
+    )
+    run = Run.objects.get()
+    assert response.url == run.get_absolute_url()
+    assert run.created_by == user
+    assert run.settings == Settings(
+        strategies=("iterative", "exchange", "manual"),
+        beam_count=4,
+        manual_deg=(10, 80.5, 200),
+        beamlet_mm=10,
+        tune_weights=False,
+        constraints=Constraints((Sector(170, 190), Sector(350, 10)), 15, (90,), 5),
+        sweep=True,
+        max_evaluations=300,
+        time_limit_s=20,
+    )
+
+
+@pytest.mark.parametrize(
+    ("fields", "wrong", "words"),
+    [
+        ({"strategies": []}, "strategies", "at least one strategy"),
+        ({"beam_count": "10"}, "beam_count", "from 1 to 9"),
+        ({"manual_deg": "10, ten"}, "manual_deg", "“ten” is not an angle"),
+        ({"manual_deg": "10, 370"}, "manual_deg", "10° twice"),
+        ({"beamlet_mm": "1"}, "beamlet_mm", "from 2.5 to 20 mm"),
+        ({"forbidden": "170"}, "forbidden", "not a sector"),
+        ({"forbidden": "10-400"}, "forbidden", "between 0° and 360°"),
+        ({"forbidden": "0-360"}, "forbidden", "room for 0 of the 5 beams"),
+        ({"min_separation_deg": "80"}, "min_separation_deg", "room for 4 of the 5 beams"),
+        ({"min_separation_deg": "50", "sweep": "on"}, "min_separation_deg", "7 of the 8 beams"),
+        ({"forbidden": "170-190", "fixed_deg": "180"}, "fixed_deg", "forbidden sector"),
+        ({"beam_count": "1", "fixed_deg": "0, 90"}, "fixed_deg", "do not fit"),
+        ({"grid_deg": "7"}, "grid_deg", "must divide 360°"),
+        ({"max_evaluations": "0"}, "max_evaluations", "at least one"),
+        ({"time_limit_s": "-1"}, "time_limit_s", "positive"),
+    ],
+)
+def test_a_refusal_stands_at_its_field(fields, wrong, words, patient, user_client):
+    response = _start(user_client, patient, **fields)
+    assert list(response.context["form"].errors) == [wrong]
+    assert words in response.text
+    is_folded_away = wrong not in ("strategies", "beam_count", "manual_deg")
+    assert ('class="folded" open' in response.text) == is_folded_away
+    assert not Run.objects.exists()
+
+
+def test_a_protocol_that_finds_no_target_is_refused(patient, user_client):
+    other = json.dumps(patient.fitting_protocol.record).replace("PTV", "Boost")
+    protocol = Protocol.store("other", json.loads(other), is_shipped=False)
+    response = _start(user_client, patient, protocol=protocol.pk)
+    assert "matches a target" in response.context["form"].errors["protocol"][0]
+    assert not Run.objects.exists()
+
+
+_TYPED = strategies.text("0123456789 ,;.-–°e", max_size=12) | strategies.text(max_size=4)
+_TEXT_FIELDS = ["beam_count", "manual_deg", "forbidden", "fixed_deg", "grid_deg", "time_limit_s"]
+
+
+@settings(derandomize=True, deadline=None, suppress_health_check=list(HealthCheck))
+@given(strategies.dictionaries(strategies.sampled_from(_TEXT_FIELDS), _TYPED))
+def test_whatever_is_typed_gets_settings_or_an_error_at_a_typed_field(patient, typed):
+    form = ComparisonForm(patient, DEFAULTS | typed)
+    assert set(form.errors) <= set(typed)
+    assert form.errors or form.settings.strategies[:2] == ("equispaced", "exchange")

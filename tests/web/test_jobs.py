@@ -1,0 +1,143 @@
+"""What a run's row does when messages come twice, workers die and people cancel."""
+
+from concurrent.futures.process import BrokenProcessPool
+from dataclasses import replace
+
+import dramatiq
+import numpy as np
+import pytest
+from django.db import transaction
+
+import optimizer
+from optimizer.errors import InputError
+from optimizer.model.settings import Settings
+from planning import execution, jobs, runs, tasks
+from planning.models import Run, Status
+from tests.web.rows import queued_on, stored_files
+
+
+def _raising(error):
+    def work(run):
+        raise error
+
+    return work
+
+
+def _never(run):
+    pytest.fail("The job was attempted.")
+
+
+def test_a_message_is_sent_only_on_commit_and_to_the_right_queue(transactional_db, patient):
+    with transaction.atomic():
+        runs.start_run(patient, Settings(), user=None)
+        transaction.set_rollback(True)
+    assert queued_on() == ["short"]  # the patient's import
+    runs.start_run(patient, Settings(), user=None)
+    runs.start_run(patient, Settings(("manual",), manual_deg=(10,)), user=None)
+    assert queued_on() == ["searches", "short", "short"]
+
+
+def test_a_broker_that_is_down_fails_the_run(transactional_db, patient, monkeypatch):
+    monkeypatch.setattr(dramatiq.get_broker(), "enqueue", _raising(ConnectionError()))
+    runs.start_run(patient, Settings(), user=None)
+    assert Run.objects.values_list("status", "error").get() == (Status.FAILED, jobs.NOT_SENT)
+
+
+def test_the_broker_neither_times_nor_retries_a_job():
+    for actor in (tasks.import_upload, tasks.execute_run):
+        assert actor.options == {"time_limit": float("inf"), "max_retries": 0}
+
+
+def test_a_plan_is_stored_whole_and_never_changes(run, tape):
+    reported = [call[1:] for call in tape.calls if call[0] == "on_plan"]
+    for row, (plan, delivery) in zip(run.plans.all(), reported, strict=True):
+        assert row.value == plan
+        assert row.outline.assessment.goals == plan.assessment.goals
+        np.testing.assert_array_equal(row.load_delivery().dose_gy, delivery.dose_gy)
+        with pytest.raises(TypeError, match="never changes"):
+            row.save()
+    assert [row.value for row in run.events.all()] == tape.reported("on_event")
+    assert run.shared_intent == tape.reported("on_intent")[0]
+    assert run.code_version == optimizer.__version__
+
+
+def test_a_second_delivery_of_an_ended_job_does_nothing(run):
+    jobs.attempt(Run, run.pk, _never)
+    jobs.attempt(Run, run.pk + 1, _never)
+    assert Run.objects.values_list("status", "attempts").get() == (Status.FINISHED, 1)
+
+
+def test_a_job_that_comes_back_starts_cleanly_and_the_old_worker_cannot_write(tape, patient):
+    first = tape.begin(patient, None)
+    tape.play(first, slice(-1))
+    assert first.plans.count() == 2
+    jobs.attempt(Run, first.pk, tape.play_to_the_end)
+    for call in (0, -1):
+        with pytest.raises(jobs.SupersededError):
+            tape.play(first, slice(call, None))
+    with pytest.raises(jobs.SupersededError):
+        execution.Recorder(first).is_cancelled()
+    run = Run.objects.get()
+    assert (run.status, run.attempts) == (Status.FINISHED, 2)
+    assert run.events.count() == len(tape.reported("on_event"))
+    pointed_at = [patient.case_file.name, *(plan.delivery_file.name for plan in run.plans.all())]
+    assert len(pointed_at) == 4
+    assert stored_files() == sorted(pointed_at)
+
+
+def test_a_job_that_keeps_killing_its_worker_stops_with_a_reason(tape, patient, user_client):
+    run = tape.begin(patient, None)
+    for _ in range(jobs.MAX_ATTEMPTS - 1):
+        jobs.attempt(Run, run.pk, lambda run: None)
+    jobs.attempt(Run, run.pk, _never)
+    assert Run.objects.get().status == Status.FAILED
+    assert "The worker stopped 3 times" in user_client.get(run.get_absolute_url()).text
+
+
+def test_a_killed_pool_child_sends_the_job_again(tape, patient, django_capture_on_commit_callbacks):
+    run = runs.start_run(patient, tape.settings, user=None)
+    with django_capture_on_commit_callbacks(execute=True):
+        jobs.attempt(Run, run.pk, _raising(BrokenProcessPool()))
+    assert Run.objects.get().is_pending
+    assert queued_on() == ["searches", "short"]
+
+
+@pytest.mark.parametrize(
+    ("error", "shown"),
+    [(InputError("No beam fits."), "No beam fits."), (KeyError("inner"), jobs.UNEXPECTED)],
+)
+def test_an_error_fails_the_run_at_once(error, shown, tape, patient):
+    jobs.attempt(Run, runs.start_run(patient, tape.settings, user=None).pk, _raising(error))
+    assert Run.objects.values_list("status", "error").get() == (Status.FAILED, shown)
+
+
+def test_a_waiting_run_is_cancelled_at_once(tape, patient):
+    run = runs.cancel_run(runs.start_run(patient, tape.settings, user=None))
+    assert run.status == Status.CANCELLED
+    jobs.attempt(Run, run.pk, _never)
+
+
+def test_a_run_cancelled_while_its_worker_is_dead_keeps_its_plans(tape, patient):
+    run = tape.begin(patient, None)
+    tape.play(run, slice(-1))
+    assert runs.cancel_run(run).status == Status.RUNNING
+    assert execution.Recorder(run).is_cancelled()
+    jobs.attempt(Run, run.pk, _never)
+    assert Run.objects.get().status == Status.CANCELLED
+    assert run.plans.count() == 2
+
+
+def test_cancelling_an_ended_run_changes_nothing(run):
+    run = runs.cancel_run(run)
+    assert (run.status, run.cancel_requested) == (Status.FINISHED, False)
+
+
+def test_a_run_on_the_objective_of_another_gives_its_values(run):
+    parent = run.outlines[-1]
+    settings = replace(
+        run.settings, strategies=("manual",), manual_deg=parent.gantry_deg, tune_weights=False
+    )
+    child = runs.start_run(run.patient, settings, user=None, intent=run.shared_intent)
+    jobs.attempt(Run, child.pk, execution.execute)
+    [plan] = Run.objects.get(pk=child.pk).outlines
+    assert plan.fmo_value == pytest.approx(parent.fmo_value, rel=1e-3)
