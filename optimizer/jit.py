@@ -25,6 +25,8 @@ def _cache_folder() -> str:
 
 
 _CACHE_FOLDER = _cache_folder()
+_FAST_MATH = {"reassoc", "contract", "nsz", "arcp"}
+"""What lets sums be vectorized. Infinities keep their meaning, as a cut-off may be one."""
 
 
 def kernel(function: _Function) -> _Function:
@@ -35,9 +37,22 @@ def kernel(function: _Function) -> _Function:
         compile_lazily = numba.njit(
             cache=True,
             nogil=True,
+            no_cfunc_wrapper=True,
             error_model="numpy",
-            fastmath={"reassoc", "contract", "nsz", "arcp"},
+            fastmath=_FAST_MATH,
         )
         return cast("_Function", compile_lazily(function))
     finally:
         numba.config.CACHE_DIR = usual_folder
+
+
+def inlined(function: _Function) -> _Function:
+    """A piece of a kernel's inner loop, which only kernels can call."""
+    compile_lazily = numba.njit(
+        forceinline=True,
+        no_cpython_wrapper=True,
+        no_cfunc_wrapper=True,
+        error_model="numpy",
+        fastmath=_FAST_MATH,
+    )
+    return cast("_Function", compile_lazily(function))

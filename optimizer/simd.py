@@ -13,6 +13,9 @@ from numba.extending import intrinsic, models, register_model
 LANES = 16
 PAIRS = LANES // 2
 
+Vector = Any
+"""LANES floats. It exists only inside kernels."""
+
 _FLAGS = ("contract",)
 _Builder = Any
 
@@ -79,6 +82,34 @@ def store(_typing: Any, array: Any, _index: Any, _value: Any) -> Any:
         builder.store(values[2], place, align=4)
 
     return types.void(array, types.intp, _vector), generate
+
+
+@intrinsic
+def load_pairs(_typing: Any, array: Any, _index: Any) -> Any:
+    """The first and the second halves of LANES float pairs, from pair `index`."""
+    both = types.UniTuple(_vector, 2)
+
+    def generate(context: Any, builder: _Builder, _signature: Any, values: Any) -> Any:
+        index = builder.add(values[1], values[1])
+        place = _address(context, builder, array, values[0], index, _floats(2 * LANES))
+        pairs = builder.load(place, align=4)
+        halves = [_shuffle(builder, pairs, pairs, list(range(n, 2 * LANES, 2))) for n in (0, 1)]
+        return context.make_tuple(builder, both, halves)
+
+    return both(array, types.intp), generate
+
+
+@intrinsic
+def store_pairs(_typing: Any, array: Any, _index: Any, _first: Any, _second: Any) -> Any:
+    """The reverse of `load_pairs`."""
+
+    def generate(context: Any, builder: _Builder, _signature: Any, values: Any) -> None:
+        index = builder.add(values[1], values[1])
+        place = _address(context, builder, array, values[0], index, _floats(2 * LANES))
+        lanes = [lane + half * LANES for lane in range(LANES) for half in (0, 1)]
+        builder.store(_shuffle(builder, values[2], values[3], lanes), place, align=4)
+
+    return types.void(array, types.intp, _vector, _vector), generate
 
 
 @intrinsic

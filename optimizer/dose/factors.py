@@ -18,7 +18,7 @@ Doubles = NDArray[np.float64]
 CELL_MM = 5 / 3
 """A point reads the table's nearest cell, so in the field it is misplaced by at most half this."""
 _NODE_MM = 10.0
-_GROWTH = 0.12
+_CELL_GROWTH, _NODE_GROWTH = 0.12, 0.3
 """Outside the field, where dose is smooth, cells and nodes widen by this share of their distance."""
 _PENUMBRA_REACH = 4.0
 """In sigmas. What the penumbra Gaussian holds beyond it is 3e-5 of the field's dose."""
@@ -74,9 +74,9 @@ def _matrices(
     """Beamlets to cells, beamlets to nodes for each scatter Gaussian, and nodes to cells."""
     edges_mm = np.arange(axis.beamlet_count + 1) * axis.beamlet_mm
     halo_mm = _PENUMBRA_REACH * machine.penumbra_sigma_mm
-    cell_edges = _lattice(axis, CELL_MM, halo_mm)
+    cell_edges = _lattice(axis, CELL_MM, halo_mm, _CELL_GROWTH)
     cells_mm = (cell_edges[:-1] + cell_edges[1:]) / 2 * CELL_MM
-    nodes_mm = _lattice(axis, _NODE_MM, 0.0) * _NODE_MM
+    nodes_mm = _lattice(axis, _NODE_MM, 0.0, _NODE_GROWTH) * _NODE_MM
 
     penumbra = _blur(cells_mm, edges_mm, machine.penumbra_sigma_mm)
     beyond_mm = (
@@ -95,7 +95,7 @@ def _matrices(
     )
 
 
-def _lattice(axis: Axis, step_mm: float, halo_mm: float) -> NDArray[np.int64]:
+def _lattice(axis: Axis, step_mm: float, halo_mm: float, growth: float) -> NDArray[np.int64]:
     """Marks in whole steps: every step over the beamlets and their halo, then ever sparser."""
     halo = ceil(halo_mm / step_mm)
     width = ceil(axis.beamlet_count * axis.beamlet_mm / step_mm - 1e-9)
@@ -103,7 +103,7 @@ def _lattice(axis: Axis, step_mm: float, halo_mm: float) -> NDArray[np.int64]:
     def outward(reach_mm: float) -> NDArray[np.int64]:
         marks = list(range(halo + 1))
         while marks[-1] * step_mm < reach_mm + step_mm:
-            marks.append(marks[-1] + 1 + floor(_GROWTH * (marks[-1] - halo)))
+            marks.append(marks[-1] + 1 + floor(growth * (marks[-1] - halo)))
         return np.array(marks[1:], dtype=np.int64)
 
     before, after = outward(axis.reach_before_mm), outward(axis.reach_after_mm)

@@ -17,13 +17,27 @@ import numpy as np
 from numba.typed import List
 from numpy.typing import NDArray
 
-from optimizer.jit import kernel
-from optimizer.simd import LANES, PAIRS, add_pair, gather_pairs, load, multiply_add, store, zeros
+from optimizer.jit import inlined, kernel
+from optimizer.simd import (
+    LANES,
+    PAIRS,
+    Vector,
+    add_pair,
+    gather_pairs,
+    load,
+    load_pairs,
+    multiply_add,
+    store,
+    store_pairs,
+    zeros,
+)
 
 Floats = NDArray[np.float32]
 Indices = NDArray[np.uint32]
 
 TILE_ROWS = 4
+Tile = tuple[Vector, Vector, Vector, Vector]
+"""TILE_ROWS by LANES of a product, summed in registers."""
 
 
 class Banded(NamedTuple):
@@ -81,68 +95,113 @@ def _matrix(rows: int, columns: int) -> Floats:
     return memory[skip : skip + rows * columns].reshape(rows, columns)
 
 
+@inlined
+def _add_rows(tile: Tile, left: Floats, row: int, k: int, vector: Vector) -> Tile:
+    """tile + left[row : row + TILE_ROWS, k] ⊗ vector"""
+    inner = left.shape[1]
+    return (
+        multiply_add(left, row * inner + k, vector, tile[0]),
+        multiply_add(left, (row + 1) * inner + k, vector, tile[1]),
+        multiply_add(left, (row + 2) * inner + k, vector, tile[2]),
+        multiply_add(left, (row + 3) * inner + k, vector, tile[3]),
+    )
+
+
+@inlined
+def _no_tile() -> Tile:
+    return zeros(), zeros(), zeros(), zeros()
+
+
+@inlined
+def _store_tile(out: Floats, row: int, column: int, tile: Tile) -> None:
+    for n in range(TILE_ROWS):
+        store(out, (row + n) * out.shape[1] + column, tile[n])
+
+
 @kernel
-def multiply(
-    left: Floats, right: Floats, spans: NDArray[np.int64], by_row: bool, out: Floats, add: bool
-) -> None:
-    """out (+)= left @ right, over the spans of left's tile rows or else of right's tile columns."""
-    inner, width = left.shape[1], right.shape[1]
+def multiply(left: Floats, right: Floats, spans: NDArray[np.int64], by_row: bool) -> Floats:
+    """left @ right, over the spans of left's tile rows or else of right's tile columns."""
+    width = right.shape[1]
+    out = _matrix(left.shape[0], width)
     for row in range(0, left.shape[0], TILE_ROWS):
         for column in range(0, width, LANES):
-            span = row // TILE_ROWS if by_row else column // LANES
-            at = row * width + column
-            if add:
-                a, b = load(out, at), load(out, at + width)
-                c, d = load(out, at + 2 * width), load(out, at + 3 * width)
-            else:
-                a = b = c = d = zeros()
+            span, tile = row // TILE_ROWS if by_row else column // LANES, _no_tile()
             for k in range(spans[span, 0], spans[span, 1]):
-                vector = load(right, k * width + column)
-                a = multiply_add(left, row * inner + k, vector, a)
-                b = multiply_add(left, (row + 1) * inner + k, vector, b)
-                c = multiply_add(left, (row + 2) * inner + k, vector, c)
-                d = multiply_add(left, (row + 3) * inner + k, vector, d)
-            store(out, at, a)
-            store(out, at + width, b)
-            store(out, at + 2 * width, c)
-            store(out, at + 3 * width, d)
+                tile = _add_rows(tile, left, row, k, load(right, k * width + column))
+            _store_tile(out, row, column, tile)
+    return out
 
 
 @kernel
 def _left(factor: Banded, matrix: Floats) -> Floats:
-    out = _matrix(factor.values.shape[0], matrix.shape[1])
-    multiply(factor.values, matrix, factor.spans, True, out, False)
-    return out
+    return multiply(factor.values, matrix, factor.spans, np.bool_(True))
 
 
 @kernel
 def _right(matrix: Floats, factor: Banded) -> Floats:
-    out = _matrix(matrix.shape[0], factor.values.shape[1])
-    multiply(matrix, factor.values, factor.spans, False, out, False)
-    return out
+    return multiply(matrix, factor.values, factor.spans, np.bool_(False))
 
 
 @kernel
-def _table(beam: BeamOperator, weights: Floats) -> Floats:
-    rows, columns = beam.transmission.shape
-    fluence = beam.transmission * weights.reshape(rows, columns)
-    blurred = _right(fluence, beam.scatter_u.forward).reshape(2 * rows, -1)
-    nodes = _right(_left(beam.scatter_v.forward, blurred), beam.spread_u.forward)
-    node_rows = nodes.shape[0] // 2
-    primary = _left(beam.spread_v.forward, nodes[:node_rows])
-    scatter = _left(beam.spread_v.forward, nodes[node_rows:]).ravel()
-    sharp, blur_v = _right(fluence, beam.penumbra_u.forward), beam.penumbra_v.forward
-    multiply(blur_v.values, sharp, blur_v.spans, True, primary, True)
-    table, flat_primary = _matrix(scatter.size, 2).ravel(), primary.ravel()
-    for cell in range(scatter.size):
-        table[2 * cell], table[2 * cell + 1] = flat_primary[cell], scatter[cell]
+def _spread_rows(spread: Banded, nodes: Floats, blur: Banded, sharp: Floats) -> Floats:
+    """The table of pairs, written in one pass: it is by far the largest matrix here."""
+    width, second_half = nodes.shape[1], nodes.size // 2
+    table = _matrix(spread.values.shape[0], 2 * width)
+    for row in range(0, table.shape[0], TILE_ROWS):
+        span = row // TILE_ROWS
+        for column in range(0, width, LANES):
+            primary, scatter = _no_tile(), _no_tile()
+            for k in range(spread.spans[span, 0], spread.spans[span, 1]):
+                at = k * width + column
+                primary = _add_rows(primary, spread.values, row, k, load(nodes, at))
+                scatter = _add_rows(scatter, spread.values, row, k, load(nodes, second_half + at))
+            for k in range(blur.spans[span, 0], blur.spans[span, 1]):
+                primary = _add_rows(primary, blur.values, row, k, load(sharp, k * width + column))
+            for n in range(TILE_ROWS):
+                store_pairs(table, (row + n) * width + column, primary[n], scatter[n])
     return table
+
+
+@kernel
+def _collect_rows(spread: Banded, blur: Banded, table: Floats) -> tuple[Floats, Floats]:
+    """The adjoint of `_spread_rows`, given the transposed factors: its nodes and its sharp rows."""
+    width, node_rows = table.shape[1] // 2, spread.values.shape[0]
+    nodes, sharp = _matrix(2 * node_rows, width), _matrix(blur.values.shape[0], width)
+    for row in range(0, node_rows, TILE_ROWS):
+        for column in range(0, width, LANES):
+            primary, scatter = _no_tile(), _no_tile()
+            for k in range(spread.spans[row // TILE_ROWS, 0], spread.spans[row // TILE_ROWS, 1]):
+                first, second = load_pairs(table, k * width + column)
+                primary = _add_rows(primary, spread.values, row, k, first)
+                scatter = _add_rows(scatter, spread.values, row, k, second)
+            _store_tile(nodes, row, column, primary)
+            _store_tile(nodes, node_rows + row, column, scatter)
+    for row in range(0, sharp.shape[0], TILE_ROWS):
+        for column in range(0, width, LANES):
+            tile = _no_tile()
+            for k in range(blur.spans[row // TILE_ROWS, 0], blur.spans[row // TILE_ROWS, 1]):
+                tile = _add_rows(
+                    tile, blur.values, row, k, load_pairs(table, k * width + column)[0]
+                )
+            _store_tile(sharp, row, column, tile)
+    return nodes, sharp
 
 
 @kernel
 def add_dose(beam: BeamOperator, weights: Floats, dose: Floats) -> None:
     """dose += D weights, for the beam's flat (rows · columns) weights."""
-    table, cells, gains = _table(beam, weights), beam.cells, beam.gains
+    rows, columns = beam.transmission.shape
+    fluence = _matrix(rows, columns)
+    for row in range(rows):
+        for column in range(columns):
+            fluence[row, column] = beam.transmission[row, column] * weights[row * columns + column]
+    blurred = _right(fluence, beam.scatter_u.forward)
+    blurred = blurred.reshape(2 * rows, blurred.shape[1] // 2)
+    nodes = _right(_left(beam.scatter_v.forward, blurred), beam.spread_u.forward)
+    sharp = _right(fluence, beam.penumbra_u.forward)
+    table = _spread_rows(beam.spread_v.forward, nodes, beam.penumbra_v.forward, sharp).ravel()
+
+    cells, gains = beam.cells, beam.gains
     whole = dose.size - dose.size % PAIRS
     for first in range(0, whole, PAIRS):
         gather_pairs(table, cells, gains, dose, first)
@@ -151,30 +210,30 @@ def add_dose(beam: BeamOperator, weights: Floats, dose: Floats) -> None:
 
 
 @kernel
+def _zeros(rows: int, columns: int) -> Floats:
+    matrix = _matrix(rows, columns)
+    for at in range(0, matrix.size, LANES):
+        store(matrix, at, zeros())
+    return matrix
+
+
+@kernel
 def back_project(beam: BeamOperator, points: Indices, values: Floats, out: Floats) -> None:
     """out = Dᵀ y, where y is `values` at `points` and zero elsewhere."""
-    cell_rows, node_rows = beam.spread_v.forward.values.shape
-    cell_columns = beam.spread_u.forward.values.shape[1]
-    table, cells, gains = _matrix(cell_rows * cell_columns, 2).ravel(), beam.cells, beam.gains
-    table[:] = 0
+    table = _zeros(beam.spread_v.forward.values.shape[0], 2 * beam.spread_u.forward.values.shape[1])
+    cells, gains = beam.cells, beam.gains
     for n in range(points.size):
         add_pair(table, cells[points[n]], gains, points[n], values[n])
-    primary, scatter = _matrix(cell_rows, cell_columns), _matrix(cell_rows, cell_columns)
-    flat_primary, flat_scatter = primary.ravel(), scatter.ravel()
-    for cell in range(flat_primary.size):
-        flat_primary[cell], flat_scatter[cell] = table[2 * cell], table[2 * cell + 1]
 
-    nodes, spread_v = _matrix(2 * node_rows, cell_columns), beam.spread_v.transposed
-    multiply(spread_v.values, primary, spread_v.spans, True, nodes[:node_rows], False)
-    multiply(spread_v.values, scatter, spread_v.spans, True, nodes[node_rows:], False)
+    rows, columns = beam.transmission.shape
+    nodes, sharp = _collect_rows(beam.spread_v.transposed, beam.penumbra_v.transposed, table)
     blurred = _left(beam.scatter_v.transposed, _right(nodes, beam.spread_u.transposed))
-    wide = _right(
-        blurred.reshape(beam.transmission.shape[0], -1), beam.scatter_u.transposed
-    ).ravel()
-    sharp = _right(_left(beam.penumbra_v.transposed, primary), beam.penumbra_u.transposed).ravel()
-    transmission = beam.transmission.ravel()
-    for j in range(out.size):
-        out[j] = transmission[j] * (wide[j] + sharp[j])
+    wide = _right(blurred.reshape(rows, 2 * blurred.shape[1]), beam.scatter_u.transposed)
+    narrow = _right(sharp, beam.penumbra_u.transposed)
+    for row in range(rows):
+        for column in range(columns):
+            both = wide[row, column] + narrow[row, column]
+            out[row * columns + column] = beam.transmission[row, column] * both
 
 
 @kernel
@@ -186,11 +245,13 @@ def _squared(factor: Banded) -> Banded:
 def curvature(beam: BeamOperator, point_weights: Floats, out: Floats) -> None:
     """out ≈ the diagonal of Dᵀ diag(point_weights) D, from the penumbra Gaussian alone."""
     blur_v, blur_u = _squared(beam.penumbra_v.transposed), _squared(beam.penumbra_u.transposed)
-    table = np.zeros((blur_v.values.shape[1], blur_u.values.shape[0]), np.float32)
+    table = _zeros(blur_v.values.shape[1], blur_u.values.shape[0])
     flat, cells, gains = table.ravel(), beam.cells, beam.gains
     for i in range(point_weights.size):
         flat[cells[i]] += point_weights[i] * gains[i, 0] * gains[i, 0]
-    out[:] = (_right(_left(blur_v, table), blur_u) * beam.transmission**2).ravel()
+    sums, transmission = _right(_left(blur_v, table), blur_u).ravel(), beam.transmission.ravel()
+    for j in range(out.size):
+        out[j] = sums[j] * transmission[j] * transmission[j]
 
 
 # A typed list filled from Python compiles its methods anew in every process; these are cached.

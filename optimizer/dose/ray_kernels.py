@@ -5,7 +5,7 @@ from math import ceil, floor, sqrt
 import numpy as np
 from numpy.typing import NDArray
 
-from optimizer.jit import kernel
+from optimizer.jit import inlined, kernel
 
 Floats = NDArray[np.float32]
 Doubles = NDArray[np.float64]
@@ -35,7 +35,7 @@ def project(points_mm: Floats, isocentre_mm: Doubles, axes: Doubles, sad_mm: flo
     return seen
 
 
-@kernel
+@inlined
 def _trilinear(volume: Floats, z: np.float32, y: np.float32, x: np.float32) -> np.float32:
     """For coordinates from 0 to just under the last index."""
     # Unsigned indices spare the test for negative ones.
