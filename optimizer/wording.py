@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable
 
+RESEARCH_NOTICE = "For research and decision support only. This is not a medical device."
+
 
 def listing(names: Iterable[str], most: int = 12, joint: str = "and") -> str:
     """The names as in "a, b and c"; past `most` names, the rest is only counted."""

@@ -1,5 +1,6 @@
 """Cases and deliveries as bytes: NumPy's npz with a JSON header, and never a pickle."""
 
+import hashlib
 import io
 import json
 import zipfile
@@ -43,6 +44,14 @@ def parse_case(data: bytes) -> Case:
         body = Structure.from_mask(BODY, arrays["body"])
         warnings = tuple(header["warnings"])
         return Case(header["name"], _grid(header), arrays["hu"], body, structures, warnings)
+
+
+def fingerprint(case: Case) -> str:
+    """Equal for cases with the same CT and contours, whatever they and their files are called."""
+    digest = hashlib.sha256(repr(case.grid).encode() + case.hu.tobytes())
+    for voxels in sorted(structure.voxels.tobytes() for structure in case.structures):
+        digest.update(hashlib.sha256(voxels).digest())
+    return digest.hexdigest()
 
 
 def dump_delivery(delivery: Delivery) -> bytes:

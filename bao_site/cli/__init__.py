@@ -1,0 +1,1 @@
+"""The `bao` command: one module for each subcommand."""

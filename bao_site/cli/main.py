@@ -1,0 +1,70 @@
+"""The entry point of `bao`.
+
+A command is a module with `add_parser(subparsers)`, which sets a `run` default. It imports what is
+heavy inside `run`: every start loads all of these modules, and so does every child of a pool.
+"""
+
+import argparse
+import io
+import os
+import re
+import sys
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+from bao_site.cli import inspect, manage, plan, serve, study
+from bao_site.cli.output import note
+from optimizer import __version__
+from optimizer.errors import InputError
+from optimizer.wording import RESEARCH_NOTICE
+
+_COMMANDS = (
+    serve,
+    inspect,
+    plan,
+    study,
+    manage,
+)
+_BAD_INPUT, _INTERRUPTED, _PIPE_CLOSED = 2, 130, 141
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        # An abbreviation that works today would break when a later release adds a flag.
+        super().__init__(allow_abbrev=False, **options)
+        # Otherwise the value of `--angles -30,40` is taken for an unknown flag.
+        self._negative_number_matcher = re.compile(r"-\.?\d")
+
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message[0].upper()}{message[1:]}; see `{self.prog} --help`.")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # Not every terminal has ° and ≤.
+    try:
+        arguments = _parser().parse_args(argv)
+        status: int | None = arguments.run(arguments)
+        sys.stdout.flush()
+    except InputError as error:
+        note(str(error))
+        return _BAD_INPUT
+    except KeyboardInterrupt:
+        note("Interrupted.")
+        return _INTERRUPTED
+    except BrokenPipeError:
+        # As after `| head`. Python flushes stdout once more as it exits.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return _PIPE_CLOSED
+    return status or 0
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser: argparse.ArgumentParser = _Parser(
+        prog="bao", description="Choose the beam angles of an IMRT plan.", epilog=RESEARCH_NOTICE
+    )
+    parser.add_argument("--version", action="version", version=f"BAO Planner {__version__}")
+    subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for command in _COMMANDS:
+        command.add_parser(subparsers)
+    return parser

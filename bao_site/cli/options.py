@@ -1,0 +1,193 @@
+"""The options that several commands share, and what they mean."""
+
+import argparse
+import re
+from math import isfinite
+from pathlib import Path
+from typing import TypeAlias
+
+from optimizer.errors import InputError
+from optimizer.model.constraints import Constraints, Sector
+from optimizer.model.settings import STRATEGY_TITLES, SWEEP_BEAM_COUNTS, Settings
+
+Subparsers: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"
+
+DATASET_HELP = "an OpenKBP patient as a folder or a zip, or the word phantom for a synthetic one"
+_MAX_WORKERS = 256
+
+
+def add_dataset(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("dataset", metavar="DATASET", help=DATASET_HELP)
+    parser.add_argument("--patient", metavar="NAME", help="which one, if the dataset has several")
+
+
+def add_json(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--json", action="store_true", help="print one JSON object, for programs")
+
+
+def add_planning(parser: argparse.ArgumentParser, out_help: str) -> None:
+    defaults = Settings()
+    add = parser.add_argument_group("plans").add_argument
+    add(
+        "--strategy",
+        metavar="A,B,…",
+        help=f"of {', '.join(STRATEGY_TITLES)} (default: {','.join(defaults.strategies)})",
+    )
+    add("--beams", type=_whole, metavar="N", help=f"how many (default: {defaults.beam_count})")
+    add("--angles", type=_numbers, metavar="10,80,…", help="the gantry angles of a manual plan")
+    add(
+        "--sweep",
+        action="store_true",
+        help=f"plan each beam count from {SWEEP_BEAM_COUNTS[0]} to {SWEEP_BEAM_COUNTS[-1]}",
+    )
+    add(
+        "--beamlet-mm",
+        type=_number,
+        default=defaults.beamlet_mm,
+        metavar="MM",
+        help="the width of a beamlet (default: %(default)g)",
+    )
+    add("--machine", metavar="FILE", help="from `bao commission` (default: a generic 6 MV beam)")
+    _add_intent(parser)
+    _add_search(parser, defaults.constraints)
+    parser.add_argument("--out", type=Path, metavar="DIR", help=out_help)
+    add_json(parser)
+
+
+def _add_intent(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("objectives and goals").add_argument
+    add("--protocol", metavar="NAME_OR_FILE", help="(default: the shipped one that fits best)")
+    add(
+        "--target",
+        type=_target,
+        action="append",
+        default=[],
+        metavar="NAME=GY",
+        help="make a structure a target, or change a target's prescription; may be repeated",
+    )
+    add("--no-tune", action="store_true", help="keep the protocol's weights as they are")
+
+
+def _add_search(parser: argparse.ArgumentParser, defaults: Constraints) -> None:
+    add = parser.add_argument_group("search").add_argument
+    add(
+        "--forbid",
+        type=_sectors,
+        action="extend",
+        default=[],
+        metavar="150-210,…",
+        help="gantry sectors to keep out of; 350-10 passes through 0",
+    )
+    add(
+        "--min-separation",
+        type=_number,
+        default=defaults.min_separation_deg,
+        metavar="DEG",
+        help="the least angle between two beams",
+    )
+    add(
+        "--fixed",
+        type=_numbers,
+        action="extend",
+        default=[],
+        metavar="0,90,…",
+        help="beams that every searched plan has, among its --beams",
+    )
+    add(
+        "--grid-deg",
+        type=_whole,
+        default=defaults.grid_deg,
+        metavar="DEG",
+        help="choose among multiples of this angle (default: %(default)s)",
+    )
+    add("--max-evaluations", type=_whole, metavar="N", help="the budget of each exchange search")
+    add("--time-limit", type=_number, metavar="SECONDS", help="for each exchange search")
+    add("--workers", type=_workers, metavar="N", help="processes (default: one for each core)")
+
+
+def settings_from(arguments: argparse.Namespace) -> Settings:
+    defaults = Settings()
+    angles: tuple[float, ...] = arguments.angles or ()
+    if arguments.strategy is not None:
+        strategies = [name.casefold() for name in _items(arguments.strategy)]
+    else:
+        strategies = [] if angles else list(defaults.strategies)
+    if angles:
+        strategies.append("manual")
+    if arguments.sweep and set(strategies) == {"manual"}:
+        raise InputError("A manual plan keeps its beams, so --sweep needs a --strategy beside it.")
+    limited = arguments.max_evaluations is not None or arguments.time_limit is not None
+    if limited and "exchange" not in strategies:
+        raise InputError("--max-evaluations and --time-limit apply to the exchange strategy alone.")
+    beam_count = len(angles) or defaults.beam_count
+    return Settings(
+        strategies=tuple(dict.fromkeys(strategies)),
+        beam_count=beam_count if arguments.beams is None else arguments.beams,
+        manual_deg=angles,
+        beamlet_mm=arguments.beamlet_mm,
+        tune_weights=not arguments.no_tune,
+        constraints=Constraints(
+            forbidden=tuple(arguments.forbid),
+            min_separation_deg=arguments.min_separation,
+            fixed_deg=tuple(arguments.fixed),
+            grid_deg=arguments.grid_deg,
+        ),
+        sweep=arguments.sweep,
+        max_evaluations=arguments.max_evaluations,
+        time_limit_s=arguments.time_limit,
+    )
+
+
+def targets_from(arguments: argparse.Namespace) -> dict[str, float]:
+    targets: dict[str, float] = {}
+    for name, dose_gy in arguments.target:
+        if targets.setdefault(name, dose_gy) != dose_gy:
+            raise InputError(f"{name} is given a prescription twice.")
+    return targets
+
+
+def _items(text: str) -> list[str]:
+    return [item.strip() for item in text.split(",") if item.strip()]
+
+
+def _number(text: str) -> float:
+    try:
+        if isfinite(value := float(text)):
+            return value
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"'{text}' is not a number")
+
+
+def _whole(text: str) -> int:
+    if not (value := _number(text)).is_integer():
+        raise argparse.ArgumentTypeError(f"'{text}' is not a whole number")
+    return int(value)
+
+
+def _workers(text: str) -> int:
+    if not 1 <= (count := _whole(text)) <= _MAX_WORKERS:
+        raise argparse.ArgumentTypeError(f"give from 1 to {_MAX_WORKERS} workers, not {count}")
+    return count
+
+
+def _numbers(text: str) -> tuple[float, ...]:
+    if not (items := _items(text)):
+        raise argparse.ArgumentTypeError("give angles in degrees, like 10,80,200")
+    return tuple(map(_number, items))
+
+
+def _sectors(text: str) -> tuple[Sector, ...]:
+    sectors = []
+    for item in _items(text) or [text]:
+        if not (ends := re.fullmatch(r"([\d.]+)\s*[-–]\s*([\d.]+)", item)):
+            raise argparse.ArgumentTypeError(f"'{item}' is not a sector like 150-210")
+        sectors.append(Sector(_number(ends[1]), _number(ends[2])))
+    return tuple(sectors)
+
+
+def _target(text: str) -> tuple[str, float]:
+    name, _, dose = text.rpartition("=")
+    if not name.strip():
+        raise argparse.ArgumentTypeError(f"'{text}' is not a name and a dose like PTV70=70")
+    return name.strip(), _number(dose.casefold().strip().removesuffix("gy").replace(",", "."))

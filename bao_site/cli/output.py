@@ -1,0 +1,43 @@
+"""How every command prints: results on stdout, and all else on stderr."""
+
+import json
+import re
+import sys
+from collections.abc import Iterable, Sequence
+
+from optimizer.wording import RESEARCH_NOTICE
+
+
+def print_json(result: dict[str, object]) -> None:
+    print(json.dumps({**result, "notice": RESEARCH_NOTICE}, indent=2, allow_nan=False))
+
+
+def print_report(blocks: Iterable[str]) -> None:
+    """Paragraphs and tables, then the research notice. Empty blocks are left out."""
+    print("\n\n".join(filter(None, [*blocks, RESEARCH_NOTICE])))
+
+
+def note(sentence: str) -> None:
+    print(_printable(sentence), file=sys.stderr)
+
+
+def lines(texts: Iterable[str], prefix: str = "") -> str:
+    return "\n".join(prefix + _printable(text) for text in texts)
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[str]], right: Iterable[int] = ()) -> str:
+    """Cells are printed as they are; the columns in `right` are aligned to the right."""
+    from tabulate import tabulate
+
+    cells = [[_printable(cell) for cell in row] for row in rows]
+    if not cells:
+        return ""
+    to_right = set(right)
+    aligned = ["right" if column in to_right else "left" for column in range(len(header))]
+    titles = [_printable(title) for title in header]
+    return tabulate(cells, titles, disable_numparse=True, colalign=aligned)
+
+
+def _printable(text: str) -> str:
+    """Names come from files, and must neither break a line nor steer the terminal."""
+    return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text)

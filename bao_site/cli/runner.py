@@ -1,0 +1,114 @@
+"""Plans a patient as the options of `bao plan` and `bao study` say, with a progress bar."""
+
+import argparse
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+
+from tqdm import tqdm
+
+from bao_site.cli import options, output
+from optimizer.comparison import Comparison, Observer, compare
+from optimizer.formats.machines import default_machine, load_machine
+from optimizer.formats.plan_folder import PlanFolder
+from optimizer.formats.protocols import load_protocol, shipped_protocols
+from optimizer.matching import apply_protocol, choose_protocol
+from optimizer.model.case import Case
+from optimizer.model.machine import Machine
+from optimizer.model.plan import Delivery, Plan
+from optimizer.model.progress import Event, SearchAdvanced, StageBegan
+from optimizer.model.protocol import Intent, Protocol
+from optimizer.model.settings import Settings
+from optimizer.wording import counted
+
+
+@dataclass(frozen=True)
+class Outcome:
+    name: str
+    settings: Settings
+    machine: Machine
+    untuned: Intent
+    comparison: Comparison
+    warnings: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Runner:
+    settings: Settings
+    protocol: Protocol | None
+    """None picks the fitting one for each patient."""
+    targets: dict[str, float]
+    machine: Machine
+    workers: int | None
+
+    @classmethod
+    def from_arguments(cls, arguments: argparse.Namespace) -> "Runner":
+        return cls(
+            options.settings_from(arguments),
+            None if arguments.protocol is None else load_protocol(arguments.protocol),
+            options.targets_from(arguments),
+            default_machine() if arguments.machine is None else load_machine(arguments.machine),
+            arguments.workers,
+        )
+
+    def plan(self, case: Case, out: Path | None, label: str | None = None) -> Outcome:
+        """Each plan is written to `out` as it is finished, so that Ctrl-C loses only the next."""
+        protocol = self.protocol or choose_protocol(case, shipped_protocols(), self.targets)
+        intent = apply_protocol(case, protocol, self.targets)
+        folder = PlanFolder(out, case, self.settings, self.machine) if out else None
+        with _Follower(output.lines([label or case.name]), intent, folder) as follower:
+            comparison = compare(
+                case,
+                intent,
+                self.settings,
+                machine=self.machine,
+                workers=self.workers,
+                observer=follower,
+            )
+        warnings = (*case.warnings, *comparison.intent.warnings, *comparison.warnings)
+        return Outcome(case.name, self.settings, self.machine, intent, comparison, warnings)
+
+
+class _Follower(Observer):
+    def __init__(self, label: str, intent: Intent, folder: PlanFolder | None) -> None:
+        self._intent = intent
+        self._folder = folder
+        self._bar = tqdm(
+            desc=label,
+            total=1.0,
+            bar_format="{desc}: {percentage:3.0f}%|{bar:20}| {elapsed}{postfix}",
+            leave=False,
+            dynamic_ncols=True,
+            miniters=0,
+            # A log file gets a line now and then; a terminal gets a moving bar.
+            mininterval=0.2 if sys.stderr.isatty() else 10,
+            delay=0.01,
+        )
+
+    def __enter__(self) -> "_Follower":
+        return self
+
+    def __exit__(self, *_exception: object) -> None:
+        self._bar.close()
+
+    def on_event(self, event: Event) -> None:
+        detail = event.detail
+        if isinstance(detail, StageBegan):
+            doing = str(detail.stage)
+        elif isinstance(detail, SearchAdvanced):
+            doing = counted(detail.evaluations, "evaluation")
+        else:
+            return
+        if event.strategy and event.beam_count:
+            doing = f"{event.strategy}, {counted(event.beam_count, 'beam')}: {doing}"
+        self._bar.set_postfix_str(
+            doing, refresh=isinstance(detail, StageBegan) and sys.stderr.isatty()
+        )
+        self._bar.update(min(event.fraction_done, 1.0) - self._bar.n)
+
+    def on_intent(self, intent: Intent) -> None:
+        self._intent = intent
+
+    def on_plan(self, plan: Plan, delivery: Delivery) -> None:
+        if self._folder:
+            self._folder.add(plan, delivery, self._intent)

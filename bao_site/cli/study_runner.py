@@ -1,0 +1,127 @@
+"""The work of `bao study`."""
+
+import argparse
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+
+from bao_site.cli import output
+from bao_site.cli.report import plan_json
+from bao_site.cli.runner import Outcome, Runner
+from bao_site.cohort_report import cohort_html
+from optimizer.analysis.cohort import METHOD, Cohort, study_cohort
+from optimizer.analysis.cohort_grids import TextGrid, differences_grid, means_grid, patients_grid
+from optimizer.analysis.tables import ROBUST_MEANING
+from optimizer.errors import InputError
+from optimizer.formats.arrays import fingerprint
+from optimizer.formats.dataset import load_case, patient_names
+from optimizer.formats.plan_folder import claim_folder, write_whole
+from optimizer.formats.spreadsheets import cohort_csv, cohort_xlsx
+from optimizer.wording import counted, listing
+
+_FILES = ("study.csv", "study.xlsx", "study.html")
+
+
+@dataclass(frozen=True)
+class _Patient:
+    source: str
+    name: str | None
+    """Within the source; None where the source cannot be opened."""
+
+
+def run_study(arguments: argparse.Namespace) -> int:
+    runner = Runner.from_arguments(arguments)
+    patients = _labelled([p for dataset in arguments.datasets for p in _patients(dataset)])
+    out: Path | None = arguments.out
+    if out:
+        claim_folder(out, [*_FILES, *patients])
+    outcomes, failures = _plan_all(runner, patients, out)
+    if not outcomes:
+        raise InputError(f"None of the {len(patients)} patients could be planned.")
+    cohort = study_cohort({done.name: done.comparison.plans for done in outcomes}, failures)
+    description = _description(runner, outcomes)
+    if out:
+        contents = cohort_csv(cohort), cohort_xlsx(cohort), cohort_html(cohort, description)
+        for name, data in zip(_FILES, contents, strict=True):
+            write_whole(out / name, data)
+    if arguments.json:
+        output.print_json(
+            {
+                "cases": [plan_json(outcome) for outcome in outcomes],
+                "failures": [{"name": name, "error": error} for name, error in failures.items()],
+                "cohort": asdict(cohort),
+            }
+        )
+    else:
+        output.print_report(_report(cohort, description, outcomes))
+    return 1 if failures else 0
+
+
+def _patients(dataset: str) -> list[_Patient]:
+    """A folder with no patient of its own stands for the zips in it."""
+    try:
+        return [_Patient(dataset, name) for name in patient_names(dataset)]
+    except InputError:
+        zips = sorted(Path(dataset).glob("*.[zZ][iI][pP]")) if dataset else []
+        found = [p for path in zips if not path.name.startswith(".") for p in _patients(str(path))]
+        return found or [_Patient(dataset, None)]
+
+
+def _labelled(patients: Sequence[_Patient]) -> dict[str, _Patient]:
+    """By a name that is unique and can name a folder."""
+    labelled: dict[str, _Patient] = {}
+    for patient in patients:
+        stem = re.sub(r"[/\\]", " ", patient.name or Path(patient.source).name).strip(". ")
+        labels = (f"{stem} ({n})" if n > 1 else stem for n in range(1, len(patients) + 2))
+        labelled[next(label for label in labels if label and label not in labelled)] = patient
+    return labelled
+
+
+def _plan_all(
+    runner: Runner, patients: dict[str, _Patient], out: Path | None
+) -> tuple[list[Outcome], dict[str, str]]:
+    outcomes, failures = [], {}
+    seen: dict[str, str] = {}
+    for number, (label, patient) in enumerate(patients.items(), 1):
+        try:
+            case = replace(load_case(patient.source, patient.name), name=label)
+            # A patient counted twice would make every interval too narrow.
+            if (first := seen.setdefault(fingerprint(case), label)) != label:
+                raise InputError(f"It is the same patient as {first}.")
+            progress = f"{label} ({number} of {len(patients)})"
+            outcomes.append(runner.plan(case, out / label if out else None, progress))
+        except Exception as error:  # Whatever befalls one patient, the others go on.
+            if len(patients) == 1:
+                raise
+            is_plain = isinstance(error, InputError)
+            failures[label] = str(error) if is_plain else f"Planning failed with {error!r}."
+            output.note(f"{label} is left out. {failures[label]}")
+    return outcomes, failures
+
+
+def _description(runner: Runner, outcomes: Sequence[Outcome]) -> str:
+    settings = runner.settings
+    protocols = dict.fromkeys(outcome.untuned.protocol.name for outcome in outcomes)
+    beams = listing(map(str, sorted({count for _, count in settings.planned})))
+    return (
+        f"{counted(len(outcomes), 'patient')}; protocol {listing(protocols)}, "
+        f"{'tuned' if settings.tune_weights else 'not tuned'}; machine {runner.machine.name}; "
+        f"{beams} beams; {settings.beamlet_mm:g} mm beamlets."
+    )
+
+
+def _report(cohort: Cohort, description: str, outcomes: Sequence[Outcome]) -> Iterator[str]:
+    yield output.lines([description, *cohort.notes])
+    yield _table(patients_grid(cohort, cohort.tables[0].rows[0]))
+    yield ROBUST_MEANING
+    for table in cohort.tables:
+        yield _table(means_grid(cohort, table))
+        yield _table(differences_grid(cohort, table))
+    yield METHOD
+    warnings = (f"{done.name}: {warning}" for done in outcomes for warning in done.warnings)
+    yield output.lines(warnings, "Warning, ")
+
+
+def _table(grid: TextGrid) -> str:
+    return output.table(grid.header, grid.rows, range(grid.label_columns, len(grid.header)))
