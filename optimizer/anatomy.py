@@ -1,6 +1,6 @@
 """The patient's outline, found in the CT."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,8 +13,21 @@ Mask = NDArray[np.bool_]
 
 _SKIN_HU = -500
 """Halfway from air to water: a voxel above it is more tissue than air."""
+_HARD_HU = 200
+"""Above soft tissue: bone, plastic or metal."""
+_LUNG_HU = -850
+"""Lung is denser than this on average, and foam and air are not."""
 _SHELL_RADIUS_MM = 6.0
-"""Couch tops, masks and headrests are shells that no disc of this radius fits into."""
+"""Couch tops, masks and headrests are shells that no ball of this radius fits into."""
+_LIMB_RADIUS_MM = 20.0
+"""An arm or a leg that is apart from the trunk in the scan has room for such a ball."""
+_LEAST_FLESH = 1 / 3
+"""Even the skull has flesh on one of its two sides; a block under a shoulder, on one of four."""
+_STUMP_AREA_CM2 = 25.0
+"""A quarter of a neck. With less body than this in a slice, the scan has been cut off there."""
+_NOTABLE_PCT = 5.0
+
+_IN_SLICE = np.pad([ndimage.generate_binary_structure(2, 1)], [(1, 1), (0, 0), (0, 0)])
 
 
 def assemble_case(
@@ -25,33 +38,88 @@ def assemble_case(
     warnings: Sequence[str] = (),
 ) -> Case:
     """A case whose body is the patient in the CT, together with every structure."""
-    body = find_patient(hu, grid)
-    if not body.any():
+    patient = find_patient(hu, grid)
+    if not patient.any():
         raise InputError(f"The CT of {name} shows no body.")
+    notes = (*warnings, *_misplaced(structures, patient, grid))
     for structure in structures:
-        body.ravel()[structure.voxels] = True
-    return Case(name, grid, hu, Structure.from_mask(BODY, body), tuple(structures), tuple(warnings))
+        patient.ravel()[structure.voxels] = True
+    body = Structure.from_mask(BODY, _filled(patient))
+    return Case(name, grid, hu, body, tuple(structures), notes)
 
 
 def find_patient(hu: NDArray[np.int16], grid: Grid) -> Mask:
-    """The patient with its air cavities, and without couch, mask or headrest."""
+    """The patient with its air cavities, and without couch, mask, headrest or their fittings."""
+    patient = np.zeros(grid.shape, dtype=np.bool_)
+    for box in ndimage.find_objects((hu > _SKIN_HU).view(np.uint8)):
+        patient[box] = _patient_in_box(hu[box], grid)
+    return patient
+
+
+def _patient_in_box(hu: NDArray[np.int16], grid: Grid) -> Mask:
     solid = hu > _SKIN_HU
-    disc = _disc(_SHELL_RADIUS_MM, grid)
-    core = _largest_part(ndimage.binary_erosion(solid, disc))
-    return _fill_slices(ndimage.binary_dilation(core, disc, iterations=2, mask=solid))
+    # Lungs count as solid from the start, or a thin chest wall would be taken for a shell.
+    solid |= _lungs(hu, solid)
+    ball = _ball(_SHELL_RADIUS_MM, grid)
+    solid &= ~_fittings(hu, solid, ball)
+    opened = ndimage.binary_dilation(_body_parts(_eroded(solid, ball), grid), ball)
+    # One voxel more gives back the corners that the ball has rounded off.
+    return _filled(ndimage.binary_dilation(opened, np.ones((3, 3, 3)), mask=solid))
 
 
-def _disc(radius_mm: float, grid: Grid) -> Mask:
-    """Within one slice, and at least the four neighbours of a voxel."""
-    x, y = (max(radius_mm / size_mm, 1) for size_mm in grid.spacing_mm[:2])
-    rows, columns = np.ogrid[-int(y) : int(y) + 1, -int(x) : int(x) + 1]
-    return np.asarray((columns / x) ** 2 + (rows / y) ** 2 <= 1)[np.newaxis]
+def _lungs(hu: NDArray[np.int16], solid: Mask) -> Mask:
+    holes = _filled(solid) & ~solid
+    labels, _ = ndimage.label(holes, _IN_SLICE)
+    excess = np.bincount(labels[holes], hu[holes] - _LUNG_HU, minlength=1)
+    return np.asarray(excess > 0)[labels]
 
 
-def _largest_part(mask: Mask) -> Mask:
-    labels, count = ndimage.label(mask)
-    return np.asarray(labels == np.bincount(labels[mask]).argmax()) if count else mask
+def _fittings(hu: NDArray[np.int16], solid: Mask, ball: Mask) -> Mask:
+    """Clamps and rails: hard pieces that, unlike any bone, have little flesh around them."""
+    hard = hu > _HARD_HU
+    flesh = ndimage.binary_dilation(_eroded(solid & ~hard, ball), ball)
+    labels, count = ndimage.label(hard)
+    around = np.where(hard, 0, ndimage.grey_dilation(labels, footprint=ball))
+    in_flesh = np.bincount(around[flesh], minlength=count + 1)
+    is_bare = in_flesh < _LEAST_FLESH * np.bincount(around.ravel(), minlength=count + 1)
+    return np.asarray(hard & is_bare[labels])
 
 
-def _fill_slices(mask: Mask) -> Mask:
+def _body_parts(core: Mask, grid: Grid) -> Mask:
+    """The largest connected part, and any other that is as thick as a limb."""
+    labels, count = ndimage.label(core)
+    if count < 2:
+        return core
+    thick = _eroded(core, _ball(_LIMB_RADIUS_MM - _SHELL_RADIUS_MM, grid))
+    return np.isin(labels, [np.bincount(labels[core]).argmax(), *np.unique(labels[thick])])
+
+
+def _misplaced(structures: Sequence[Structure], patient: Mask, grid: Grid) -> Iterator[str]:
+    area_cm2 = patient.sum(axis=(1, 2)) * grid.spacing_mm[0] * grid.spacing_mm[1] / 100
+    scanned = patient & (area_cm2 >= _STUMP_AREA_CM2)[:, np.newaxis, np.newaxis]
+    for structure in structures:
+        outside = np.count_nonzero(~scanned.ravel()[structure.voxels])
+        if outside and (share_pct := 100 * outside / structure.voxels.size) >= _NOTABLE_PCT:
+            yield (
+                f"{share_pct:.0f} % of {structure.name} lies outside the patient as the CT shows "
+                "it, or where the CT is cut off; the dose there is unreliable."
+            )
+
+
+def _ball(radius_mm: float, grid: Grid) -> Mask:
+    """At least the six neighbours of a voxel."""
+    radii = [max(radius_mm / size_mm, 1) for size_mm in grid.spacing_mm[::-1]]
+    z, y, x = np.ix_(*(np.arange(-int(radius), int(radius) + 1) / radius for radius in radii))
+    return np.asarray(z**2 + y**2 + x**2 <= 1)
+
+
+def _eroded(mask: Mask, ball: Mask) -> Mask:
+    """The patient goes on past the first and the last slice, so those are no surface."""
+    reach = len(ball) // 2
+    longer = np.pad(mask, [(reach, reach), (0, 0), (0, 0)], mode="edge")
+    return np.asarray(ndimage.binary_erosion(longer, ball)[reach:-reach])
+
+
+def _filled(mask: Mask) -> Mask:
+    """Slice by slice, since the airways are open at their ends."""
     return np.stack([ndimage.binary_fill_holes(plane) for plane in mask])

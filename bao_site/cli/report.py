@@ -53,12 +53,8 @@ def plan_report(outcome: Outcome) -> Iterator[str]:
     """The verdict first, the evidence below, and the optimizer's detail last."""
     plans, settings = outcome.comparison.plans, outcome.settings
     protocol = outcome.comparison.intent.protocol
-    yield output.lines(
-        [
-            f"{outcome.name}: protocol {protocol.name}, machine {outcome.machine.name}, "
-            f"{settings.beamlet_mm:g} mm beamlets"
-        ]
-    )
+    beam = f"machine {outcome.machine.name}, {settings.beamlet_mm:g} mm beamlets"
+    yield output.lines([f"{outcome.name}: protocol {protocol.name}, {beam}"])
     beam_count = default_beam_count(plans, settings)
     # A sweep's plans do not fit side by side, so its details are those of one beam count.
     shown = [p for p in plans if len(p.gantry_deg) == beam_count or p.strategy == "manual"]

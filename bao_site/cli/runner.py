@@ -80,9 +80,7 @@ class _Follower(Observer):
             leave=False,
             dynamic_ncols=True,
             miniters=0,
-            # A log file gets a line now and then; a terminal gets a moving bar.
-            mininterval=0.2 if sys.stderr.isatty() else 10,
-            delay=0.01,
+            mininterval=0.2 if sys.stderr.isatty() else 5,  # A log file needs no moving bar.
         )
 
     def __enter__(self) -> "_Follower":
@@ -101,10 +99,10 @@ class _Follower(Observer):
             return
         if event.strategy and event.beam_count:
             doing = f"{event.strategy}, {counted(event.beam_count, 'beam')}: {doing}"
-        self._bar.set_postfix_str(
-            doing, refresh=isinstance(detail, StageBegan) and sys.stderr.isatty()
-        )
+        self._bar.set_postfix_str(doing, refresh=False)
         self._bar.update(min(event.fraction_done, 1.0) - self._bar.n)
+        if isinstance(detail, StageBegan) and sys.stderr.isatty():
+            self._bar.refresh()
 
     def on_intent(self, intent: Intent) -> None:
         self._intent = intent

@@ -33,7 +33,7 @@ def explain_failure(
         return metric.value(doses_gy, case.grid.voxel_cc, prescription_gy)
 
     overlap = (
-        f"{100 * inside.mean():.3g} % of {intent.structure_names[goal.region]} "
+        f"{100 * inside.mean():.1f} % of {intent.structure_names[goal.region]} "
         f"({inside.sum() * case.grid.voxel_cc:.2f} cc) lies inside {listing(rivals, joint='or')}"
     )
     tempered_gy = (np.fmin if is_upper else np.fmax)(doses_gy, rival_gy)
@@ -51,7 +51,7 @@ def explain_failure(
 
 
 def _rival_doses(goal: Goal, case: Case, intent: Intent) -> tuple[NDArray[np.float64], list[str]]:
-    """For each voxel of the goal's structure, the dose that a rival wants there, or NaN; and who."""
+    """The dose that a rival wants in each of the structure's voxels, or NaN; and the rivals."""
     protocol = intent.protocol
     own_gy = protocol.region(goal.region).prescription_gy
     if goal.relation == "<=":

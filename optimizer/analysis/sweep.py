@@ -36,7 +36,7 @@ def beam_count_matches(plans: Sequence[Plan]) -> dict[int, int]:
 
 
 def beam_count_sentences(plans: Sequence[Plan]) -> tuple[str, ...]:
-    """Such as "5 chosen beams match 7 equispaced ones."; none unless several counts were searched."""
+    """Such as "5 chosen beams match 7 equispaced ones."; none without a sweep."""
     searched = {len(plan.gantry_deg) for plan in plans if plan.strategy in SEARCHES and plan.robust}
     if len(searched) < 2:
         return ()

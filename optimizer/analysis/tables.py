@@ -51,7 +51,7 @@ class Table:
 
 
 def plan_tables(plans: Sequence[Plan]) -> tuple[Table, ...]:
-    """The search's results, target coverage and organ sparing. Rows are named by protocol region."""
+    """The search's results, target coverage and organ sparing, with rows named by region."""
     columns = plan_titles([(plan.strategy, len(plan.gantry_deg)) for plan in plans])
     return (
         Table("Beam angle optimization", columns, _search_rows(plans)),

@@ -23,7 +23,7 @@ def load_protocol(name_or_file: str | Path) -> Protocol:
     shipped = {protocol.name: protocol for protocol in shipped_protocols()}
     if protocol := shipped.get(str(name_or_file).casefold()):
         return protocol
-    if not os.path.exists(name_or_file):
+    if not os.access(name_or_file, os.F_OK):
         raise InputError(
             f"There is no protocol or file '{name_or_file}'; the shipped protocols are "
             f"{listing(shipped)}."

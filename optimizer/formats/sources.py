@@ -49,15 +49,18 @@ class Member:
 @contextmanager
 def open_source(source: Path) -> Iterator[tuple[Member, ...]]:
     """The files of a folder or a zip, in order of their paths."""
-    if os.path.isdir(source):
-        yield _within_limits(_folder_members(source), source)
-        return
-    if not os.path.isfile(source):
-        raise InputError(f"There is no file or folder {source}.")
     try:
-        file = _ZipReader(io.FileIO(source))
+        if source.is_dir():
+            in_folder = _within_limits(_folder_members(source), source)
+        elif source.is_file():
+            in_folder, file = None, _ZipReader(io.FileIO(source))
+        else:
+            raise InputError(f"There is no file or folder {source}.")
     except OSError as error:
-        raise unreadable(source, error) from None
+        raise unreadable(error.filename or source, error) from None
+    if in_folder is not None:
+        yield in_folder
+        return
     with file, _open_zip(file, source) as archive:
         yield _within_limits(_zip_members(archive, source), source)
 
@@ -79,13 +82,13 @@ def _too_many(source: Path) -> InputError:
 
 def _folder_members(root: Path) -> Iterator[Member]:
     def refuse(error: OSError) -> None:
-        raise unreadable(error.filename, error)
+        raise error
 
     for folder, _, names in os.walk(root, onerror=refuse):
         for path in (Path(folder, name) for name in names):
-            if os.path.isfile(path):
+            if path.is_file():
                 inner = PurePosixPath(path.relative_to(root))
-                yield Member(inner, path.stat().st_size, partial(io.FileIO, path))
+                yield Member(inner, path.stat().st_size, partial(path.open, "rb"))
 
 
 class _ZipReader(io.BufferedReader):

@@ -21,7 +21,7 @@ _MARKS = (
 def read_file(path: str | Path) -> bytes:
     """The bytes of a text file that a user has named."""
     try:
-        with open(path, "rb") as file:
+        with Path(path).open("rb") as file:
             data = file.read(MAX_TEXT_BYTES + 1)
     except OSError as error:
         raise unreadable(path, error) from None
