@@ -73,7 +73,8 @@ class Planner:
             start, request.effort, request.cut_off
         )
         fluences = tuple(map(_as_fluence, request.beams, apertures, optimum.weights))
-        return Solution(float(optimum.values[-1]), optimum.stop, optimum.values.size - 1, fluences)
+        value, iterations = float(optimum.values[-1]), optimum.values.size - 1
+        return Solution(value, optimum.estimate, optimum.stop, iterations, fluences)
 
     def problem_dose_gy(self, fluences: Sequence[Fluence]) -> Floats:
         """The dose in each of the problem's voxels."""

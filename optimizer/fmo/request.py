@@ -49,6 +49,9 @@ class Request:
 @dataclass(frozen=True, eq=False)
 class Solution:
     value: float
+    """Reached by `fluences`, so never under the optimum."""
+    estimate: float
+    """The optimum, extrapolated. It can guide a search, and is never shown."""
     stop: SolverStop
     iterations: int
     fluences: tuple[Fluence, ...]

@@ -29,6 +29,12 @@ class Optimum:
     """The objective at the start and after each iteration."""
     stop: SolverStop
 
+    @property
+    def estimate(self) -> float:
+        """The optimum, extrapolated from the values so far."""
+        value = float(self.values[-1])
+        return max(value - solver_kernels.still_to_come(self.values), value / 2)
+
 
 class FluenceProblem:
     def __init__(self, operators: Sequence[BeamOperator], penalties: Floats) -> None:

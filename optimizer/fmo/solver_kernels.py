@@ -5,6 +5,8 @@ beamlets that no bound holds, and projected once. Dose is linear along the proje
 line search runs on the voxels alone, and an iteration costs one dose and one back-projection.
 """
 
+from math import sqrt
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -21,8 +23,8 @@ _RESCALE_EVERY = 16
 _WINDOW = 20
 """Convergence is judged on the decrease over this many iterations."""
 _LEAST_BEFORE_CUT = 4
-_CUT_SAFETY = 1.5
-"""A solve is taken to have at most this many times the decrease of its latter half still to come."""
+_CUT_SAFETY = 2.0
+"""In about 99 of 100 warm starts, `still_to_come` is short by less than this factor."""
 _NEGLIGIBLE = 1e-7
 """Of the value of no dose at all. Below it, decreases are judged as if the value were this."""
 
@@ -161,6 +163,16 @@ def _line_search(penalties: Floats, dose: Floats, change: Floats) -> np.float32:
 
 
 @kernel
+def still_to_come(values: Doubles) -> float:
+    """The decrease that a solve with this history is expected to have left.
+
+    After k iterations it is about 3 / √k times the decrease over the latter half of them.
+    """
+    done = values.size - 1
+    return float(3 / sqrt(max(done, 1)) * (values[done // 2] - values[done]))
+
+
+@kernel
 def minimise(
     beams: list[BeamOperator],
     penalties: Floats,
@@ -206,9 +218,7 @@ def minimise(
 
         if done >= _WINDOW and values[done - _WINDOW] - value <= tolerance * max(value, negligible):
             return done, CONVERGED
-        if (
-            done >= _LEAST_BEFORE_CUT
-            and value - _CUT_SAFETY * (values[done // 2] - value) > cut_off
-        ):
+        lowest = value - _CUT_SAFETY * still_to_come(values[: done + 1])
+        if done >= _LEAST_BEFORE_CUT and lowest > cut_off:
             return done, CUT_OFF
     return values.size - 1, ITERATION_LIMIT

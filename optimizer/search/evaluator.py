@@ -49,6 +49,8 @@ class Score:
     value: float
     is_upper_bound: bool
     """The solve stopped before its optimum."""
+    estimate: float
+    """The optimum, extrapolated from the solve's course."""
 
 
 @dataclass(frozen=True)
@@ -59,7 +61,7 @@ class _Answer:
     @property
     def score(self) -> Score:
         is_bound = self.solution.stop is not SolverStop.CONVERGED
-        return Score(self.trial.beams, self.solution.value, is_bound)
+        return Score(self.trial.beams, self.solution.value, is_bound, self.solution.estimate)
 
     def settles(self, trial: Trial) -> bool:
         """A solve that was cut short is a rejection, and only for an equal or harder cut-off."""
