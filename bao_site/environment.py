@@ -10,6 +10,7 @@ import dj_database_url
 from platformdirs import user_data_path
 
 from optimizer.errors import InputError
+from optimizer.search.pool import MAX_WORKERS
 
 PACKAGE_DIR = Path(__file__).resolve().parent
 IN_CHECKOUT = not (PACKAGE_DIR / "templates").is_dir()  # a wheel has them inside the package
@@ -32,7 +33,7 @@ def port() -> int:
 
 def pool_size() -> int | None:
     """Processes that a search may use; None means one for each core."""
-    return _whole_number("BAO_WORKERS", highest=1024)
+    return _whole_number("BAO_WORKERS", highest=MAX_WORKERS)
 
 
 def _whole_number(variable: str, highest: int) -> int | None:
