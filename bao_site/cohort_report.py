@@ -31,8 +31,8 @@ _LAYOUT = {"template": "plotly_white", "height": 280, "margin": {"l": 0, "r": 0,
 _CONFIG = {"displaylogo": False, "showSendToCloud": False, "responsive": True}
 
 
-def cohort_html(cohort: Cohort, description: str) -> bytes:
-    """`description` is a sentence on how the plans were made."""
+def cohort_html(cohort: Cohort, description: str, warnings: Iterable[str] = ()) -> bytes:
+    """`description` says how the plans were made; the `warnings` are those of single patients."""
     title = f"Cohort study of {counted(len(cohort.cases), 'patient')}"
     parts = [
         '<!doctype html><html lang="en"><head><meta charset="utf-8">',
@@ -45,6 +45,7 @@ def cohort_html(cohort: Cohort, description: str) -> bytes:
         ),
         *("<ul>", *_tagged("li", cohort.notes), "</ul>"),
         *(part for table in cohort.tables if table.rows for part in _section(cohort, table)),
+        *("<hr><ul>", *_tagged("li", warnings), "</ul>"),
         "</body></html>",
     ]
     return "\n".join(parts).encode(errors="replace")

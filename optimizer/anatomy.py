@@ -71,7 +71,7 @@ def _lungs(hu: NDArray[np.int16], solid: Mask) -> Mask:
     holes = _filled(solid) & ~solid
     labels, _ = ndimage.label(holes, _IN_SLICE)
     excess = np.bincount(labels[holes], hu[holes] - _LUNG_HU, minlength=1)
-    return np.asarray(excess > 0)[labels]
+    return np.asarray(excess[labels] > 0)
 
 
 def _fittings(hu: NDArray[np.int16], solid: Mask, ball: Mask) -> Mask:

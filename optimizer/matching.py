@@ -20,6 +20,10 @@ _BODY_WEIGHT = 10 / 30
 """The default objective of the body, as shares of the top target's prescription and weight."""
 
 
+class NoTargetError(InputError):
+    """No structure of the case is a target of the protocol."""
+
+
 def choose_protocol(
     case: Case, candidates: Sequence[Protocol], targets: Mapping[str, float] = _NO_TARGETS
 ) -> Protocol:
@@ -222,10 +226,10 @@ def _left_out(case: Case, protocol: Protocol, names: dict[str, str]) -> list[str
     return warnings
 
 
-def _no_target(case: Case, where: str, protocols: Sequence[Protocol]) -> InputError:
+def _no_target(case: Case, where: str, protocols: Sequence[Protocol]) -> NoTargetError:
     wanted = dict.fromkeys(target.name for protocol in protocols for target in protocol.targets)
     present = listing(structure.name for structure in case.structures if structure.voxels.size)
-    return InputError(
+    return NoTargetError(
         f"No structure of {case.name} ({present or 'it has none'}) matches a target of {where} "
         f"({listing(wanted, joint='or') or 'there is none'})."
     )

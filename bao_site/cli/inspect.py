@@ -23,11 +23,10 @@ def add_parser(subparsers: options.Subparsers) -> None:
 
 
 def _run(arguments: argparse.Namespace) -> None:
-    from optimizer.formats.dataset import load_case
     from optimizer.formats.protocols import shipped_protocols
     from optimizer.matching import apply_protocol, choose_protocol
 
-    case = load_case(arguments.dataset, arguments.patient)
+    case = options.case_from(arguments)
     try:
         intent = apply_protocol(case, choose_protocol(case, shipped_protocols()))
         warnings = intent.warnings

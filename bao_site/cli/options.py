@@ -4,11 +4,15 @@ import argparse
 import re
 from math import isfinite
 from pathlib import Path
-from typing import TypeAlias
+from typing import TYPE_CHECKING, TypeAlias
 
 from optimizer.errors import InputError
 from optimizer.model.constraints import Constraints, Sector
 from optimizer.model.settings import STRATEGY_TITLES, SWEEP_BEAM_COUNTS, Settings
+from optimizer.wording import listing
+
+if TYPE_CHECKING:
+    from optimizer.model.case import Case
 
 Subparsers: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"
 
@@ -103,6 +107,17 @@ def _add_search(parser: argparse.ArgumentParser, defaults: Constraints) -> None:
     add("--max-evaluations", type=_whole, metavar="N", help="the budget of each exchange search")
     add("--time-limit", type=_number, metavar="SECONDS", help="for each exchange search")
     add("--workers", type=_workers, metavar="N", help="processes (default: one for each core)")
+
+
+def case_from(arguments: argparse.Namespace) -> "Case":
+    """The patient that the options of `add_dataset` name."""
+    from optimizer.formats.dataset import load_case, patient_names
+
+    if arguments.patient is None and len(names := patient_names(arguments.dataset)) > 1:
+        raise InputError(
+            f"{arguments.dataset} holds the patients {listing(names)}; choose with --patient NAME."
+        )
+    return load_case(arguments.dataset, arguments.patient)
 
 
 def settings_from(arguments: argparse.Namespace) -> Settings:

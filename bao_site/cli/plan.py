@@ -21,10 +21,9 @@ def add_parser(subparsers: options.Subparsers) -> None:
 def _run(arguments: argparse.Namespace) -> None:
     from bao_site.cli.report import plan_json, plan_report
     from bao_site.cli.runner import Runner
-    from optimizer.formats.dataset import load_case
 
     runner = Runner.from_arguments(arguments)
-    outcome = runner.plan(load_case(arguments.dataset, arguments.patient), arguments.out)
+    outcome = runner.plan(options.case_from(arguments), arguments.out)
     if arguments.json:
         output.print_json(plan_json(outcome))
     else:

@@ -9,10 +9,11 @@ from tqdm import tqdm
 
 from bao_site.cli import options, output
 from optimizer.comparison import Comparison, Observer, compare
+from optimizer.errors import InputError
 from optimizer.formats.machines import default_machine, load_machine
 from optimizer.formats.plan_folder import PlanFolder
 from optimizer.formats.protocols import load_protocol, shipped_protocols
-from optimizer.matching import apply_protocol, choose_protocol
+from optimizer.matching import NoTargetError, apply_protocol, choose_protocol
 from optimizer.model.case import Case
 from optimizer.model.machine import Machine
 from optimizer.model.plan import Delivery, Plan
@@ -53,8 +54,7 @@ class Runner:
 
     def plan(self, case: Case, out: Path | None, label: str | None = None) -> Outcome:
         """Each plan is written to `out` as it is finished, so that Ctrl-C loses only the next."""
-        protocol = self.protocol or choose_protocol(case, shipped_protocols(), self.targets)
-        intent = apply_protocol(case, protocol, self.targets)
+        intent = self._intent(case)
         folder = PlanFolder(out, case, self.settings, self.machine) if out else None
         with _Follower(output.lines([label or case.name]), intent, folder) as follower:
             comparison = compare(
@@ -67,6 +67,13 @@ class Runner:
             )
         warnings = (*case.warnings, *comparison.intent.warnings, *comparison.warnings)
         return Outcome(case.name, self.settings, self.machine, intent, comparison, warnings)
+
+    def _intent(self, case: Case) -> Intent:
+        try:
+            protocol = self.protocol or choose_protocol(case, shipped_protocols(), self.targets)
+            return apply_protocol(case, protocol, self.targets)
+        except NoTargetError as error:
+            raise InputError(f"{str(error)[:-1]}; name one with --target NAME=GY.") from None
 
 
 class _Follower(Observer):

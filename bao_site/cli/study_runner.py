@@ -3,6 +3,7 @@
 import argparse
 import re
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
@@ -18,6 +19,7 @@ from optimizer.formats.arrays import fingerprint
 from optimizer.formats.dataset import load_case, patient_names
 from optimizer.formats.plan_folder import claim_folder, write_whole
 from optimizer.formats.spreadsheets import cohort_csv, cohort_xlsx
+from optimizer.model.constraints import Constraints
 from optimizer.wording import counted, listing
 
 _FILES = ("study.csv", "study.xlsx", "study.html")
@@ -41,8 +43,10 @@ def run_study(arguments: argparse.Namespace) -> int:
         raise InputError(f"None of the {len(patients)} patients could be planned.")
     cohort = study_cohort({done.name: done.comparison.plans for done in outcomes}, failures)
     description = _description(runner, outcomes)
+    warnings = [f"{done.name}: {warning}" for done in outcomes for warning in done.warnings]
     if out:
-        contents = cohort_csv(cohort), cohort_xlsx(cohort), cohort_html(cohort, description)
+        page = cohort_html(cohort, description, warnings)
+        contents = cohort_csv(cohort), cohort_xlsx(cohort), page
         for name, data in zip(_FILES, contents, strict=True):
             write_whole(out / name, data)
     if arguments.json:
@@ -54,7 +58,7 @@ def run_study(arguments: argparse.Namespace) -> int:
             }
         )
     else:
-        output.print_report(_report(cohort, description, outcomes))
+        output.print_report(_report(cohort, description, warnings))
     return 1 if failures else 0
 
 
@@ -63,9 +67,10 @@ def _patients(dataset: str) -> list[_Patient]:
     try:
         return [_Patient(dataset, name) for name in patient_names(dataset)]
     except InputError:
-        zips = sorted(Path(dataset).glob("*.[zZ][iI][pP]")) if dataset else []
-        found = [p for path in zips if not path.name.startswith(".") for p in _patients(str(path))]
-        return found or [_Patient(dataset, None)]
+        zips = []
+        with suppress(OSError):  # Loading it will say what is wrong.
+            zips = sorted(Path(dataset).glob("[!.]*.[zZ][iI][pP]"))
+        return [p for path in zips for p in _patients(str(path))] or [_Patient(dataset, None)]
 
 
 def _labelled(patients: Sequence[_Patient]) -> dict[str, _Patient]:
@@ -107,11 +112,12 @@ def _description(runner: Runner, outcomes: Sequence[Outcome]) -> str:
     return (
         f"{counted(len(outcomes), 'patient')}; protocol {listing(protocols)}, "
         f"{'tuned' if settings.tune_weights else 'not tuned'}; machine {runner.machine.name}; "
-        f"{beams} beams; {settings.beamlet_mm:g} mm beamlets."
+        f"{beams} beams; {settings.beamlet_mm:g} mm beamlets"
+        f"{'' if settings.constraints == Constraints() else '; constraints on the angles'}."
     )
 
 
-def _report(cohort: Cohort, description: str, outcomes: Sequence[Outcome]) -> Iterator[str]:
+def _report(cohort: Cohort, description: str, warnings: Sequence[str]) -> Iterator[str]:
     yield output.lines([description, *cohort.notes])
     yield _table(patients_grid(cohort, cohort.tables[0].rows[0]))
     yield ROBUST_MEANING
@@ -119,8 +125,7 @@ def _report(cohort: Cohort, description: str, outcomes: Sequence[Outcome]) -> It
         yield _table(means_grid(cohort, table))
         yield _table(differences_grid(cohort, table))
     yield METHOD
-    warnings = (f"{done.name}: {warning}" for done in outcomes for warning in done.warnings)
-    yield output.lines(warnings, "Warning, ")
+    yield output.lines(warnings, "Warning for ")
 
 
 def _table(grid: TextGrid) -> str:

@@ -55,14 +55,13 @@ def _rival_doses(goal: Goal, case: Case, intent: Intent) -> tuple[NDArray[np.flo
     protocol = intent.protocol
     own_gy = protocol.region(goal.region).prescription_gy
     if goal.relation == "<=":
-        strictest = np.fmax
         wanted = {t.name: protocol.prescription_gy(t.name) for t in protocol.targets}
         wanted = {name: dose_gy for name, dose_gy in wanted.items() if dose_gy > (own_gy or 0)}
     else:
-        strictest = np.fmin
         wanted = {name: gy for name, gy in _serial_limits(protocol).items() if gy < (own_gy or 0)}
     voxels = case.structure(intent.structure_names[goal.region]).voxels
     rival_gy = np.full(voxels.size, np.nan)
+    strictest = np.fmax if goal.relation == "<=" else np.fmin
     rivals = []
     for region, dose_gy in wanted.items():
         rival = case.structure(intent.structure_names[region])

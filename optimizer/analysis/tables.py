@@ -86,9 +86,15 @@ def _search_rows(plans: Sequence[Plan]) -> tuple[Row, ...]:
         Row("Highest over the shifts", "%", highest, pooling=Pooling.OMIT),
         Row("Nominal decrease", "%", each(lambda plan: plan.decrease_pct)),
         Row("FMO value", "", each(lambda plan: plan.fmo_value), 2, Pooling.LIST),
+        Row("Goals met", "%", each(_goals_met_pct), 0),
         Row("Evaluations", "", each(lambda plan: plan.evaluations), 0),
         Row("Search time", "s", each(lambda plan: plan.timing.search_s)),
     )
+
+
+def _goals_met_pct(plan: Plan) -> float | None:
+    goals = plan.assessment.goals
+    return 100 * plan.assessment.goals_met / len(goals) if goals else None
 
 
 def _target_metrics(dose: StructureDose, _: Assessment) -> tuple[str, ...]:

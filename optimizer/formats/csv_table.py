@@ -20,6 +20,8 @@ MAX_CELLS = 5_000_000
 _ROWS_ABOVE_HEADER = 30
 _DELIMITERS = ";\t|,"
 """The comma is last, because beside any of the others it is a decimal mark."""
+_COMMENT = "# "
+"""With the space, or a spreadsheet's `#N/A` would silently take its row away."""
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,]\d{3})+")
 _Row = tuple[int, list[str]]
 """A line number, and the cells on that line."""
@@ -72,7 +74,7 @@ def read_table(data: bytes, name: str, required: Sequence[str]) -> CsvTable:
     """The table whose header is the first row with all the required titles."""
     delimiter, rows = _split(data, name)
     for _, cells in islice(rows, _ROWS_ABOVE_HEADER):
-        titles = tuple("_".join(cell.casefold().split()) for cell in cells)
+        titles = tuple("_".join(cell.removeprefix(_COMMENT).casefold().split()) for cell in cells)
         if set(required) <= set(titles):
             break
     else:
@@ -82,6 +84,8 @@ def read_table(data: bytes, name: str, required: Sequence[str]) -> CsvTable:
             raise InputError(f"{name} has two columns named '{title}'.")
     table = CsvTable(name, titles, [], [], delimiter)
     for line, cells in rows:
+        if cells[0].startswith(_COMMENT):
+            continue
         if len(cells) > len(titles) and "".join(cells[len(titles) :]).strip():
             raise InputError(
                 f"{name}, line {line}: there are more values than the header has columns."
@@ -116,7 +120,7 @@ def read_list(data: bytes, name: str) -> list[float]:
             cells = [",".join(cells)]  # A single column has no delimiter: this is a decimal comma.
         if all(map(_is_number, cells)):
             values += map(_number, cells)
-        elif values:
+        elif values and not row[0].startswith(_COMMENT):
             raise InputError(f"{name}, line {line}: '{' '.join(cells)[:30]}' is not a number.")
     return values
 
@@ -133,7 +137,7 @@ def _rows(text: str, delimiter: str, name: str) -> Iterator[_Row]:
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     try:
         for cells in reader:
-            if (content := "".join(cells).strip()) and not content.startswith(("#", "sep=")):
+            if "".join(cells).strip():
                 yield reader.line_num, cells
     except csv.Error:
         raise InputError(
@@ -143,8 +147,8 @@ def _rows(text: str, delimiter: str, name: str) -> Iterator[_Row]:
 
 def _delimiter(text: str) -> str:
     """The delimiter that most of the first lines have, so that a title cannot mislead."""
-    lines = [re.sub(r'"[^"]*"', "x", line).strip() for line in text[:8192].split("\n")]
-    lines = [line for line in lines if line and not line.startswith("#")]
+    lines = [re.sub(r'"[^"]*"', "x", line) for line in text[:8192].split("\n") if line.strip()]
+    lines = [line for line in lines if not line.startswith(_COMMENT)] or lines
     counts = {mark: sum(mark in line for line in lines) for mark in _DELIMITERS}
     most = max(counts.values())
     return next((mark for mark in _DELIMITERS if 2 * counts[mark] > most), ",")

@@ -19,9 +19,10 @@ def load_case(source: str | Path, patient: str | None = None) -> Case:
 
     Where the source holds several, `patient` is one of its `patient_names`.
     """
-    if source == PHANTOM:
-        return make_phantom()
     path = Path(source)
+    if source == PHANTOM:
+        _choose([PHANTOM], patient, path)
+        return make_phantom()
     with open_source(path) as members:
         folders = _patient_folders(members, path)
         name = _choose(list(folders), patient, path)

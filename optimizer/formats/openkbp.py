@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path, PurePosixPath
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,17 +13,20 @@ from optimizer.formats.csv_table import CsvTable, read_list, read_table
 from optimizer.formats.sources import Member, open_source
 from optimizer.formats.text import check_text_size, decode_text
 from optimizer.model.case import BODY, Case, Grid, Structure
-from optimizer.names import is_target_like
+from optimizer.names import dose_level_gy, is_target_like
 from optimizer.wording import listing
+
+_Scalar = TypeVar("_Scalar", bound=np.generic)
 
 _SIDE = 128
 _SHAPE = (_SIDE, _SIDE, _SIDE)
 _VOXEL_RANGE_MM = (0.5, 10.0)
 _CT_OFFSET_HU = 1000
 _CT_MAX = 4095
+_SLACK_PLANES = 2
 
 _CT, _VOXEL_SIZES, _DOSE, _DOSE_MASK = "ct", "voxel_dimensions", "dose", "possible_dose_mask"
-_ORGANS = [
+_ORGANS = (
     "brainstem",
     "spinalcord",
     "rightparotid",
@@ -30,7 +34,7 @@ _ORGANS = [
     "esophagus",
     "larynx",
     "mandible",
-]
+)
 
 
 def patient_folders(members: Sequence[Member]) -> list[PurePosixPath]:
@@ -43,7 +47,7 @@ def read_case(members: Sequence[Member], folder: PurePosixPath, name: str) -> Ca
     """The patient in this folder. Members that are no part of it are listed in a warning."""
     files = _files(members, folder)
     grid = _read_grid(_required(files, _VOXEL_SIZES, name))
-    ct = _read_volume(_required(files, _CT, name))
+    hu = _read_ct(_required(files, _CT, name), files.get(_DOSE_MASK))
     masks = [
         member
         for key, member in files.items()
@@ -62,7 +66,6 @@ def read_case(members: Sequence[Member], folder: PurePosixPath, name: str) -> Ca
     known = [*masks, *(files.get(key) for key in (_CT, _VOXEL_SIZES, _DOSE, _DOSE_MASK))]
     if skipped := [str(member.path) for member in members if member not in known]:
         warnings.append(f"Skipped, as no part of the patient: {listing(skipped)}.")
-    hu = (np.rint(np.minimum(ct, _CT_MAX)) - _CT_OFFSET_HU).astype(np.int16)
     return assemble_case(name, grid, hu, structures, warnings)
 
 
@@ -107,7 +110,7 @@ def _required(files: dict[str, Member], key: str, name: str) -> Member:
 def _is_structure(member: Member) -> bool:
     """OpenKBP's own structures must be readable; any other file counts if it begins as a mask."""
     name = _stem(member)
-    if name.casefold() in _ORGANS or is_target_like(name):
+    if name.casefold() in _ORGANS or dose_level_gy(name):
         return True
     try:
         table = read_table(member.read(4096), name, ["data"])
@@ -132,6 +135,21 @@ def _read_grid(member: Member) -> Grid:
         )
     posterior_mm, left_mm, inferior_mm = sizes_mm
     return Grid.centred(_SHAPE, (left_mm, posterior_mm, inferior_mm))
+
+
+def _read_ct(member: Member, dose_mask: Member | None) -> NDArray[np.int16]:
+    ct = _read_volume(member)
+    # The rows run from front to back, so a file that has lost its end is a patient without a back.
+    if dose_mask and (missing := _depth(_read_mask(dose_mask)) - _depth(ct > 0)) > _SLACK_PLANES:
+        raise InputError(
+            f"{member.path} is cut short: it ends {missing} planes before {dose_mask.path.name}."
+        )
+    return (np.rint(np.minimum(ct, _CT_MAX)) - _CT_OFFSET_HU).astype(np.int16)
+
+
+def _depth(mask: NDArray[np.bool_]) -> int:
+    """The hindmost coronal plane that has a voxel."""
+    return int(np.flatnonzero(mask.any(axis=(0, 2))).max(initial=0))
 
 
 def _read_volume(member: Member) -> NDArray[np.float32]:
@@ -176,6 +194,6 @@ def _voxels(table: CsvTable) -> NDArray[np.intp]:
     return indices.astype(np.intp)
 
 
-def _in_patient_frame(flat: NDArray[np.generic]) -> NDArray:  # type: ignore[type-arg]
+def _in_patient_frame(flat: NDArray[_Scalar]) -> NDArray[_Scalar]:
     """OpenKBP's axes run to posterior, left and inferior; a case's to superior, posterior, left."""
     return np.ascontiguousarray(flat.reshape(_SHAPE).transpose(2, 0, 1)[::-1])

@@ -88,7 +88,7 @@ def _folder_members(root: Path) -> Iterator[Member]:
         for path in (Path(folder, name) for name in names):
             if path.is_file():
                 inner = PurePosixPath(path.relative_to(root))
-                yield Member(inner, path.stat().st_size, partial(path.open, "rb"))
+                yield Member(inner, path.stat().st_size, partial(io.FileIO, path))
 
 
 class _ZipReader(io.BufferedReader):

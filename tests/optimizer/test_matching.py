@@ -1,0 +1,157 @@
+from dataclasses import replace
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from optimizer.errors import InputError
+from optimizer.formats.protocols import load_protocol, shipped_protocols
+from optimizer.matching import apply_protocol, choose_protocol
+from optimizer.model.protocol import Goal, Objective, Protocol, Region, Role
+from tests.support.values import named_case, row_case
+
+OPENKBP, PAPER = load_protocol("openkbp"), load_protocol("nasopharynx")
+BARE = Protocol(
+    "bare",
+    "",
+    (
+        Region("PTV_High", Role.TARGET, 60),
+        Region("Kidney_L", Role.PARALLEL, aliases=("Niere 1", "Kidney_R")),
+    ),
+    (Objective("PTV_High", 60, 3, 1, 1),),
+    (Goal("PTV_High", "V57Gy[%]", ">=", 95),),
+)
+
+
+def region_of(name, protocol, beside):
+    names = apply_protocol(named_case(name, beside), protocol).structure_names
+    return next((region for region, structure in names.items() if structure == name), None)
+
+
+def objectives_of(intent):
+    return {objective.region: objective for objective in intent.protocol.objectives}
+
+
+@pytest.mark.parametrize(
+    ("region", "names"),
+    [
+        ("Parotid_L", ["LeftParotid", "Lt Parotid", "PAROTID_L", "parótida esq", "LPAROTID"]),
+        ("Parotid_R", ["RightParotid", "parotid gland (right)", "Parotis re"]),
+        ("SpinalCord", ["Cord", "Spinal-Cord", "spinal cord"]),
+        ("Cavity_Oral", ["OralCavity"]),
+        ("PTV59.4", ["ptv 59,4", "PTV_5940", "PTV59_4", "PTV 59.4 Gy", "PTVn_5940cGy"]),
+        (None, ["Parotid", "Parotids", "Parotid_L-PTV", "Parotid_L_PRV", "Cord_PRV", "Cord+5"]),
+        (None, ["Cord+", "zCord", "SpinalCord_05", "PTV5.94", "PTV59", "CTV59.4", "PTV59.4_opt"]),
+    ],
+)
+def test_a_name_finds_its_region_and_no_other(region, names):
+    assert [region_of(name, PAPER, "PTV_7000") for name in names] == [region] * len(names)
+
+
+def test_aliases_and_dose_levels_match_but_left_never_becomes_right():
+    assert region_of("niere_1", BARE, "PTV_High") == "Kidney_L"
+    assert region_of("Kidney_R", BARE, "PTV_High") is None
+    assert region_of("PTV_6000", BARE, "Liver") == "PTV_High"
+
+
+@pytest.mark.parametrize(
+    ("names", "protocol"),
+    [
+        (["PTV70", "PTV56", "OralCavity"], "openkbp"),
+        (["PTV70", "PTV59.4", "Larynx", "Mandible"], "nasopharynx"),
+        (["PTV70", "Larynx"], "openkbp"),
+    ],
+)
+def test_the_fitting_protocol_is_picked(names, protocol):
+    assert choose_protocol(named_case(*names), shipped_protocols()).name == protocol
+
+
+def test_a_case_without_a_matching_target_is_refused_unless_one_is_named():
+    case = row_case({"GTV-1": [0], "Cord": [1], "PTV70": []})
+    with pytest.raises(InputError, match=r"\(GTV-1 and Cord\) matches a target of any protocol"):
+        choose_protocol(case, shipped_protocols())
+    with pytest.raises(InputError, match="PTV70, PTV63 or PTV56"):
+        apply_protocol(case, OPENKBP)
+    targets = {"gtv 1": 35}
+    intent = apply_protocol(case, choose_protocol(case, shipped_protocols(), targets), targets)
+    assert intent.protocol.objectives == (
+        Objective("SpinalCord", 40, 0, 30, 1),
+        Objective("GTV-1", 35, 30, 15, 2),
+        Objective("Body", 25, 0, 10, 3),
+    )
+    assert Goal("GTV-1", "D95%[Gy]", ">=", 33.25) in intent.protocol.goals
+
+
+def test_what_is_missing_or_left_unplanned_is_reported():
+    intent = apply_protocol(named_case("PTV70", "PTV66", "Cord", "SpinalCord", "Lips"), PAPER)
+    assert intent.structure_names == {"PTV70": "PTV70", "SpinalCord": "SpinalCord", "Body": "Body"}
+    assert {goal.region for goal in intent.protocol.goals} == {"PTV70", "SpinalCord"}
+    missing, unplanned, twin = intent.warnings
+    assert "PTV59.4, Brainstem, Parotid_L, Parotid_R and Cavity_Oral" in missing
+    assert unplanned.startswith("PTV66 looks like a target but is not planned")
+    assert twin == "Cord may be SpinalCord too; SpinalCord is taken for it."
+
+
+def test_without_the_top_target_the_highest_present_takes_its_weights():
+    intent = apply_protocol(named_case("PTV56", "PTV63"), OPENKBP)
+    kept = {
+        n: (o.threshold_gy, o.under_weight, o.over_weight) for n, o in objectives_of(intent).items()
+    }
+    assert kept == {"PTV63": (63, 30, 15), "PTV56": (56, 15, 5), "Body": (45, 0, 10)}
+    assert "PTV63 is planned as the top target." in intent.warnings
+
+
+def test_a_new_prescription_moves_the_targets_threshold_goals_and_rank():
+    intent = apply_protocol(named_case("PTV70", "PTV_5600"), OPENKBP, {"PTV56": 72})
+    objectives = objectives_of(intent)
+    assert objectives["PTV56"] == Objective("PTV56", 72, 30, 15, 1)
+    assert objectives["PTV70"].priority == 2
+    assert Goal("PTV56", "D99%[Gy]", ">=", 68.4) in intent.protocol.goals
+    halved = apply_protocol(named_case("PTV_High"), BARE, {"PTV_High": 30})
+    assert halved.protocol.goals == (Goal("PTV_High", "V28.5Gy[%]", ">=", 95),)
+
+
+def test_an_organ_made_a_target_loses_its_limits():
+    intent = apply_protocol(named_case("PTV70", "Larynx"), OPENKBP, {"Larynx": 50})
+    assert objectives_of(intent)["Larynx"] == Objective("Larynx", 50, 15, 5, 2)
+    assert [goal.relation for goal in intent.protocol.goals if goal.region == "Larynx"] == [">="]
+
+
+@pytest.mark.parametrize(
+    ("targets", "message"),
+    [
+        ({"Boost": 70}, "'Boost' is not one of the structures of row: PTV70 and Node"),
+        ({"Body": 70}, "is not one of the structures"),
+        ({"Node": 70}, "The target Node is empty"),
+        ({"PTV70": 7000}, "at most 200 Gy"),
+        ({"PTV70": 0}, "above 0"),
+        ({"PTV70": 60, "ptv 70": 66}, "twice"),
+    ],
+)
+def test_a_bad_target_is_refused(targets, message):
+    with pytest.raises(InputError, match=message):
+        apply_protocol(row_case({"PTV70": [0], "Node": []}), OPENKBP, targets)
+
+
+def test_a_protocol_without_a_body_objective_gets_one():
+    with_region = replace(BARE, regions=(*BARE.regions, Region("Skin", Role.BODY)))
+    for protocol, name in ((BARE, "Body"), (with_region, "Skin")):
+        intent = apply_protocol(named_case("PTV_High"), protocol)
+        assert objectives_of(intent)[name] == Objective(name, 42.8571, 0, 1, 2)
+        assert intent.structure_names[name] == "Body"
+
+
+NAMES = ["PTV70", "ptv_7000", "PTV63", "PTV56", "Cord", "Brainstem", "Larynx", "GTV"]
+
+
+@settings(derandomize=True, max_examples=80)
+@given(st.dictionaries(st.sampled_from(NAMES), st.integers(10, 80), min_size=1))
+def test_any_prescriptions_are_planned_as_given_and_ranked_by_dose(targets):
+    intent = apply_protocol(named_case(*NAMES), OPENKBP, targets)
+    objectives, planned = objectives_of(intent), intent.protocol.targets
+    thresholds = {intent.structure_names[t.name]: objectives[t.name].threshold_gy for t in planned}
+    assert thresholds.items() >= targets.items()
+    ranked = sorted(planned, key=lambda target: objectives[target.name].priority)
+    assert [t.prescription_gy for t in ranked] == [t.prescription_gy for t in planned]
+    assert intent.protocol.objectives[-1].region == "Body"
+    assert len(set(intent.structure_names.values())) == len(intent.protocol.regions)
