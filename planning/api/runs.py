@@ -5,6 +5,7 @@ from django.http import HttpRequest
 from ninja import Field, Router, Status
 from ninja.pagination import paginate
 
+from optimizer.analysis.sweep import beam_count_sentences
 from optimizer.analysis.tables import plan_tables
 from optimizer.errors import InputError
 from planning import access, runs
@@ -91,7 +92,7 @@ def get_comparison(request: HttpRequest, run_id: int, beams: int | None = None) 
         "beam_count": beams,
         "verdict": judge(plans, run.settings.constraints, beams),
         "tables": plan_tables(plans) if plans else [],
-        "sweep": [],
+        "sweep": beam_count_sentences(run.outlines),
     }
 
 

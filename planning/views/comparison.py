@@ -5,6 +5,7 @@ from django.http import HttpRequest, HttpResponse
 from django.shortcuts import render
 from django.views.decorators.http import require_safe
 
+from optimizer.analysis.sweep import beam_count_sentences
 from optimizer.analysis.tables import plan_tables
 from optimizer.model.assessment import GoalResult
 from optimizer.model.plan import Plan
@@ -36,6 +37,7 @@ def comparison_page(request: HttpRequest, run_id: int) -> HttpResponse:
         }
     if plans and run.settings.sweep:
         context["sweep_figure"] = sweep_figure(run.outlines)
+        context["sweep_sentences"] = beam_count_sentences(run.outlines)
     return render(request, "comparison/page.html", context)
 
 

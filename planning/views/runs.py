@@ -14,6 +14,7 @@ from optimizer.model.settings import SEARCHES, STRATEGY_TITLES, Settings
 from planning import access, runs
 from planning.models import Run, Status
 from planning.models.job import PENDING
+from planning.templatetags.bao import percent, shift_range
 from planning.verdict import caveats, default_beam_count
 from planning.views.query import whole_number
 
@@ -98,7 +99,12 @@ def _plan_summary(plan: Plan, settings: Settings) -> dict[str, Any]:
         "gantry_deg": plan.gantry_deg,
         "fmo_value": plan.fmo_value,
         "decrease_pct": plan.decrease_pct,
-        "robust_decrease_pct": plan.robust.mean_pct if plan.robust else None,
+        "robust": plan.robust
+        and {
+            "mean": percent(plan.robust.mean_pct),
+            "range": shift_range(plan.robust),
+            "is_clear_gain": plan.robust.is_clear_gain,
+        },
         "evaluations": plan.evaluations,
         "seconds": plan.timing.search_s,
         "caveats": caveats(plan, settings.constraints),

@@ -11,20 +11,19 @@ export const HYPERCUBE_LOOKS = {
   left: { title: "Search moved out", colour: "#7d8995", symbol: "x-thin-open", glyph: "×" },
 };
 
-/** Across the whole width, whatever the zoom. A shape would not count in the axis's range. */
-function baselineLine(baseline, equispaced) {
+/** From 0 to the largest of `extents`. A trace, as a shape would not count in the axes' ranges. */
+function baselineLine(baseline, equispaced, extents) {
   const value = baseline.fmo_value;
   return {
     name: `${equispaced.title}: ${formatFmo(value)}`,
-    x: [0, 1],
+    uid: "baseline",
+    x: [0, Math.max(...extents)],
     y: [value, value],
-    xaxis: "x2",
     mode: "lines",
     line: { color: equispaced.colour, dash: equispaced.dash, width: 2 },
     hoverinfo: "skip",
   };
 }
-const BASELINE_AXIS = { overlaying: "x", range: [0, 1], fixedrange: true, visible: false };
 
 /** `searches` pairs each strategy's look with its `Search`. */
 export function bestSoFarFigure(searches, baseline, equispaced) {
@@ -39,11 +38,10 @@ export function bestSoFarFigure(searches, baseline, equispaced) {
     hovertemplate: `${look.title}: %{y:.2f} after %{x:,} evaluations<extra></extra>`,
   }));
   return {
-    data: [baselineLine(baseline, equispaced), ...lines],
+    data: [baselineLine(baseline, equispaced, [100, ...lines.map((line) => line.x.at(-1) ?? 0)]), ...lines],
     layout: {
       showlegend: true,
       xaxis: { title: "Evaluations (beam sets scored)", rangemode: "tozero", tickformat: ",d" },
-      xaxis2: BASELINE_AXIS,
       yaxis: { title: FMO_AXIS },
     },
   };
@@ -95,11 +93,10 @@ export function hypercubeFigure(hypercubes, selected, baseline, equispaced) {
     data: [
       ...Object.keys(HYPERCUBE_LOOKS).flatMap((status) => statusTraces(status, hypercubes)),
       { ...paths([selected], { color: "#1b2733", width: 3 }), name: "Selected", showlegend: true },
-      baselineLine(baseline, equispaced),
+      baselineLine(baseline, equispaced, [10, ...hypercubes.map((cube) => cube.points.at(-1).iteration)]),
     ],
     layout: {
       xaxis: { title: "Iteration", tickformat: "d" },
-      xaxis2: BASELINE_AXIS,
       yaxis: { title: "Best FMO value (log scale)", type: "log", minorloglabels: "complete" },
     },
   };

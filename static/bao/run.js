@@ -43,14 +43,14 @@ function fill(root, fields) {
 
 function showAngles(root, angles) {
   root.querySelector("beam-dial").setAttribute("angles", angles.join(","));
-  fill(root, { angles: formatAngles(angles) || NONE });
+  fill(root, { angles: formatAngles(angles) || "No angles yet" });
 }
 
 /** Show a section's figure, or its placeholder while `hasData` is false. */
 function reveal(section, hasData) {
   section.querySelector(".empty").hidden = hasData;
   section.querySelector("[data-content]").hidden = !hasData;
-  fill(section, { waiting: run.is_pending ? "Not started yet." : "The run ended before this began." });
+  fill(section, { waiting: run.is_pending ? "Nothing to show yet." : "The run ended before this began." });
   return hasData;
 }
 
@@ -101,7 +101,10 @@ function renderProgress() {
 }
 
 function activity(search, plan) {
-  if (plan) return plan.caveats.join(" ") || "Done";
+  if (plan) {
+    const hasNoGain = plan.strategy !== "equispaced" && plan.robust?.is_clear_gain === false;
+    return plan.caveats.join(" ") || (hasNoGain ? "Done: no clear gain" : "Done");
+  }
   if (!run.is_pending) return search.revision ? "Stopped without a plan" : "Not started";
   if (search.stage === "finishing") return STAGE_WORDS.finishing;
   return search.advance?.activity ?? (search.revision ? "Starting" : "Waiting");
@@ -117,13 +120,16 @@ function renderCard(card, shownCount) {
   const value = plan?.fmo_value ?? search.advance?.best_value ?? known?.fmo_value ?? null;
   const decrease = value !== null && baseline?.fmo_value ? 100 * (1 - value / baseline.fmo_value) : null;
   const isBaseline = strategy === "equispaced";
+  const robust = isBaseline ? null : plan?.robust;
   const shown = (number, format) => (number === null || number === undefined ? NONE : format(number));
   const angles = search.advance?.best_gantry_deg ?? known?.gantry_deg ?? search.scans.at(-1)?.chosen;
   showAngles(card, plan?.gantry_deg ?? angles ?? (strategy === "manual" ? setup.manual_deg : []));
   fill(card, {
     activity: activity(search, plan),
-    robust: isBaseline ? "baseline" : shown(plan?.robust_decrease_pct, formatPercent),
-    nominal: isBaseline ? "baseline" : shown(plan?.decrease_pct ?? decrease, formatPercent),
+    robust: robust?.mean ?? "",
+    "robust-words": isBaseline ? "The baseline" : robust ? "robust decrease" : "Robust decrease",
+    range: isBaseline ? "" : (robust?.range ?? (run.is_pending ? "after the search" : "not checked")),
+    nominal: isBaseline ? NONE : shown(plan?.decrease_pct ?? decrease, formatPercent),
     value: shown(value, formatFmo),
     evaluations: shown(plan?.evaluations ?? search.advance?.evaluations, formatCount),
     seconds: shown(plan?.seconds ?? search.advance?.seconds, formatDuration),
@@ -200,6 +206,8 @@ function renderScans(section, count) {
 function render() {
   if (isDragging) return; // a redraw would break off the reader's zoom
   const count = shownBeamCount();
+  const link = byId("to-comparison");
+  if (link && picks.has("beams")) link.search = `?beams=${count}`;
   renderProgress();
   if (byId("beam-counts")) {
     press(byId("beam-counts"), count);
