@@ -17,7 +17,6 @@ if TYPE_CHECKING:
 Subparsers: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"
 
 DATASET_HELP = "an OpenKBP patient as a folder or a zip, or the word phantom for a synthetic one"
-_MAX_WORKERS = 256
 
 
 def add_dataset(parser: argparse.ArgumentParser) -> None:
@@ -181,8 +180,10 @@ def _whole(text: str) -> int:
 
 
 def _workers(text: str) -> int:
-    if not 1 <= (count := _whole(text)) <= _MAX_WORKERS:
-        raise argparse.ArgumentTypeError(f"give from 1 to {_MAX_WORKERS} workers, not {count}")
+    from optimizer.search.pool import MAX_WORKERS
+
+    if not 1 <= (count := _whole(text)) <= MAX_WORKERS:
+        raise argparse.ArgumentTypeError(f"give from 1 to {MAX_WORKERS} workers, not {count}")
     return count
 
 

@@ -4,9 +4,8 @@ from functools import cache
 from importlib.resources import files
 from pathlib import Path
 
-from optimizer.errors import InputError
-from optimizer.formats.records import from_record
-from optimizer.formats.text import parse_json, read_file
+from optimizer.formats.records import parse_record
+from optimizer.formats.text import read_file
 from optimizer.model.machine import Machine
 
 
@@ -21,8 +20,4 @@ def load_machine(file: str | Path) -> Machine:
 
 
 def parse_machine(data: bytes, name: str) -> Machine:
-    record = parse_json(data, name)
-    try:
-        return from_record(Machine, record)
-    except InputError as error:
-        raise InputError(f"{name}: {error}") from None
+    return parse_record(Machine, data, name)

@@ -6,8 +6,8 @@ from importlib.resources import files
 from pathlib import Path
 
 from optimizer.errors import InputError
-from optimizer.formats.records import from_record
-from optimizer.formats.text import parse_json, read_file
+from optimizer.formats.records import parse_record
+from optimizer.formats.text import read_file
 from optimizer.model.protocol import Protocol
 from optimizer.wording import listing
 
@@ -32,8 +32,4 @@ def load_protocol(name_or_file: str | Path) -> Protocol:
 
 
 def parse_protocol(data: bytes, name: str) -> Protocol:
-    record = parse_json(data, name)
-    try:
-        return from_record(Protocol, record)
-    except InputError as error:
-        raise InputError(f"{name}: {error}") from None
+    return parse_record(Protocol, data, name)

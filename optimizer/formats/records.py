@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 from pydantic import ConfigDict, TypeAdapter, ValidationError
 
 from optimizer.errors import InputError
+from optimizer.formats.text import parse_json
 from optimizer.model.landscape import Sensitivity, TwoBeamSurface
 from optimizer.model.machine import Machine
 from optimizer.model.plan import Plan
@@ -47,6 +48,15 @@ def from_record(kind: type[T], record: dict[str, Any]) -> T:
     except ValidationError as error:
         raise InputError(_first_fault(error)) from None
     return value
+
+
+def parse_record(kind: type[T], data: bytes, name: str) -> T:
+    """The value in a JSON file, whose `name` every refusal gives."""
+    record = parse_json(data, name)
+    try:
+        return from_record(kind, record)
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
 
 
 def check_format(found: object, found_version: object, name: str, version: int) -> None:

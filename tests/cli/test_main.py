@@ -28,7 +28,7 @@ BAO = [sys.executable, "-c", "import sys; from bao_site.cli.main import main; sy
         ("plan phantom --angles -10,350", "name 350° twice"),
         ("plan phantom --angles 10,80 --sweep", "--sweep needs a --strategy"),
         ("plan phantom --beamlet-mm 0", "Beamlets must be"),
-        ("plan phantom --workers 0", "from 1 to 256 workers"),
+        ("plan phantom --workers 0", "workers, not 0"),
         ("plan phantom --protocol lung", "no protocol or file 'lung'"),
         ("plan phantom --machine none.json", "none.json cannot be read"),
         ("plan phantom --target PTV70", "like PTV70=70"),
