@@ -59,7 +59,8 @@ def plan_report(outcome: Outcome) -> Iterator[str]:
     # A sweep's plans do not fit side by side, so its details are those of one beam count.
     shown = [p for p in plans if len(p.gantry_deg) == beam_count or p.strategy == "manual"]
     if verdict := judge(shown, settings.constraints, beam_count):
-        yield output.lines([verdict.headline, *verdict.notes])
+        scope = f"With {beam_count} beams. " if settings.sweep else ""
+        yield output.lines([scope + verdict.headline, *verdict.notes])
     yield _summary(plans)
     if any(plan.strategy != "equispaced" for plan in plans):
         yield ROBUST_MEANING

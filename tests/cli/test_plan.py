@@ -85,4 +85,5 @@ def test_a_sweep_plans_each_count_and_says_what_they_are_worth(bao, small_patien
     for count in range(3, 10):
         assert f"Iterative BAO, {count} beams" in text
     assert "equispaced ones." in text
+    assert "With 5 beams. " in text
     assert "The tables below are for 5 beams" in text
