@@ -1,6 +1,7 @@
 """From gantry angles to optimal fluence and its dose, for one case. Each pool child holds one."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from cachetools import LRUCache
@@ -108,17 +109,28 @@ class Planner:
 
 
 def _starting_fluences(beams: BeamSet, start: Sequence[Fluence]) -> list[Fluence | None]:
-    """For each beam, the start's fluence that is nearest in angle, each used once."""
+    """For each beam, the start's fluence that is nearest in angle, each used once.
+
+    An opposed beam sees the same outlines in a mirror, so its fluence will also do.
+    """
     pairs = sorted(
-        (separation_deg(angle, fluence.gantry_deg), beam, source)
+        (separation_deg(angle, fluence.gantry_deg + turn_deg), turn_deg, beam, source)
         for beam, angle in enumerate(beams)
         for source, fluence in enumerate(start)
+        for turn_deg in (0, 180)
     )
-    chosen: dict[int, int] = {}
-    for apart_deg, beam, source in pairs:
-        if apart_deg <= _SIMILAR_DEG and beam not in chosen and source not in chosen.values():
-            chosen[beam] = source
-    return [start[chosen[beam]] if beam in chosen else None for beam in range(len(beams))]
+    chosen: list[Fluence | None] = [None] * len(beams)
+    used = set()
+    for apart_deg, turn_deg, beam, source in pairs:
+        if apart_deg <= _SIMILAR_DEG and chosen[beam] is None and source not in used:
+            chosen[beam] = _mirrored(start[source]) if turn_deg else start[source]
+            used.add(source)
+    return chosen
+
+
+def _mirrored(fluence: Fluence) -> Fluence:
+    last_column = fluence.first_column + fluence.weights.shape[1] - 1
+    return replace(fluence, first_column=-last_column, weights=fluence.weights[:, ::-1])
 
 
 def _laid_on(fluence: Fluence | None, aperture: Aperture, operator: BeamOperator) -> Floats:

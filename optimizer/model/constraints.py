@@ -6,6 +6,9 @@ from functools import cached_property, partial
 from itertools import combinations
 from math import isfinite
 
+import numpy as np
+from numpy.typing import NDArray
+
 from optimizer.errors import InputError
 
 BeamSet = tuple[float, ...]
@@ -114,11 +117,13 @@ class Constraints:
 
     def allows(self, free_deg: Iterable[float]) -> bool:
         """Whether a search may add these beams to the fixed ones."""
-        free = beam_set(free_deg)
-        return all(
-            angle in self.candidates_deg and self._is_clear_of(angle, free[:place])
-            for place, angle in enumerate(free)
-        )
+        return bool(self.allows_each(np.array([beam_set(free_deg)]))[0])
+
+    def allows_each(self, sets_deg: NDArray[np.number]) -> NDArray[np.bool_]:
+        """`allows` for each row of ascending angles in [0, 360)."""
+        gaps_deg = np.diff(sets_deg, axis=1, append=sets_deg[:, :1] + 360)
+        is_fine = np.isin(sets_deg, self.candidates_deg) & (gaps_deg >= self._least_gap_deg)
+        return np.asarray(is_fine.all(axis=1))
 
     def completion(self, free_deg: Sequence[float], more: int) -> BeamSet | None:
         """`more` beams that may join these free ones, or None where they cannot be placed.
@@ -178,5 +183,8 @@ class Constraints:
         return is_roomy or self.completion([*free_deg, angle], more) is not None
 
     def _is_clear_of(self, angle: float, others: Iterable[float]) -> bool:
-        least_deg = max(self.min_separation_deg - _SLACK_DEG, _SLACK_DEG)
-        return all(separation_deg(angle, other) >= least_deg for other in others)
+        return all(separation_deg(angle, other) >= self._least_gap_deg for other in others)
+
+    @cached_property
+    def _least_gap_deg(self) -> float:
+        return max(self.min_separation_deg - _SLACK_DEG, _SLACK_DEG)

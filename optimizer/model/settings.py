@@ -16,6 +16,7 @@ STRATEGY_TITLES = {
 SEARCHES = ("iterative", "multistart", "exchange")
 MAX_SEARCHED_BEAMS = 9
 MAX_MANUAL_BEAMS = 15
+MAX_BUDGET = 10_000
 BEAMLET_RANGE_MM = (2.5, 20.0)
 SWEEP_BEAM_COUNTS = (3, 4, 5, 6, 7, 8, 9)
 
@@ -43,8 +44,8 @@ class Settings:
         least_mm, most_mm = BEAMLET_RANGE_MM
         if not least_mm <= self.beamlet_mm <= most_mm:
             raise InputError(f"Beamlets must be from {least_mm:g} to {most_mm:g} mm wide.")
-        if self.max_evaluations is not None and self.max_evaluations < 1:
-            raise InputError("The budget must be at least one evaluation.")
+        if self.max_evaluations is not None and not 1 <= self.max_evaluations <= MAX_BUDGET:
+            raise InputError(f"The budget must be from 1 to {MAX_BUDGET:,} evaluations.")
         if self.time_limit_s is not None and not (
             isfinite(self.time_limit_s) and self.time_limit_s > 0
         ):

@@ -107,6 +107,7 @@ class Evaluator:
     ) -> None:
         self.report = on_detail
         self.budget = budget
+        """The most evaluations, for a strategy that plans its course by them."""
         self.best: Score | None = None
         """The plan that the strategy holds so far."""
         self._solver = solver
@@ -126,7 +127,7 @@ class Evaluator:
         return time.perf_counter() - self._began
 
     def evaluate(self, trials: Sequence[Trial]) -> list[Score]:
-        """One round. Where the budget does not cover it, the search ends."""
+        """One round."""
         return [scores[0] for scores in self._round([[trial] for trial in trials])]
 
     def first_successes(self, polls: Sequence[Sequence[Trial]]) -> list[Score | None]:
@@ -151,9 +152,6 @@ class Evaluator:
         )
 
     def _round(self, asked: Sequence[Sequence[Trial]]) -> list[list[Score]]:
-        new = {trial.beams for trials in asked for trial in trials} - self._memo.keys()
-        if self.budget is not None and self.evaluations + len(new) > self.budget:
-            raise SearchEnded(SearchStop.BUDGET)
         polls = [_Poll(trials) for trials in asked]
         running: dict[Future[Solution], tuple[_Poll, int]] = {}
         try:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from optimizer.model.constraints import Constraints
 from optimizer.model.plan import SearchStop
-from optimizer.search import iterative, multistart
+from optimizer.search import exchange, iterative, multistart
 from optimizer.search.evaluator import Evaluator, SearchEnded, Trial
 
 Search = Callable[[Evaluator, int, Constraints], None]
@@ -12,6 +12,7 @@ Search = Callable[[Evaluator, int, Constraints], None]
 SEARCHES: dict[str, Search] = {
     "iterative": iterative.search,
     "multistart": multistart.search,
+    "exchange": exchange.search,
 }
 
 

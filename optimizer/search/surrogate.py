@@ -1,0 +1,142 @@
+"""A Gaussian process that predicts a beam set's log FMO value from the solves so far.
+
+A set is embedded as the sum of its beams' Fourier features, so the order of the beams does not
+matter. The value is modelled as a smooth function of that embedding, plus an effect of each single
+angle, plus the luck of each angle with each alignment of the beamlet grid. The luck sums to zero
+over the alignments and is left out of predictions, which are therefore of the mean over them.
+
+The formulas are those of Rasmussen and Williams, Gaussian Processes for Machine Learning,
+algorithm 2.1. The sizes below are in log value. They were fitted by marginal likelihood to searches
+on five head-and-neck patients; their common scale is fitted anew to each search.
+"""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg import cho_solve, cholesky, solve_triangular
+
+Doubles = NDArray[np.float64]
+Sets = NDArray[np.intp]
+"""(sets, beams): whole degrees."""
+
+SIDEDNESS = (0.12, 0.6)
+"""How much the side matters from which a beam enters along its axis: little for a central target,
+much for one near the surface. The data choose."""
+
+_SMOOTH, _SMOOTH_WIDTH_DEG, _SMOOTH_LENGTH = 0.125, 18.0, 1.8
+_PER_ANGLE = ((0.008, 10.0), (0.006, 0.6))
+"""(size, width in degrees)"""
+_LUCK, _LUCK_WIDTH_DEG = 0.009, 0.6
+_SHARED_LUCK = 0.02
+"""Of an alignment with the slices, the same for all beams."""
+_LEVEL = 0.3
+_NOISE = 0.005
+_EXTRAPOLATION_ERROR = 0.3
+"""Of the distance that an estimate was extrapolated."""
+
+
+@dataclass(frozen=True, eq=False)
+class Observations:
+    sets: Sets
+    phases: Doubles
+    """Each alignment's offset, in beamlet widths."""
+    log_values: Doubles
+    extrapolated: Doubles
+    """How far each log value lies under the one that its solve had reached."""
+
+
+class Surrogate:
+    def __init__(self, seen: Observations, sidedness: float) -> None:
+        self.sidedness = sidedness
+        self._sets = seen.sets
+        turns = 2 * np.pi * (seen.phases[:, None] - seen.phases)
+        likeness = 0.85 * np.cos(turns) + 0.15 * np.cos(2 * turns)
+        luck = _summed(_luck_table(), seen.sets, seen.sets) + _SHARED_LUCK**2
+        noise = _NOISE**2 + (_EXTRAPOLATION_ERROR * seen.extrapolated) ** 2
+        covariance = self._covariance(seen.sets, seen.sets) + likeness * luck + np.diag(noise)
+        self._root = cholesky(covariance, lower=True, check_finite=False)
+        self._level = float(seen.log_values.mean())
+        residuals = seen.log_values - self._level
+        self._weights = cho_solve((self._root, True), residuals, check_finite=False)
+        self._scale = np.sqrt(max(residuals @ self._weights / residuals.size, 1e-12))
+        self.misfit = float(
+            residuals.size * np.log(self._scale) + np.log(np.diag(self._root)).sum()
+        )
+        """The negative log likelihood, but for a constant."""
+
+    def predict(self, sets: Sets) -> Doubles:
+        return np.asarray(self._covariance(sets, self._sets) @ self._weights + self._level)
+
+    def pick(self, sets: Sets, count: int, optimism: float) -> list[int]:
+        """The places of the sets that look best when given the benefit of `optimism` deviations.
+
+        Each pick counts as observed for the next, so that one batch does not ask the same thing
+        twice (Desautels, Krause and Burdick's GP-BUCB).
+        """
+        covariance = self._covariance(sets, self._sets)
+        expected = covariance @ self._weights
+        known = solve_triangular(self._root, covariance.T, lower=True, check_finite=False)
+        prior = _angle_table()[sets[:, :, None], sets[:, None, :]].sum(axis=(1, 2))
+        variance = prior + _SMOOTH**2 + _LEVEL**2 - (known**2).sum(axis=0)
+        picked: list[int] = []
+        learned = np.zeros((0, len(sets)))
+        for _ in range(min(count, len(sets))):
+            hope = expected - optimism * self._scale * np.sqrt(np.maximum(variance, 0))
+            hope[picked] = np.inf
+            picked.append(best := int(hope.argmin()))
+            shared = self._covariance(sets, sets[[best]])[:, 0]
+            shared -= known.T @ known[:, best] + learned.T @ learned[:, best]
+            lesson = shared / np.sqrt(max(variance[best], 0) + sets.shape[1] * _LUCK**2)
+            learned, variance = np.vstack([learned, lesson]), variance - lesson**2
+        return picked
+
+    def _covariance(self, first: Sets, second: Sets) -> Doubles:
+        features = _features(_SMOOTH_WIDTH_DEG, self.sidedness)
+        smooth = np.exp(_squared_distances(features, first, second) / (-2 * _SMOOTH_LENGTH**2))
+        return np.asarray(_SMOOTH**2 * smooth + _summed(_angle_table(), first, second) + _LEVEL**2)
+
+
+def unlikeness(first: Sets, second: Sets) -> Doubles:
+    """Between beam sets: 0 for equal ones, and about 2 for each beam that is wholly elsewhere."""
+    return _squared_distances(_features(_SMOOTH_WIDTH_DEG, SIDEDNESS[0]), first, second)
+
+
+def _squared_distances(features: Doubles, first: Sets, second: Sets) -> Doubles:
+    a, b = features[first].sum(axis=1), features[second].sum(axis=1)
+    return np.asarray((a**2).sum(axis=1)[:, None] + (b**2).sum(axis=1) - 2 * a @ b.T)
+
+
+def _summed(table: Doubles, first: Sets, second: Sets) -> Doubles:
+    """For each pair of sets, the table summed over all pairs of their beams."""
+    by_angle = np.ascontiguousarray(table[second].sum(axis=1).T)
+    return np.asarray(sum(by_angle[beam] for beam in first.T))
+
+
+@cache
+def _features(width_deg: float, sidedness: float) -> Doubles:
+    """Unit vectors, one for each degree, whose products fall off as a Gaussian of this width.
+
+    Odd harmonics are what tells a beam from the opposed one.
+    """
+    width = np.radians(width_deg)
+    harmonics = np.arange(1, min(int(3.2 / width), 180))
+    power = np.exp(-((harmonics * width) ** 2) / 2) * np.where(harmonics % 2, sidedness, 1)
+    phases = np.radians(np.arange(360))[:, None] * harmonics
+    return np.hstack([np.cos(phases), np.sin(phases)]) * np.tile(np.sqrt(power / power.sum()), 2)
+
+
+def _table(size: float, width_deg: float, sidedness: float) -> Doubles:
+    features = _features(width_deg, sidedness)
+    return size**2 * features @ features.T
+
+
+@cache
+def _angle_table() -> Doubles:
+    return np.asarray(sum(_table(size, width_deg, 0.5) for size, width_deg in _PER_ANGLE))
+
+
+@cache
+def _luck_table() -> Doubles:
+    return _table(_LUCK, _LUCK_WIDTH_DEG, 1.0)
