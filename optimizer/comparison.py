@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from concurrent.futures import Future
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from math import inf
 from typing import TypeVar
 
 import numpy as np
@@ -36,7 +37,7 @@ from optimizer.model.progress import (
     StageBegan,
 )
 from optimizer.model.protocol import Intent, Objective
-from optimizer.model.settings import SEARCHES, STRATEGY_TITLES, Settings
+from optimizer.model.settings import SEARCHES, Settings
 from optimizer.search.evaluator import Evaluator, SearchEnded
 from optimizer.search.pool import PlannerPool, results
 from optimizer.search.robust import robust_decrease, shifted_requests
@@ -44,8 +45,9 @@ from optimizer.search.strategies import run_search
 
 _Result = TypeVar("_Result")
 
-_SEARCH_COST = {"iterative": 12.0, "multistart": 30.0, "exchange": 10.0}
+_SEARCH_COST = {"iterative": 10.0, "multistart": 16.0, "exchange": 4.0}
 """For the progress bar alone: about how many times longer than finishing a plan each takes."""
+_HOT_SPOT_PCT = 115
 
 
 class Observer:
@@ -94,8 +96,8 @@ def compare(
     )
     with run.pool, suppress(SearchEnded):
         run.make_plans()
-    warnings = tuple(_warnings(run.plans, settings))
-    return Comparison(run.intent, tuple(run.plans), run.tuning_s, warnings, run.cancelled)
+    plans, warnings = tuple(run.plans), tuple(run.warnings)
+    return Comparison(run.intent, plans, run.tuning_s, warnings, run.cancelled)
 
 
 class _Run:
@@ -110,13 +112,14 @@ class _Run:
     ) -> None:
         self.intent = intent
         self.plans: list[Plan] = []
+        self.warnings: list[str] = []
         self.tuning_s = 0.0
         self.cancelled = False
         self._case = case
         self._settings = settings
         self._observer = observer
         began = time.perf_counter()
-        self._problem = build_problem(case, intent)
+        self._problem = build_problem(case, intent, isocentre_mm=settings.isocentre_mm)
         self._set_up_s = time.perf_counter() - began
         self.pool = PlannerPool(case, self._problem, machine, settings.beamlet_mm, workers)
         self._baselines: dict[int, Solution] = {}
@@ -190,6 +193,7 @@ class _Run:
         )
         self._work_done += 1
         self.plans.append(plan)
+        self.warnings += _warnings(plan, delivery, self.intent, self._settings)
         self._observer.on_plan(plan, delivery)
 
     def _choose_beams(self, strategy: str, beam_count: int) -> tuple[BeamSet, int, SearchStop]:
@@ -253,10 +257,17 @@ class _Run:
         self._observer.on_event(Event(strategy, beam_count, fraction_done, detail))
 
 
-def _warnings(plans: Iterable[Plan], settings: Settings) -> Iterable[str]:
-    for plan in plans:
-        name = f"{STRATEGY_TITLES[plan.strategy]} with {len(plan.gantry_deg)} beams"
-        if reason := settings.constraints.violation(plan.gantry_deg):
-            yield f"{name} is not searched, and does not honour the constraints: {reason}."
-        if plan.solver_stop is not SolverStop.CONVERGED:
-            yield f"The fluence of {name} had not converged when its iterations ran out."
+def _warnings(plan: Plan, delivery: Delivery, intent: Intent, settings: Settings) -> Iterable[str]:
+    beams = "1 beam" if len(plan.gantry_deg) == 1 else f"{len(plan.gantry_deg)} beams"
+    name = f"The {plan.strategy} plan with {beams}"
+    if reason := settings.constraints.violation(plan.gantry_deg):
+        yield f"{name} is not searched, and does not honour the constraints: {reason}."
+    if plan.solver_stop is not SolverStop.CONVERGED:
+        yield f"{name} had not converged when its iterations ran out."
+    hottest_gy = float(delivery.dose_gy.max())
+    hottest_pct = 100 * hottest_gy / (intent.protocol.targets[0].prescription_gy or inf)
+    if hottest_pct > _HOT_SPOT_PCT:
+        yield (
+            f"{name} has a hot spot of {hottest_gy:.1f} Gy, "
+            f"{hottest_pct:.0f} % of the highest prescription."
+        )

@@ -4,11 +4,13 @@ These are portable LLVM vector types, which compile to AVX-512, AVX2 or NEON as 
 allows. Arrays must be C-contiguous float32, indices are flat, and nothing checks bounds.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic, models, register_model
+from numba.extending import intrinsic as numba_intrinsic
+from numba.extending import models, register_model
 
 LANES = 16
 PAIRS = LANES // 2
@@ -18,6 +20,8 @@ Vector = Any
 
 _FLAGS = ("contract",)
 _Builder = Any
+# An intrinsic is called without its first argument, which its own annotations cannot say.
+intrinsic: Callable[[Callable[..., Any]], Callable[..., Any]] = numba_intrinsic
 
 
 class _VectorType(types.Type):  # type: ignore[misc]
@@ -68,7 +72,9 @@ def load(_typing: Any, array: Any, _index: Any) -> Any:
     """array.flat[index : index + LANES]"""
 
     def generate(context: Any, builder: _Builder, _signature: Any, values: Any) -> Any:
-        return builder.load(_address(context, builder, array, *values, _floats(LANES)), align=4)
+        return builder.load(
+            _address(context, builder, array, values[0], values[1], _floats(LANES)), align=4
+        )
 
     return _vector(array, types.intp), generate
 
@@ -78,7 +84,7 @@ def store(_typing: Any, array: Any, _index: Any, _value: Any) -> Any:
     """array.flat[index : index + LANES] = value"""
 
     def generate(context: Any, builder: _Builder, _signature: Any, values: Any) -> None:
-        place = _address(context, builder, array, *values[:2], _floats(LANES))
+        place = _address(context, builder, array, values[0], values[1], _floats(LANES))
         builder.store(values[2], place, align=4)
 
     return types.void(array, types.intp, _vector), generate
@@ -113,11 +119,13 @@ def store_pairs(_typing: Any, array: Any, _index: Any, _first: Any, _second: Any
 
 
 @intrinsic
-def multiply_add(_typing: Any, array: Any, _index: Any, _vector_: Any, _total: Any) -> Any:
-    """total + array.flat[index] * vector"""
+def multiply_add(_typing: Any, array: Any, _index: Any, _factor: Any, _total: Any) -> Any:
+    """total + array.flat[index] * factor"""
 
     def generate(context: Any, builder: _Builder, _signature: Any, values: Any) -> Any:
-        scalar = builder.load(_address(context, builder, array, *values[:2], ir.FloatType()))
+        scalar = builder.load(
+            _address(context, builder, array, values[0], values[1], ir.FloatType())
+        )
         return _multiply_add(builder, scalar, *values[2:])
 
     return _vector(array, types.intp, _vector, _vector), generate

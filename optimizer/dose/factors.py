@@ -13,13 +13,13 @@ from optimizer.dose.operator_kernels import TILE_ROWS, Banded, Factor, find_span
 from optimizer.model.machine import Machine
 from optimizer.simd import LANES
 
-Doubles = NDArray[np.float64]
+Doubles = NDArray[np.floating]
 
 CELL_MM = 5 / 3
 """A point reads the table's nearest cell, so in the field it is misplaced by at most half this."""
 _NODE_MM = 10.0
 _CELL_GROWTH, _NODE_GROWTH = 0.12, 0.3
-"""Outside the field, where dose is smooth, cells and nodes widen by this share of their distance."""
+"""Outside the field, where dose is smooth, they widen by this share of their distance from it."""
 _PENUMBRA_REACH = 4.0
 """In sigmas. What the penumbra Gaussian holds beyond it is 3e-5 of the field's dose."""
 REACH_STEP_MM = 40.0
@@ -54,7 +54,7 @@ def padded(count: int, tile: int) -> int:
 def column_factors(machine: Machine, axis: Axis) -> AxisFactors:
     penumbra, scatter, spread, cell_of, start_mm = _matrices(machine, axis, LANES)
     factors = (
-        _factor(matrix.T, on_left=False) for matrix in (penumbra, np.vstack(scatter), spread)
+        _factor(matrix.T, on_left=False) for matrix in (penumbra, np.vstack(list(scatter)), spread)
     )
     return AxisFactors(next(factors), next(factors), next(factors), cell_of, start_mm)
 

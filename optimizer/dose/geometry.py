@@ -6,19 +6,21 @@ from math import cos, radians, sin
 import numpy as np
 from numpy.typing import NDArray
 
-from optimizer.model.case import Point
+from optimizer.model.case import Point, Position
 
 
 @dataclass(frozen=True)
 class Beam:
     gantry_deg: float
     isocentre_mm: Point
+    position: Position = Position.HFS
 
     @property
     def axes(self) -> NDArray[np.float64]:
         """The rotation from the patient's frame to the beam's: rows u, v and toward the source.
 
-        They are X, Y and Z of IEC 61217's gantry system, for a patient head first and supine.
+        They are X, Y and Z of IEC 61217's gantry system.
         """
         sine, cosine = sin(radians(self.gantry_deg)), cos(radians(self.gantry_deg))
-        return np.array([[cosine, sine, 0], [0, 0, 1], [sine, -cosine, 0]])
+        gantry = np.array([[cosine, 0, -sine], [0, 1, 0], [sine, 0, cosine]], dtype=np.float64)
+        return gantry @ self.position.room_axes

@@ -134,12 +134,12 @@ def multiply(left: Floats, right: Floats, spans: NDArray[np.int64], by_row: bool
 
 @kernel
 def _left(factor: Banded, matrix: Floats) -> Floats:
-    return multiply(factor.values, matrix, factor.spans, np.bool_(True))
+    return multiply(factor.values, matrix, factor.spans, True)
 
 
 @kernel
 def _right(matrix: Floats, factor: Banded) -> Floats:
-    return multiply(matrix, factor.values, factor.spans, np.bool_(False))
+    return multiply(matrix, factor.values, factor.spans, False)
 
 
 @kernel

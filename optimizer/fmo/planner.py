@@ -94,7 +94,7 @@ class Planner:
     def _beam(self, gantry_deg: float, alignment: Alignment) -> Beam:
         shift_mm = self._beamlet_mm * np.array(alignment.isocentre_shift)
         x, y, z = (shift_mm + self._problem.isocentre_mm).tolist()
-        return Beam(gantry_deg, (x, y, z))
+        return Beam(gantry_deg, (x, y, z), self._case.position)
 
     def _set_up(self, gantry_deg: float, alignment: Alignment) -> tuple[Aperture, BeamOperator]:
         key = gantry_deg, alignment

@@ -27,7 +27,7 @@ _LATTICE = 1.2207440846057596 ** -np.arange(1.0, 4.0)
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """Minimise Σᵢ underᵢ (thresholdᵢ − doseᵢ)₊² + overᵢ (doseᵢ − thresholdᵢ)₊² over these voxels."""
+    """Σᵢ underᵢ (thresholdᵢ − doseᵢ)₊² + overᵢ (doseᵢ − thresholdᵢ)₊², over these voxels."""
 
     isocentre_mm: Point
     target_voxels: Voxels
@@ -57,7 +57,9 @@ class Problem:
         return float(np.sum(np.where(excess < 0, under, over) * excess**2))
 
 
-def build_problem(case: Case, intent: Intent, *, sample_body: bool = True) -> Problem:
+def build_problem(
+    case: Case, intent: Intent, *, sample_body: bool = True, isocentre_mm: Point | None = None
+) -> Problem:
     """Every target and organ voxel, and a fixed sample of the remaining body or else all of it."""
     protocol, grid = intent.protocol, case.grid
     voxels_of = {name: case.structure(own).voxels for name, own in intent.structure_names.items()}
@@ -85,7 +87,7 @@ def build_problem(case: Case, intent: Intent, *, sample_body: bool = True) -> Pr
     slices, within = np.divmod(voxels, grid.shape[1] * grid.shape[2])
     order = np.argsort(slices + (within * _LATTICE[0]) % 1, kind="stable")
     return Problem(
-        isocentre_mm=grid.centroid_mm(target_voxels),
+        isocentre_mm=isocentre_mm or grid.centroid_mm(target_voxels),
         target_voxels=target_voxels,
         objectives=protocol.objectives,
         voxels=voxels[order],

@@ -45,7 +45,7 @@ class FluenceProblem:
             append_to(self._beams, operator)
 
     def dose(self, weights: Sequence[Floats]) -> Floats:
-        dose = np.empty_like(self._penalties[0])
+        dose = np.empty(self._penalties.shape[1], dtype=np.float32)
         solver_kernels.dose_of(self._beams, _joined(weights), dose)
         return dose
 

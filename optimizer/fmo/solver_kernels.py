@@ -190,7 +190,7 @@ def minimise(
     gradient, scales, step = np.empty_like(weights), np.empty_like(weights), np.empty_like(weights)
     moves = np.empty((_MEMORY, weights.size), np.float32)
     turns = np.empty_like(moves)
-    negligible = _NEGLIGIBLE * _dot(penalties[1] * penalties[0], penalties[0])
+    negligible = _NEGLIGIBLE * float(_dot(penalties[1] * penalties[0], penalties[0]))
     pairs = 0
     dose_of(beams, weights, dose)
     values[0] = value_and_gradient(beams, penalties, dose, gradient)

@@ -1,6 +1,7 @@
 """A patient's anatomy: a CT, a body and structures on one grid."""
 
 from dataclasses import dataclass
+from enum import StrEnum
 from math import isfinite, prod
 
 import numpy as np
@@ -12,6 +13,26 @@ Point = tuple[float, float, float]
 """(x, y, z) in mm: toward the patient's left, posterior and superior."""
 
 BODY = "Body"
+
+
+class Position(StrEnum):
+    """How the patient lies, in DICOM's terms: head or feet first; supine, prone or decubitus."""
+
+    HFS = "HFS"
+    HFP = "HFP"
+    HFDL = "HFDL"
+    HFDR = "HFDR"
+    FFS = "FFS"
+    FFP = "FFP"
+    FFDL = "FFDL"
+    FFDR = "FFDR"
+
+    @property
+    def room_axes(self) -> NDArray[np.float64]:
+        """IEC 61217's fixed X, Y (toward the gantry) and Z (up), as rows in the patient's frame."""
+        toward_gantry = (0, 0, 1 if self.startswith("H") else -1)
+        up = {"S": (0, -1, 0), "P": (0, 1, 0), "DL": (-1, 0, 0), "DR": (1, 0, 0)}[self[2:]]
+        return np.array([np.cross(toward_gantry, up), toward_gantry, up], dtype=np.float64)
 
 
 @dataclass(frozen=True)
@@ -43,7 +64,7 @@ class Grid:
     def centres_mm(self, voxels: NDArray[np.integer]) -> NDArray[np.float64]:
         """The (n, 3) centres of the voxels with these flat indices."""
         z, y, x = np.unravel_index(voxels, self.shape)
-        return np.column_stack([x, y, z]) * np.array(self.spacing_mm) + np.array(self.origin_mm)
+        return np.asarray(np.column_stack([x, y, z]) * self.spacing_mm + self.origin_mm)
 
     def centroid_mm(self, voxels: NDArray[np.integer]) -> Point:
         x, y, z = self.centres_mm(voxels).mean(axis=0).tolist()
@@ -88,6 +109,7 @@ class Case:
     structures: tuple[Structure, ...]
     """Under the names that the source gives them."""
     warnings: tuple[str, ...] = ()
+    position: Position = Position.HFS
 
     def __post_init__(self) -> None:
         if self.hu.shape != self.grid.shape:

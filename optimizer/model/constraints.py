@@ -148,7 +148,7 @@ class Constraints:
         return (angle for angle in self.candidates_deg if self._fits(angle, free_deg, more))
 
     def nearest_allowed(self, wanted_deg: Sequence[float]) -> BeamSet:
-        """Free beams near the wanted ones: each in turn takes the closest angle that leaves room."""
+        """Free beams near the wanted ones: each takes the closest angle that leaves room."""
         placed: list[float] = []
         for wanted in wanted_deg:
             more = len(wanted_deg) - len(placed) - 1

@@ -38,7 +38,8 @@ class SearchAdvanced:
     """Of this search: an estimate that never falls."""
     best_gantry_deg: tuple[float, ...] | None
     best_value: float | None
-    """Of a full beam set on the full problem; None while there is none."""
+    """Of a full beam set on the full problem; None while there is none. Exchange chooses by the
+    mean over several beamlet alignments, so its value here can rise."""
     activity: str
     """A few words on what the search is doing."""
     kind: Literal["advance"] = "advance"
@@ -66,7 +67,7 @@ class HypercubeState:
 
 @dataclass(frozen=True)
 class HypercubesPolled:
-    """One iteration of multistart. Iteration 0 lists every hypercube, later ones those it touched."""
+    """One iteration of multistart: the hypercubes that it changed, and at first all of them."""
 
     iteration: int
     hypercubes: tuple[HypercubeState, ...]

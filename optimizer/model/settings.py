@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from math import isfinite
 
 from optimizer.errors import InputError
+from optimizer.model.case import Point
 from optimizer.model.constraints import Constraints, check_angles
 
 STRATEGY_TITLES = {
@@ -37,10 +38,14 @@ class Settings:
     """The budget of `exchange`; None leaves it its own, which grows with the beam count."""
     time_limit_s: float | None = None
     """For each `exchange` search."""
+    isocentre_mm: Point | None = None
+    """None puts it at the centroid of the union of the targets."""
 
     def __post_init__(self) -> None:
         self._check_strategies()
         self._check_beams()
+        if self.isocentre_mm and not all(map(isfinite, self.isocentre_mm)):
+            raise InputError("The isocentre must be three numbers of mm.")
         least_mm, most_mm = BEAMLET_RANGE_MM
         if not least_mm <= self.beamlet_mm <= most_mm:
             raise InputError(f"Beamlets must be from {least_mm:g} to {most_mm:g} mm wide.")

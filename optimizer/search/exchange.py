@@ -6,6 +6,7 @@ alignment; the surrogate pools them, and names the exchanges worth trying next. 
 held plan only once it has been solved at all four.
 """
 
+from collections.abc import Sequence
 from math import exp, inf, log
 from statistics import fmean
 
@@ -21,7 +22,7 @@ from optimizer.search.surrogate import SIDEDNESS, Observations, Sets, Surrogate,
 
 _PHASES = (-3 / 8, -1 / 8, 1 / 8, 3 / 8)
 ALIGNMENTS = tuple(Alignment(grid_offset=(phase, phase)) for phase in _PHASES)
-"""Evenly spaced along a beamlet's diagonal, which cancels three harmonics of the luck in u and v."""
+"""Evenly spaced along a beamlet's diagonal: three harmonics of the luck cancel, in u and v."""
 
 EVALUATIONS_PER_BEAM = 90
 """The budget where none is given, for each beam that is not fixed."""
@@ -141,7 +142,7 @@ class _Exchange:
             [self._evaluator.best] = self._evaluator.evaluate([Trial(self._beams(free))])
 
     def _solve(
-        self, asked: list[tuple[Free, int, Free | None]], cut_off: float, effort: Effort
+        self, asked: Sequence[tuple[Free, int, Free | None]], cut_off: float, effort: Effort
     ) -> None:
         trials = [
             Trial(
@@ -180,7 +181,8 @@ class _Exchange:
 
 def _diverse(ranked: list[Free], count: int, apart: float) -> list[Free]:
     """The best sets that differ from each other, so that several basins stay in the race."""
-    sets, chosen = _as_sets(ranked), []
+    sets = _as_sets(ranked)
+    chosen: list[Free] = []
     is_left = np.ones(len(ranked), dtype=np.bool_)
     while is_left.any() and len(chosen) < count:
         best = int(is_left.argmax())

@@ -1,4 +1,4 @@
-"""The beam sets that exchange may try next. All are in whole degrees, and honour the constraints."""
+"""The beam sets that exchange may try next: in whole degrees, and within the constraints."""
 
 from collections.abc import Sequence
 
@@ -61,4 +61,5 @@ class Moves:
 
 def _nearest(directions: Sets, wanted_deg: NDArray[np.number]) -> Sets:
     """For each wanted angle, the place of the nearest direction."""
-    return np.abs((directions - wanted_deg[:, None] + 180) % 360 - 180).argmin(axis=1)
+    apart_deg = np.abs((directions - wanted_deg[:, None] + 180) % 360 - 180)
+    return np.asarray(apart_deg.argmin(axis=1))

@@ -3,6 +3,7 @@
 import multiprocessing
 import os
 import pickle
+import signal
 from collections.abc import Callable, Iterable
 from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from dataclasses import replace
@@ -84,7 +85,12 @@ class PlannerPool:
 
     def start(self, check: Callable[[], None]) -> float:
         """Start the children and load their kernels. Gives the seconds that the case took them."""
-        futures = [self._executor.submit(child.set_up_seconds) for _ in range(self.size)]
+        # The children inherit the block, so that Ctrl-C cannot reach them before they ignore it.
+        usual = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+        try:
+            futures = [self._executor.submit(child.set_up_seconds) for _ in range(self.size)]
+        finally:
+            signal.pthread_sigmask(signal.SIG_SETMASK, usual)
         seconds = max(results(futures, check))
         self._is_ready = True
         return seconds

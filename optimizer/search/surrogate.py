@@ -21,7 +21,7 @@ Doubles = NDArray[np.float64]
 Sets = NDArray[np.intp]
 """(sets, beams): whole degrees."""
 
-SIDEDNESS = (0.12, 0.6)
+SIDEDNESS: tuple[float, ...] = (0.12, 0.6)
 """How much the side matters from which a beam enters along its axis: little for a central target,
 much for one near the surface. The data choose."""
 
@@ -129,7 +129,7 @@ def _features(width_deg: float, sidedness: float) -> Doubles:
 
 def _table(size: float, width_deg: float, sidedness: float) -> Doubles:
     features = _features(width_deg, sidedness)
-    return size**2 * features @ features.T
+    return np.asarray(size**2 * features @ features.T)
 
 
 @cache

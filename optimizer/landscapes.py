@@ -1,0 +1,111 @@
+"""Maps of the FMO value over beam angles. Each point is an optimum on the full problem."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import partial
+
+from optimizer.fmo.problem import build_problem
+from optimizer.formats.machines import default_machine
+from optimizer.model.case import Case
+from optimizer.model.constraints import BeamSet, Constraints, beam_set
+from optimizer.model.landscape import BeamSensitivity, PathPoint, Sensitivity, TwoBeamSurface
+from optimizer.model.machine import Machine
+from optimizer.model.progress import Detail, SearchAdvanced
+from optimizer.model.protocol import Intent
+from optimizer.model.settings import Settings
+from optimizer.search.evaluator import Evaluator, Trial
+from optimizer.search.pool import PlannerPool
+from optimizer.search.strategies import run_search
+
+STEP_DEG = 10
+_NEAR_DEG = (-5, -2, 0, 2, 5)
+"""More points around a beam's own angle, where a planner would nudge it."""
+
+OnProgress = Callable[[float], None]
+"""Takes the fraction done. It may raise, which ends the work."""
+
+
+def beam_sensitivity(
+    case: Case,
+    intent: Intent,
+    settings: Settings,
+    gantry_deg: Sequence[float],
+    *,
+    machine: Machine | None = None,
+    workers: int | None = None,
+    on_progress: OnProgress = lambda _: None,
+    step_deg: int = STEP_DEG,
+) -> Sensitivity:
+    """Move each beam of a plan round the circle. `intent` is the plan's own, as it was tuned."""
+    plan = beam_set(gantry_deg)
+    curves = []
+    with _pool(case, intent, settings, machine, workers, on_progress) as pool:
+        evaluator = Evaluator(pool)
+        evaluator.evaluate([Trial(plan)])
+        for place, beam_deg in enumerate(plan):
+            others = plan[:place] + plan[place + 1 :]
+            around = beam_set([*range(0, 360, step_deg), *(beam_deg + off for off in _NEAR_DEG)])
+            angles = tuple(sorted(set(around) - set(others)))
+            scores = evaluator.evaluate([Trial(beam_set([*others, a]), plan) for a in angles])
+            curves.append(BeamSensitivity(beam_deg, angles, tuple(s.value for s in scores)))
+            on_progress(len(curves) / len(plan))
+    return Sensitivity(tuple(curves))
+
+
+def two_beam_surface(
+    case: Case,
+    intent: Intent,
+    settings: Settings,
+    strategy: str = "exchange",
+    *,
+    machine: Machine | None = None,
+    workers: int | None = None,
+    on_progress: OnProgress = lambda _: None,
+    step_deg: int = STEP_DEG,
+) -> TwoBeamSurface:
+    """Score every pair of angles on a grid, then search for the best two beams without constraints."""
+    angles = beam_set(range(0, 360, step_deg))
+    path: list[PathPoint] = []
+
+    def follow(detail: Detail) -> None:
+        if isinstance(detail, SearchAdvanced):
+            on_progress(0.8 + 0.2 * detail.fraction_done)
+            if detail.best_gantry_deg and detail.best_value is not None:
+                first, second = detail.best_gantry_deg
+                if not path or path[-1].gantry_deg != (first, second):
+                    path.append(PathPoint((first, second), detail.best_value))
+
+    with _pool(case, intent, settings, machine, workers, on_progress) as pool:
+        evaluator = Evaluator(pool)
+        values: dict[BeamSet, float] = {}
+        for row, first in enumerate(angles):
+            trials = [
+                Trial(_pair(first, second), _pair(angles[row - 1], second) if row else None)
+                for second in angles[row:]
+            ]
+            values |= {score.beams: score.value for score in evaluator.evaluate(trials)}
+            on_progress(0.8 * len(values) / (len(angles) * (len(angles) + 1) / 2))
+        run_search(strategy, Evaluator(pool, follow), 2, Constraints())
+    surface = tuple(tuple(values[_pair(first, second)] for second in angles) for first in angles)
+    return TwoBeamSurface(angles, surface, strategy, tuple(path))
+
+
+def _pair(first_deg: float, second_deg: float) -> BeamSet:
+    return beam_set({first_deg, second_deg})
+
+
+@contextmanager
+def _pool(
+    case: Case,
+    intent: Intent,
+    settings: Settings,
+    machine: Machine | None,
+    workers: int | None,
+    on_progress: OnProgress,
+) -> Iterator[PlannerPool]:
+    problem = build_problem(case, intent, isocentre_mm=settings.isocentre_mm)
+    with PlannerPool(
+        case, problem, machine or default_machine(), settings.beamlet_mm, workers
+    ) as pool:
+        pool.start(partial(on_progress, 0.0))
+        yield pool
