@@ -12,7 +12,7 @@ from django.utils.html import format_html
 from bao_site.style import STRATEGY_LINES
 from optimizer.analysis.tables import ROBUST_MEANING, format_value
 from optimizer.model.assessment import GoalResult
-from optimizer.model.plan import RobustDecrease
+from optimizer.model.plan import Plan, RobustDecrease
 from optimizer.model.settings import STRATEGY_TITLES, Settings
 from optimizer.wording import counted
 from planning import access, verdict
@@ -28,6 +28,14 @@ _NO_BREAK = "\u00a0"
 @register.filter
 def strategy_title(strategy: str) -> str:
     return STRATEGY_TITLES[strategy]
+
+
+@register.filter
+def plan_title(plan: Plan, usual_count: int) -> str:
+    """With the beam count, where it is not that of the plans beside it."""
+    beams = len(plan.gantry_deg)
+    count_words = "" if beams == usual_count else f", {counted(beams, 'beam')}"
+    return STRATEGY_TITLES[plan.strategy] + count_words
 
 
 @register.filter

@@ -20,10 +20,12 @@ function shape(tag, attributes, text = "") {
 function face() {
   const ticks = Array.from({ length: 12 }, (_, hour) => hour * 30);
   const labels = [0, 90, 180, 270].map((angle) => {
-    const [x, y] = point(angle, RING + (angle % 180 ? 17 : 12));
+    const [x, y] = point(angle, RING + (angle % 180 ? 19 : 12));
     return shape("text", { x, y }, `${angle}°`);
   });
-  const tickPath = ticks.map((angle) => `M${point(angle, RING)}L${point(angle, RING - 3)}`).join("");
+  const tickPath = ticks
+    .map((angle) => `M${point(angle, RING)}L${point(angle, RING - 3)}`)
+    .join("");
   return [
     shape("circle", { class: "ring", r: RING }),
     shape("path", { class: "ring", d: tickPath }),
@@ -35,7 +37,9 @@ function face() {
 function sector(startDeg, endDeg) {
   const width = endDeg < startDeg ? endDeg - startDeg + 360 : endDeg - startDeg;
   // In two halves, because one arc cannot close a circle.
-  const arcs = [0.5, 1].map((part) => `A${RING},${RING} 0 0 1 ${point(startDeg + width * part, RING)}`);
+  const arcs = [0.5, 1].map(
+    (part) => `A${RING},${RING} 0 0 1 ${point(startDeg + width * part, RING)}`,
+  );
   return shape("path", { class: "forbidden", d: `M${point(startDeg, RING)}${arcs.join("")}` });
 }
 
@@ -56,7 +60,7 @@ class BeamDial extends HTMLElement {
     const angles = this.#numbers("angles");
     const edges = this.#numbers("forbidden");
     const label = angles.length ? `Beams at ${formatAngles(angles)}` : "No beams yet";
-    const svg = shape("svg", { viewBox: "-74 -64 148 128", role: "img", "aria-label": label });
+    const svg = shape("svg", { viewBox: "-76 -64 152 128", role: "img", "aria-label": label });
     svg.append(
       ...face(),
       ...edges.flatMap((edge, place) => (place % 2 ? [] : [sector(edge, edges[place + 1])])),

@@ -34,11 +34,18 @@ export function bestSoFarFigure(searches, baseline, equispaced) {
     y: [...best.y],
     mode: "lines+markers",
     line: { color: look.colour, dash: look.dash, width: 2.5, shape: "hv" },
-    marker: { size: best.x.map((_, place) => (place === best.x.length - 1 ? 9 : 0)), opacity: 1 },
+    marker: {
+      size: best.x.map((_, place) => (place === best.x.length - 1 ? 9 : 0)),
+      opacity: 1,
+      line: { width: 0 },
+    },
     hovertemplate: `${look.title}: %{y:.2f} after %{x:,} evaluations<extra></extra>`,
   }));
   return {
-    data: [baselineLine(baseline, equispaced, [100, ...lines.map((line) => line.x.at(-1) ?? 0)]), ...lines],
+    data: [
+      baselineLine(baseline, equispaced, [100, ...lines.map((line) => line.x.at(-1) ?? 0)]),
+      ...lines,
+    ],
     layout: {
       showlegend: true,
       xaxis: { title: "Evaluations (beam sets scored)", rangemode: "tozero", tickformat: ",d" },
@@ -49,7 +56,8 @@ export function bestSoFarFigure(searches, baseline, equispaced) {
 
 /** One trace for many hypercubes' lines, with a gap after each: 220 traces would be slow. */
 function paths(hypercubes, line) {
-  const column = (pick) => hypercubes.flatMap((cube) => [...cube.points.map((p) => pick(p, cube)), null]);
+  const column = (pick) =>
+    hypercubes.flatMap((cube) => [...cube.points.map((p) => pick(p, cube)), null]);
   return {
     x: column((point) => point.iteration),
     y: column((point) => point.value),
@@ -72,7 +80,12 @@ function statusTraces(status, hypercubes) {
   );
   const count = status === "taken_over" ? `${marks.length}×` : marks.length;
   return [
-    { ...paths(members, { color: colour, width: 1 }), opacity: 0.5, legendgroup: status, uid: `${status}-lines` },
+    {
+      ...paths(members, { color: colour, width: 1 }),
+      opacity: 0.5,
+      legendgroup: status,
+      uid: `${status}-lines`,
+    },
     {
       name: `${title} (${count})`,
       uid: status,
@@ -93,7 +106,10 @@ export function hypercubeFigure(hypercubes, selected, baseline, equispaced) {
     data: [
       ...Object.keys(HYPERCUBE_LOOKS).flatMap((status) => statusTraces(status, hypercubes)),
       { ...paths([selected], { color: "#1b2733", width: 3 }), name: "Selected", showlegend: true },
-      baselineLine(baseline, equispaced, [10, ...hypercubes.map((cube) => cube.points.at(-1).iteration)]),
+      baselineLine(baseline, equispaced, [
+        10,
+        ...hypercubes.map((cube) => cube.points.at(-1).iteration),
+      ]),
     ],
     layout: {
       xaxis: { title: "Iteration", tickformat: "d" },
@@ -116,12 +132,21 @@ export function scanFigure({ chosen, candidates }, best, look) {
   return {
     data: [
       points(solved, "Solved", { color: look.colour, size: 5 }),
-      points(bounds, "Upper bound (solve cut short)", { color: "#7d8995", size: 6, symbol: "triangle-down-open" }),
+      points(bounds, "Upper bound (solve cut short)", {
+        color: "#7d8995",
+        size: 6,
+        symbol: "triangle-down-open",
+      }),
       points(best ? [best] : [], "Best", { color: "#1b2733", size: 13, symbol: "star" }),
     ],
     layout: {
       showlegend: true,
-      xaxis: { title: "Gantry angle of the added beam", range: [-3, 363], dtick: 45, ticksuffix: "°" },
+      xaxis: {
+        title: "Gantry angle of the added beam",
+        range: [-3, 363],
+        dtick: 45,
+        ticksuffix: "°",
+      },
       yaxis: { title: FMO_AXIS },
       shapes: chosen.map((angle, place) => ({
         type: "line",

@@ -38,7 +38,8 @@ export class Search {
   }
 
   #addCandidates({ chosen_deg: chosen, candidates }) {
-    if (this.scans.at(-1)?.chosen.length !== chosen.length) this.scans.push({ chosen, candidates: [] });
+    if (this.scans.at(-1)?.chosen.length !== chosen.length)
+      this.scans.push({ chosen, candidates: [] });
     this.scans.at(-1).candidates.push(...candidates);
   }
 }

@@ -50,7 +50,9 @@ function showAngles(root, angles) {
 function reveal(section, hasData) {
   section.querySelector(".empty").hidden = hasData;
   section.querySelector("[data-content]").hidden = !hasData;
-  fill(section, { waiting: run.is_pending ? "Nothing to show yet." : "The run ended before this began." });
+  fill(section, {
+    waiting: run.is_pending ? "Nothing to show yet." : "The run ended before this began.",
+  });
   return hasData;
 }
 
@@ -78,7 +80,8 @@ function buttonsFor(row, values) {
 }
 
 function press(row, value) {
-  for (const button of row.children) button.setAttribute("aria-pressed", button.value === `${value}`);
+  for (const button of row.children)
+    button.setAttribute("aria-pressed", button.value === `${value}`);
 }
 
 function shownBeamCount() {
@@ -94,7 +97,10 @@ function renderProgress() {
   byId("progress").hidden = !run.is_pending;
   byId("progress").querySelector("progress").value = run.fraction_done;
   fill(document, {
-    stage: run.status === "queued" ? "Waiting for a worker" : where + (where ? stage.toLowerCase() : stage),
+    stage:
+      run.status === "queued"
+        ? "Waiting for a worker"
+        : where + (where ? stage.toLowerCase() : stage),
     percent: `${Math.floor(100 * run.fraction_done)} %`,
     elapsed: run.elapsed_s === null ? NONE : formatDuration(run.elapsed_s),
   });
@@ -118,17 +124,22 @@ function renderCard(card, shownCount) {
   const baseline = past.baselines.get(count);
   const known = strategy === "equispaced" ? baseline : null;
   const value = plan?.fmo_value ?? search.advance?.best_value ?? known?.fmo_value ?? null;
-  const decrease = value !== null && baseline?.fmo_value ? 100 * (1 - value / baseline.fmo_value) : null;
+  const decrease =
+    value !== null && baseline?.fmo_value ? 100 * (1 - value / baseline.fmo_value) : null;
   const isBaseline = strategy === "equispaced";
   const robust = isBaseline ? null : plan?.robust;
-  const shown = (number, format) => (number === null || number === undefined ? NONE : format(number));
-  const angles = search.advance?.best_gantry_deg ?? known?.gantry_deg ?? search.scans.at(-1)?.chosen;
+  const shown = (number, format) =>
+    number === null || number === undefined ? NONE : format(number);
+  const angles =
+    search.advance?.best_gantry_deg ?? known?.gantry_deg ?? search.scans.at(-1)?.chosen;
   showAngles(card, plan?.gantry_deg ?? angles ?? (strategy === "manual" ? setup.manual_deg : []));
   fill(card, {
     activity: activity(search, plan),
     robust: robust?.mean ?? "",
     "robust-words": isBaseline ? "The baseline" : robust ? "robust decrease" : "Robust decrease",
-    range: isBaseline ? "" : (robust?.range ?? (run.is_pending ? "after the search" : "not checked")),
+    range: isBaseline
+      ? ""
+      : (robust?.range ?? (run.is_pending ? "after the search" : "not checked")),
     nominal: isBaseline ? NONE : shown(plan?.decrease_pct ?? decrease, formatPercent),
     value: shown(value, formatFmo),
     evaluations: shown(plan?.evaluations ?? search.advance?.evaluations, formatCount),
@@ -140,8 +151,11 @@ function renderBestSoFar(section, count) {
   const baseline = past.baselines.get(count);
   if (!reveal(section, Boolean(baseline))) return;
   const searches = setup.searches.map((name) => [looks[name], past.search(name, count)]);
-  redraw(section.querySelector(".figure"), count, searches.map(([, search]) => search.revision), () =>
-    bestSoFarFigure(searches, baseline, looks.equispaced),
+  redraw(
+    section.querySelector(".figure"),
+    count,
+    searches.map(([, search]) => search.revision),
+    () => bestSoFarFigure(searches, baseline, looks.equispaced),
   );
 }
 
@@ -158,7 +172,10 @@ function renderHypercubes(section, count) {
   const best = cubes.reduce((least, cube) => (cube.best_value < least.best_value ? cube : least));
   const selected = search.hypercubes.get(picks.get("hypercube")) ?? best;
   const row = section.querySelector(".hypercubes");
-  buttonsFor(row, cubes.map((cube) => cube.key)).forEach((button, place) => {
+  buttonsFor(
+    row,
+    cubes.map((cube) => cube.key),
+  ).forEach((button, place) => {
     const { title, colour, glyph } = HYPERCUBE_LOOKS[cubes[place].status];
     if (button.textContent !== glyph) button.textContent = glyph;
     button.style.color = colour;
@@ -167,7 +184,9 @@ function renderHypercubes(section, count) {
   press(row, selected.key);
   showAngles(section, selected.gantry_deg);
   const { title } = HYPERCUBE_LOOKS[selected.status];
-  const step = ["active", "taken_over"].includes(selected.status) ? `, step ${selected.step_deg}°` : "";
+  const step = ["active", "taken_over"].includes(selected.status)
+    ? `, step ${selected.step_deg}°`
+    : "";
   fill(section, {
     which: `Hypercube ${cubes.indexOf(selected) + 1} of ${cubes.length}${selected === best ? ", the best" : ""}`,
     quadrants: describeQuadrants(selected),
@@ -214,7 +233,11 @@ function render() {
     byId("follow-run").hidden = !(run.is_pending && picks.has("beams"));
   }
   for (const card of document.querySelectorAll(".plan-card")) renderCard(card, count);
-  const sections = { "best-so-far": renderBestSoFar, multistart: renderHypercubes, iterative: renderScans };
+  const sections = {
+    "best-so-far": renderBestSoFar,
+    multistart: renderHypercubes,
+    iterative: renderScans,
+  };
   for (const [id, renderSection] of Object.entries(sections)) {
     if (byId(id)) renderSection(byId(id), count);
   }
@@ -235,14 +258,22 @@ document.addEventListener("click", ({ target }) => {
   const name = target.closest("button")?.closest("[data-pick]")?.dataset.pick;
   if (name) pick(name, target.value);
 });
-document.addEventListener("pointerdown", ({ target, button }) => {
-  isDragging = button === 0 && Boolean(target.closest(".figure"));
-}, true);
+document.addEventListener(
+  "pointerdown",
+  ({ target, button }) => {
+    isDragging = button === 0 && Boolean(target.closest(".figure"));
+  },
+  true,
+);
 for (const type of ["pointerup", "pointercancel"]) {
-  document.addEventListener(type, () => {
-    if (isDragging) setTimeout(render, 50);
-    isDragging = false;
-  }, true);
+  document.addEventListener(
+    type,
+    () => {
+      if (isDragging) setTimeout(render, 50);
+      isDragging = false;
+    },
+    true,
+  );
 }
 document.addEventListener("htmx:afterSwap", takeNews);
 takeNews();

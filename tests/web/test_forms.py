@@ -71,7 +71,7 @@ def test_every_setting_reaches_the_run(patient, user_client, user):
         ({"forbidden": "170-190", "fixed_deg": "180"}, "fixed_deg", "forbidden sector"),
         ({"beam_count": "1", "fixed_deg": "0, 90"}, "fixed_deg", "do not fit"),
         ({"grid_deg": "7"}, "grid_deg", "must divide 360°"),
-        ({"max_evaluations": "0"}, "max_evaluations", "at least one"),
+        ({"max_evaluations": "0"}, "max_evaluations", "at least"),
         ({"time_limit_s": "-1"}, "time_limit_s", "positive"),
     ],
 )
