@@ -1,4 +1,7 @@
-"""What a plan should achieve: objectives steer the optimizer, goals judge the result."""
+"""What a plan should achieve: objectives steer the optimizer, goals judge the result.
+
+Every refusal is a `FieldError`, whose path leads to the field at fault.
+"""
 
 from dataclasses import dataclass
 from enum import StrEnum
@@ -6,10 +9,11 @@ from math import isfinite
 from typing import Literal
 
 from optimizer.analysis.metrics import Metric
-from optimizer.errors import InputError
+from optimizer.errors import FieldError, InputError
 
 MAX_DOSE_GY = 200.0
 """No course comes near this, so a larger number is a dose in cGy or a slip."""
+MAX_FRACTIONS = 100
 
 
 class Role(StrEnum):
@@ -23,7 +27,7 @@ class Role(StrEnum):
 
 @dataclass(frozen=True)
 class Region:
-    """A structure as a protocol knows it."""
+    """A structure as a protocol knows it, or as a user has confirmed it."""
 
     name: str
     """The standard name: TG-263 for an organ."""
@@ -34,16 +38,19 @@ class Region:
 
     def __post_init__(self) -> None:
         if not self.name.strip():
-            raise InputError("Every region needs a name.")
+            raise FieldError("Every region needs a name.", "name")
         if self.role is not Role.TARGET:
             if self.prescription_gy is not None:
-                raise InputError(f"{self.name} is no target, so it takes no prescription.")
+                raise FieldError(
+                    f"{self.name} is no target, so it takes no prescription.", "prescription_gy"
+                )
         elif self.prescription_gy is None:
-            raise InputError(f"The target {self.name} needs a prescription.")
+            raise FieldError(f"The target {self.name} needs a prescription.", "prescription_gy")
         elif not 0 < self.prescription_gy <= MAX_DOSE_GY:
-            raise InputError(
+            raise FieldError(
                 f"The prescription of {self.name} must be above 0 and at most {MAX_DOSE_GY:g} Gy, "
-                f"not {self.prescription_gy:g}."
+                f"not {self.prescription_gy:g}.",
+                "prescription_gy",
             )
 
 
@@ -60,12 +67,16 @@ class Objective:
 
     def __post_init__(self) -> None:
         if not 0 <= self.threshold_gy <= MAX_DOSE_GY:
-            raise InputError(
+            raise FieldError(
                 f"The threshold of {self.region} must be from 0 to {MAX_DOSE_GY:g} Gy, "
-                f"not {self.threshold_gy:g}."
+                f"not {self.threshold_gy:g}.",
+                "threshold_gy",
             )
-        if not all(isfinite(w) and w >= 0 for w in (self.under_weight, self.over_weight)):
-            raise InputError(f"The weights of {self.region} must be numbers, zero or more.")
+        for field, weight in ("under_weight", self.under_weight), ("over_weight", self.over_weight):
+            if not (isfinite(weight) and weight >= 0):
+                raise FieldError(
+                    f"The weights of {self.region} must be numbers, zero or more.", field
+                )
 
 
 @dataclass(frozen=True)
@@ -77,21 +88,48 @@ class Goal:
     relation: Literal["<=", ">="]
     limit: float
     """In the metric's unit."""
+    variation: float | None = None
+    """A second limit beyond the first, up to which a miss is tolerated. It is still a miss."""
 
     def __post_init__(self) -> None:
-        metric = Metric.parse(self.metric)
+        try:
+            metric = Metric.parse(self.metric)
+        except InputError as error:
+            raise FieldError(str(error), "metric") from None
+        self._check_range("limit", self.limit, metric)
+        if self.variation is not None:
+            self._check_range("variation", self.variation, metric)
+            if self.is_met_by(self.variation):
+                raise FieldError(
+                    f"The variation on {self.metric} of {self.region} must be "
+                    f"{'above' if self.relation == '<=' else 'below'} the limit of "
+                    f"{self.limit:g} {metric.unit}, not {self.variation:g}.",
+                    "variation",
+                )
+
+    def is_met_by(self, value: float) -> bool:
+        return self._is_within(value, self.limit)
+
+    def tolerates(self, value: float) -> bool:
+        """Whether the value misses the limit, but lies within the variation."""
+        if self.variation is None or self.is_met_by(value):
+            return False
+        return self._is_within(value, self.variation)
+
+    def _is_within(self, value: float, limit: float) -> bool:
+        return value <= limit if self.relation == "<=" else value >= limit
+
+    def _check_range(self, field: str, value: float, metric: Metric) -> None:
         most = {"Gy": MAX_DOSE_GY, "cGy": 100 * MAX_DOSE_GY}.get(metric.unit)
         if metric.unit == "%" and not metric.is_dose:
             most = 100
-        if not (isfinite(self.limit) and 0 <= self.limit <= (most or self.limit)):
+        if not (isfinite(value) and 0 <= value <= (most or value)):
             span = f"from 0 to {most:g}" if most else "at least 0"
-            raise InputError(
-                f"The limit on {self.metric} of {self.region} must be {span} {metric.unit}, "
-                f"not {self.limit:g}."
+            raise FieldError(
+                f"The {field} on {self.metric} of {self.region} must be {span} {metric.unit}, "
+                f"not {value:g}.",
+                field,
             )
-
-    def is_met_by(self, value: float) -> bool:
-        return value <= self.limit if self.relation == "<=" else value >= self.limit
 
 
 @dataclass(frozen=True)
@@ -102,22 +140,22 @@ class Protocol:
     objectives: tuple[Objective, ...]
     """At most one for each region."""
     goals: tuple[Goal, ...]
+    fractions: int | None = None
+    """How many the limits are meant for. Every dose is that of the whole course."""
+    is_example: bool = False
+    """Whether it is only a starting point, to be checked against local practice."""
 
     def __post_init__(self) -> None:
         if not self.name.strip():
-            raise InputError("The protocol needs a name.")
+            raise FieldError("The protocol needs a name.", "name")
+        if self.fractions is not None and not 1 <= self.fractions <= MAX_FRACTIONS:
+            raise FieldError(
+                f"The number of fractions must be from 1 to {MAX_FRACTIONS}, not {self.fractions}.",
+                "fractions",
+            )
+        self._check_regions()
         self._check_references()
-        if sum(region.role is Role.BODY for region in self.regions) > 1:
-            raise InputError("Only one region can have the role of the body.")
-        if not self.targets:
-            raise InputError("The protocol needs at least one target.")
-        pulled_up = {o.region for o in self.objectives if o.under_weight and o.threshold_gy}
-        for target in self.targets:
-            if target.name not in pulled_up:
-                raise InputError(
-                    f"The target {target.name} needs an objective with a threshold and an "
-                    "under_weight above 0, or it would get no dose."
-                )
+        self._check_targets()
 
     def region(self, name: str) -> Region:
         return {region.name: region for region in self.regions}[name]
@@ -132,19 +170,44 @@ class Protocol:
         targets = (region for region in self.regions if region.role is Role.TARGET)
         return tuple(sorted(targets, key=lambda target: -(target.prescription_gy or 0)))
 
-    def _check_references(self) -> None:
-        names = [region.name for region in self.regions]
-        steered = [objective.region for objective in self.objectives]
-        for name in names:
-            if names.count(name) > 1:
-                raise InputError(f"Two regions are named {name}.")
-            if steered.count(name) > 1:
-                raise InputError(f"{name} has two objectives, and a region takes one.")
-        for name in (*steered, *(goal.region for goal in self.goals)):
-            if name not in names:
-                raise InputError(
-                    f"An objective or goal names {name}, which is not among the regions."
+    def _check_regions(self) -> None:
+        for place, region in enumerate(self.regions):
+            earlier = self.regions[:place]
+            if any(other.name == region.name for other in earlier):
+                raise FieldError(f"Two regions are named {region.name}.", "regions", place, "name")
+            if region.role is Role.BODY and any(other.role is Role.BODY for other in earlier):
+                raise FieldError(
+                    "Only one region can have the role of the body.", "regions", place, "role"
                 )
+
+    def _check_references(self) -> None:
+        names = {region.name for region in self.regions}
+        steered = [objective.region for objective in self.objectives]
+        judged = [goal.region for goal in self.goals]
+        for field, named in ("objectives", steered), ("goals", judged):
+            for place, name in enumerate(named):
+                path = field, place, "region"
+                if name not in names:
+                    raise FieldError(
+                        f"An objective or goal names {name}, which is not among the regions.", *path
+                    )
+                if field == "objectives" and name in steered[:place]:
+                    raise FieldError(f"{name} has two objectives, and a region takes one.", *path)
+
+    def _check_targets(self) -> None:
+        if not self.targets:
+            raise FieldError("The protocol needs at least one target.", "regions")
+        places = {objective.region: place for place, objective in enumerate(self.objectives)}
+        for target in self.targets:
+            message = (
+                f"The target {target.name} needs an objective with a threshold and an "
+                "under_weight above 0, or it would get no dose."
+            )
+            if (place := places.get(target.name)) is None:
+                raise FieldError(message, "objectives")
+            for field in "threshold_gy", "under_weight":
+                if not getattr(self.objectives[place], field):
+                    raise FieldError(message, "objectives", place, field)
 
 
 @dataclass(frozen=True)
