@@ -1,6 +1,7 @@
 """The voxels on which fluence is optimized, each with its threshold and weights."""
 
 from dataclasses import dataclass, replace
+from math import dist
 
 import numpy as np
 from numpy.typing import NDArray
@@ -69,6 +70,8 @@ def build_problem(
     target_voxels = np.flatnonzero(in_targets).astype(np.int32)
     if not target_voxels.size:
         raise InputError("The targets are empty, so there is nothing to plan.")
+    if isocentre_mm and dist(isocentre_mm, grid.centroid_mm(target_voxels)) > 200:
+        raise InputError("The isocentre must lie within 200 mm of the targets' centroid.")
 
     taken = np.zeros(case.hu.size, dtype=np.bool_)
     parts = []
