@@ -1,116 +1,194 @@
 """Fit a protocol to a case: which structure each region stands for, and what is then planned."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from math import isclose
 from types import MappingProxyType
 
-from optimizer.analysis.metrics import Metric
 from optimizer.errors import InputError
 from optimizer.model.case import BODY, Case
-from optimizer.model.protocol import Goal, Intent, Objective, Protocol, Region, Role
-from optimizer.names import dose_level_gy, is_target_like, normal_form, side, spellings
-from optimizer.wording import listing
+from optimizer.model.protocol import Intent, Protocol, Region, Role
+from optimizer.names import (
+    dose_level_gy,
+    is_same_structure,
+    is_target_like,
+    normal_form,
+    propose,
+    side,
+)
+from optimizer.organs import Site
+from optimizer.prescribing import coverage_goal, fitted_objectives, scaled_goal
+from optimizer.wording import counted, listing
+
+Assignments = Mapping[str, Region | None]
+"""What a user has confirmed, by the exact name of the structure. None says to ignore it."""
 
 _NO_TARGETS: Mapping[str, float] = MappingProxyType({})
-
-_COVERAGE = 0.95
-"""The default goal of a target: this share of its prescription reaches 95 % of it."""
-_BODY_THRESHOLD = 50 / 70
-_BODY_WEIGHT = 10 / 30
-"""The default objective of the body, as shares of the top target's prescription and weight."""
+_NO_ASSIGNMENTS: Assignments = MappingProxyType({})
+_ORGAN_ROLES = (Role.SERIAL, Role.PARALLEL)
 
 
 class NoTargetError(InputError):
-    """No structure of the case is a target of the protocol."""
+    """No structure of the case is a target with a prescription."""
 
 
 def choose_protocol(
-    case: Case, candidates: Sequence[Protocol], targets: Mapping[str, float] = _NO_TARGETS
+    case: Case,
+    candidates: Sequence[Protocol],
+    targets: Mapping[str, float] = _NO_TARGETS,
+    *,
+    assignments: Assignments = _NO_ASSIGNMENTS,
 ) -> Protocol:
-    """The protocol that finds the most targets in the case, then most regions, then lacks fewest.
+    """Of the protocols for the site that the organs show, the one that finds most in the case.
 
-    With `targets`, as for `apply_protocol`, a protocol need not find any target by itself.
+    `targets` and `assignments` are as for `apply_protocol`.
     """
+    confirmed = _confirmed(case, assignments)
+    free = _free(case, assignments)
+    sites = _sites([*free, *(region.name for region in confirmed.values())])
+    stated_gy = {*targets.values(), *(r.prescription_gy for r in confirmed.values())} - {None}
+    named_gy = set(map(dose_level_gy, free)) - {None}
 
-    def fit(protocol: Protocol) -> tuple[int, int, int]:
-        found = _match(case, protocol)
-        found_targets = sum(target.name in found for target in protocol.targets)
-        return found_targets, len(found), len(found) - len(protocol.regions)
+    def fit(protocol: Protocol) -> tuple[int, ...]:
+        found = _match(protocol, free, confirmed)
+        # Every site has a plain PTV, so finding one says nothing.
+        own = sum(t.name in found and not _is_plain_ptv(t.name) for t in protocol.targets)
+        organs = sum(r.name in found and r.role in _ORGAN_ROLES for r in protocol.regions)
+        its_sites = _sites(region.name for region in protocol.regions)
+        suits = not its_sites or bool(its_sites & sites) or (own > 0 and not sites)
+        same_gy = sum(t.prescription_gy in (stated_gy or named_gy) for t in protocol.targets)
+        return suits, own, organs, bool(its_sites), same_gy, len(found) - len(protocol.regions)
 
-    best = max(candidates, key=fit, default=None)
-    if best is None or not (targets or fit(best)[0]):
+    if not candidates:
         raise _no_target(case, "any protocol", candidates)
+    best = max(candidates, key=fit)
+    suits, own, organs, has_site, *_ = fit(best)
+    # A plain PTV may take a protocol's prescription only where the organs tell the site.
+    is_site_known = suits and has_site and organs
+    if not (own or stated_gy or named_gy or (is_site_known and any(map(_is_plain_ptv, free)))):
+        raise _no_target(case, "any protocol for its organs", [best])
     return best
 
 
 def apply_protocol(
-    case: Case, protocol: Protocol, targets: Mapping[str, float] = _NO_TARGETS
+    case: Case,
+    protocol: Protocol,
+    targets: Mapping[str, float] = _NO_TARGETS,
+    *,
+    assignments: Assignments = _NO_ASSIGNMENTS,
 ) -> Intent:
     """The protocol cut down to what the case has.
 
-    `targets` gives prescriptions in Gy by structure name. Each makes that structure a target, or
-    changes its prescription if the protocol has it as one.
+    `assignments` win over what the structures' names suggest. `targets` gives prescriptions in Gy
+    by structure name, and wins over both. Each makes that structure a target, or changes its
+    prescription if the protocol has it as one.
     """
-    names = _match(case, protocol)
-    prescribed = _resolve_targets(case, names, targets)
-    warnings = _missing(case, protocol, names)
-    regions = []
+    confirmed = _confirmed(case, assignments)
+    free = _free(case, assignments)
+    names = _match(protocol, free, confirmed)
+    stated = {name: r.prescription_gy for name, r in confirmed.items() if r.prescription_gy}
+    stated |= _resolve_targets(case, names, targets)
+    if stated and protocol.is_example:
+        # Whoever gives a prescription does not want an example's beside it.
+        for target in protocol.targets:
+            if (name := names.get(target.name)) and not (name in stated or dose_level_gy(name)):
+                del names[target.name]
+    warnings = _missing(case, protocol, names, has_other_target=bool(stated))
+    prescribed = stated or _implied_targets(protocol, names, free)
     for region in protocol.regions:
-        if region.name not in names:
-            continue
-        if names[region.name] in prescribed and region.role is not Role.TARGET:
+        if region.role in _ORGAN_ROLES and names.get(region.name) in prescribed:
             warnings.append(f"{names.pop(region.name)} is planned as a target, not as an organ.")
-            continue
-        old_gy = region.prescription_gy
-        new_gy = prescribed.get(names[region.name], old_gy)
-        regions.append(replace(region, prescription_gy=new_gy))
-    goals = [
-        _scaled_goal(goal, _dose_factor(region, protocol))
-        for goal in protocol.goals
-        for region in regions
-        if region.name == goal.region
+    own = [
+        _as_planned(r, names[r.name], prescribed, confirmed)
+        for r in protocol.regions
+        if r.name in names
     ]
-    for name, dose_gy in prescribed.items():
-        if name not in names.values():
-            regions.append(Region(name, Role.TARGET, dose_gy))
-            goals.append(Goal(name, "D95%[Gy]", ">=", round(_COVERAGE * dose_gy, 4)))
-            names[name] = name
-    if not any(region.role is Role.TARGET for region in regions):
+    added = _added_regions(protocol, names, prescribed, confirmed)
+    if not any(region.role is Role.TARGET for region in (*own, *added.values())):
         raise _no_target(case, f"the protocol {protocol.name}", [protocol])
-    if BODY not in names.values():
-        regions.append(Region(BODY, Role.BODY))
-        names[BODY] = BODY
-    objectives = _objectives(protocol, regions, reorder=bool(prescribed))
-    fitted = replace(protocol, regions=tuple(regions), objectives=objectives, goals=tuple(goals))
+    names |= {region.name: name for name, region in added.items()}
+    fitted = _fitted(protocol, own, list(added.values()))
     if protocol.targets[0].name not in names and not prescribed:
         warnings.append(f"{names[fitted.targets[0].name]} is planned as the top target.")
-    return Intent(fitted, names, (*warnings, *_left_out(case, fitted, names)))
+    intent = Intent(fitted, names)
+    warnings += _assumed(protocol, intent, stated)
+    return replace(intent, warnings=(*warnings, *_left_out(case, intent, free, confirmed)))
 
 
-def _match(case: Case, protocol: Protocol) -> dict[str, str]:
+def _confirmed(case: Case, assignments: Assignments) -> dict[str, Region]:
+    """The assignments that give a structure a role."""
+    present = {structure.name: structure for structure in (*case.structures, case.body)}
+    confirmed: dict[str, Region] = {}
+    for name, region in assignments.items():
+        if name not in present:
+            raise InputError(f"{case.name} has no structure '{name}'.")
+        if region is None:
+            continue
+        if region.role is not Role.BODY:
+            if BODY in (name, region.name):
+                raise InputError(f"{BODY} is the patient's outline, and can have no other role.")
+            if not present[name].voxels.size:
+                raise InputError(f"{name} is empty, so it can only be ignored.")
+            for other, taken in confirmed.items():
+                if is_same_structure(taken.name, region.name):
+                    raise InputError(f"{other} and {name} cannot both be {region.name}.")
+        confirmed[name] = region
+    return confirmed
+
+
+def _free(case: Case, assignments: Assignments) -> list[str]:
+    """The structures that only their names speak for."""
+    return [s.name for s in case.structures if s.voxels.size and s.name not in assignments]
+
+
+def _sites(names: Iterable[str]) -> set[Site]:
+    """The sites of these organs, less one that only a few of them stray into."""
+    counts = Counter(site for name in names if (site := propose(name).site))
+    return {site for site, count in counts.items() if 2 * count > max(counts.values())}
+
+
+def _is_plain_ptv(name: str) -> bool:
+    return propose(name).name == "PTV"
+
+
+def _match(protocol: Protocol, free: list[str], confirmed: dict[str, Region]) -> dict[str, str]:
     """For each region that the case has, the name of its structure. The surest evidence wins."""
     names = {region.name: BODY for region in protocol.regions if region.role is Role.BODY}
-    free = [structure.name for structure in case.structures if structure.voxels.size]
     tests: tuple[Callable[[Region, str], bool], ...] = (
         lambda region, name: name == region.name,
-        lambda region, name: normal_form(name) == normal_form(region.name),
-        _is_called,
+        lambda region, name: (
+            normal_form(name) == normal_form(region.name) and is_same_structure(name, region.name)
+        ),
+        lambda region, name: is_same_structure(name, region.name),
+        _is_alias,
         _has_dose_level,
     )
-    for fits in tests:
-        for region in protocol.regions:
-            if region.name not in names and (found := [n for n in free if fits(region, n)]):
-                names[region.name] = found[0]
-                free.remove(found[0])
+    given = {name: r.name for name, r in confirmed.items() if r.role is not Role.BODY}
+    # A name that a user has given to one structure is no other's.
+    own = {n: n for n in free if not any(is_same_structure(n, taken) for taken in given.values())}
+    for called in given, own:
+        for fits in tests:
+            for region in (r for r in protocol.regions if r.name not in names):
+                found = (
+                    name
+                    for name, standard in called.items()
+                    if fits(region, standard) and _is_same_kind(region, confirmed.get(name, region))
+                )
+                if name := next(found, None):
+                    names[region.name] = name
+                    del called[name]
     return names
 
 
-def _is_called(region: Region, name: str) -> bool:
-    if normal_form(name) in spellings(region.name):
-        return True
+def _is_same_kind(first: Region, second: Region) -> bool:
+    return (first.role is Role.TARGET) == (second.role is Role.TARGET)
+
+
+def _is_alias(region: Region, name: str) -> bool:
     # A slip in a list of aliases must not turn left into right.
-    is_other_side = {side(name), side(region.name)} == {"l", "r"}
-    return normal_form(name) in map(normal_form, region.aliases) and not is_other_side
+    is_other_side = {side(name), side(region.name)} == {"L", "R"}
+    return any(is_same_structure(name, alias) for alias in region.aliases) and not is_other_side
 
 
 def _has_dose_level(region: Region, name: str) -> bool:
@@ -141,89 +219,135 @@ def _resolve_targets(
     return prescribed
 
 
-def _dose_factor(region: Region, protocol: Protocol) -> float:
-    """By how much a region's prescription differs from the one that the protocol gives it."""
-    if region.prescription_gy is None:
-        return 1.0
-    return region.prescription_gy / protocol.prescription_gy(region.name)
+def _implied_targets(
+    protocol: Protocol, names: dict[str, str], free: list[str]
+) -> dict[str, float]:
+    """Where the protocol finds no target: the PTVs that name their dose, or else a plain one."""
+    if any(target.name in names for target in protocol.targets):
+        return {}
+    if levels := {name: dose_gy for name in free if (dose_gy := dose_level_gy(name))}:
+        return levels
+    top_gy = protocol.prescription_gy(protocol.targets[0].name)
+    return dict.fromkeys([name for name in free if _is_plain_ptv(name)][:1], top_gy)
 
 
-def _scaled_goal(goal: Goal, factor: float) -> Goal:
-    if factor == 1:
-        return goal
-    metric = Metric.parse(goal.metric)
-    limit = round(goal.limit * factor, 4) if metric.unit in ("Gy", "cGy") else goal.limit
-    return replace(goal, metric=str(metric.for_scaled_dose(factor)), limit=limit)
+def _as_planned(
+    region: Region, name: str, prescribed: dict[str, float], confirmed: dict[str, Region]
+) -> Region:
+    if region.role is Role.TARGET:
+        return replace(region, prescription_gy=prescribed.get(name, region.prescription_gy))
+    return replace(region, role=confirmed.get(name, region).role)
 
 
-def _objectives(protocol: Protocol, regions: list[Region], reorder: bool) -> tuple[Objective, ...]:
-    """The objectives of these regions, which the protocol may not have or may have otherwise."""
-    given = {objective.region: objective for objective in protocol.objectives}
+def _added_regions(
+    protocol: Protocol,
+    names: dict[str, str],
+    prescribed: dict[str, float],
+    confirmed: dict[str, Region],
+) -> dict[str, Region]:
+    """By structure: the targets, confirmed organs and body that the protocol has no region for."""
+    added = {name: region for name, region in confirmed.items() if region.role is not Role.BODY}
+    for name, dose_gy in prescribed.items():
+        is_named = name in added and added[name].role is Role.TARGET
+        added[name] = Region(added[name].name if is_named else name, Role.TARGET, dose_gy)
+    added[BODY] = Region(BODY, Role.BODY)
+    added = {name: region for name, region in added.items() if name not in names.values()}
     target_names = [target.name for target in protocol.targets]
-    top, lowest = given[target_names[0]], given[target_names[-1]]
-    top_gy = max(region.prescription_gy or 0 for region in regions)
-    # With less dose in the targets, the body's threshold would no longer stop any hot streak.
-    body_factor = min(top_gy / protocol.prescription_gy(top.region), 1)
-    objectives = []
-    for region in regions:
-        objective = given.get(region.name)
-        if dose_gy := region.prescription_gy:
-            if objective and region.name in target_names:
-                objective = _with_threshold(objective, _dose_factor(region, protocol))
-            else:
-                objective = replace(lowest, region=region.name, threshold_gy=dose_gy)
-            if dose_gy == top_gy and (reorder or top.region not in (r.name for r in regions)):
-                objective = replace(
-                    objective, under_weight=top.under_weight, over_weight=top.over_weight
-                )
-        elif region.role is Role.BODY and objective:
-            objective = _with_threshold(objective, body_factor)
-        elif region.role is Role.BODY:
-            last = max(objective.priority for objective in protocol.objectives) + 1
-            threshold_gy = round(_BODY_THRESHOLD * top_gy, 4)
-            objective = Objective(
-                region.name, threshold_gy, 0, _BODY_WEIGHT * top.under_weight, last
+    for name, region in added.items():
+        if region.name in names or (region.role in _ORGAN_ROLES and region.name in target_names):
+            raise InputError(
+                f"{name} cannot be called {region.name}, which is something else in the protocol "
+                f"{protocol.name}."
             )
-        if objective:
-            objectives.append(objective)
-    objectives.sort(key=lambda objective: objective.priority)
-    return _targets_by_dose(objectives, regions) if reorder else tuple(objectives)
+    return added
 
 
-def _with_threshold(objective: Objective, factor: float) -> Objective:
-    return replace(objective, threshold_gy=round(objective.threshold_gy * factor, 4))
+def _fitted(protocol: Protocol, own: list[Region], added: list[Region]) -> Protocol:
+    regions = [*own, *added]
+    goals = [scaled_goal(g, r, protocol) for g in protocol.goals for r in own if r.name == g.region]
+    goals += [coverage_goal(r.name, r.prescription_gy) for r in added if r.prescription_gy]
+    is_changed = any(r.role is Role.TARGET and r not in protocol.regions for r in regions)
+    top_gy = max(region.prescription_gy or 0 for region in regions)
+    return replace(
+        protocol,
+        regions=tuple(regions),
+        objectives=fitted_objectives(protocol, regions, reorder=is_changed),
+        goals=tuple(goals),
+        # Another dose may well be given in another number of fractions.
+        fractions=protocol.fractions if top_gy == protocol.targets[0].prescription_gy else None,
+    )
 
 
-def _targets_by_dose(objectives: list[Objective], regions: list[Region]) -> tuple[Objective, ...]:
-    """The targets trade places, so that a voxel in two of them gets the higher prescription."""
-    dose_gy = {region.name: region.prescription_gy or 0 for region in regions}
-    targets = [objective for objective in objectives if dose_gy[objective.region]]
-    by_dose = iter(sorted(targets, key=lambda objective: -dose_gy[objective.region]))
-    ordered = (next(by_dose) if objective in targets else objective for objective in objectives)
-    return tuple(replace(objective, priority=place) for place, objective in enumerate(ordered, 1))
-
-
-def _missing(case: Case, protocol: Protocol, names: dict[str, str]) -> list[str]:
-    missing = [region.name for region in protocol.regions if region.name not in names]
+def _missing(
+    case: Case, protocol: Protocol, names: dict[str, str], has_other_target: bool
+) -> list[str]:
+    missing = [
+        region.name
+        for region in protocol.regions
+        if region.name not in names and not (has_other_target and _is_plain_ptv(region.name))
+    ]
     if not missing:
         return []
     return [f"Skipped, as {case.name} has no such structure: {listing(missing, most=40)}."]
 
 
-def _left_out(case: Case, protocol: Protocol, names: dict[str, str]) -> list[str]:
+def _assumed(protocol: Protocol, intent: Intent, stated: dict[str, float]) -> Iterator[str]:
+    """Warnings on every prescription that nobody stated, and on limits made for another case."""
+    own_names = {target.name for target in protocol.targets}
+    for target in intent.protocol.targets:
+        name = intent.structure_names[target.name]
+        planned = f"{name} is planned at {target.prescription_gy:g} Gy"
+        if name in stated:
+            continue
+        if not dose_level_gy(name) and (protocol.is_example or _is_plain_ptv(name)):
+            yield f"{planned}, as in the protocol {protocol.name}; check this prescription."
+        elif target.name not in own_names:
+            yield f"{planned}, as its name says; check this prescription."
+    if protocol.is_example:
+        course = f" in {counted(protocol.fractions, 'fraction')}" if protocol.fractions else ""
+        yield (
+            f"The protocol {protocol.name} is an example for "
+            f"{protocol.targets[0].prescription_gy:g} Gy{course}; check its "
+            "limits against your own practice."
+        )
+    elif own_names.isdisjoint(intent.structure_names):
+        yield (
+            f"The organs' limits are those of the protocol {protocol.name}, which is made for "
+            "other targets; check that they suit this site and dose."
+        )
+
+
+def _left_out(
+    case: Case, intent: Intent, free: list[str], confirmed: dict[str, Region]
+) -> Iterator[str]:
     """Warnings on the structures that look as if they ought to be planned, and are not."""
-    warnings = []
-    for name in (s.name for s in case.structures if s.voxels.size and s.name not in names.values()):
+    protocol, names = intent.protocol, intent.structure_names
+    steered = {objective.region for objective in protocol.objectives}
+    judged = {goal.region for goal in protocol.goals}
+    unspared = [name for region, name in names.items() if region not in steered | judged]
+    for name in (n for n in free if n not in names.values() and not propose(n).is_helper):
+        twins = [
+            r
+            for r in protocol.regions
+            if r.role is not Role.BODY and (is_same_structure(name, r.name) or _is_alias(r, name))
+        ]
         if is_target_like(name):
-            warnings.append(
+            yield (
                 f"{name} looks like a target but is not planned, as the protocol {protocol.name} "
                 "has no prescription for it."
             )
-        elif twin := next(
-            (region for region in protocol.regions if _is_called(region, name)), None
-        ):
-            warnings.append(f"{name} may be {twin.name} too; {names[twin.name]} is taken for it.")
-    return warnings
+        elif twins:
+            yield f"{name} may be {twins[0].name} too; {names[twins[0].name]} is taken for it."
+        elif propose(name).role in _ORGAN_ROLES:
+            unspared.append(name)
+    if unspared:
+        yield (
+            f"Reported but not spared, as the protocol {protocol.name} has no limit for it: "
+            f"{listing(unspared, most=40)}."
+        )
+    for name in (name for name, region in confirmed.items() if region.role is Role.BODY):
+        if not isclose(case.structure(name).voxels.size, case.body.voxels.size, rel_tol=0.05):
+            yield f"{name} differs from the outline found at import, which stays the body."
 
 
 def _no_target(case: Case, where: str, protocols: Sequence[Protocol]) -> NoTargetError:

@@ -2,47 +2,115 @@
 
 import re
 import unicodedata
-from functools import lru_cache
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cache, lru_cache
+
+from optimizer.model.protocol import MAX_DOSE_GY, Role
+from optimizer.organs import ORGANS, Organ, Site
 
 _SIDE_WORDS = {
-    "l": "l lt lft left esq esquerda esquerdo izq izquierda izquierdo li links gauche sx sin",
-    "r": "r rt rgt right dir dta direita direito der dcha derecha derecho re rechts droite dx",
+    "L": "l lt lft left esq esquerda esquerdo izq izda izdo izquierda izquierdo li links linke "
+    "linker linkes gauche sx sn sin sinistra sinistro",
+    "R": "r rt rgt right dir dta dto direita direito der dcha dcho derecha derecho re rechts "
+    "rechte rechter rechtes dr droit droite dx dex dext destra destro",
 }
-_SYNONYMS = {
-    "brainstem": "troncocerebral troncoencefalico tronccerebral hirnstamm",
-    "spinalcord": "cord spinalcrd myelon medula medulaespinal moelle ruckenmark",
-    "parotid": "parotidgland glndparotid parotida parotide parotis",
-    "cavityoral": "oralcavity cavidadeoral cavidadoral cavitebuccale mundhohle",
-    "bonemandible": "mandible mandibula mandibule unterkiefer",
-    "larynx": "laringe kehlkopf",
-    "esophagus": "oesophagus esofago oesophage",
-    "opticchiasm": "chiasm chiasma quiasma",
-    "opticnrv": "opticnerve optnerve nervooptico",
-    "eye": "globe olho ojo auge",
-    "lens": "cristalino linse",
-    "cochlea": "coclea",
-}
-"""By the normal form of the TG-263 name, less its side."""
-_DOSE_LEVEL = re.compile(r"ptv[pn]?[\s_-]*(\d{1,5}(?:[.,_]\d{1,2})?)[\s_]*(c?gy)?")
+_SIDES = {word: side for side, words in _SIDE_WORDS.items() for word in words.split()}
+_LEFT_LETTERS = {"pt": "e", "es": "i", "fr": "g", "it": "s"}
+"""D is right in all four. Beside an English word these letters may be deep, superior and so on."""
+
+_TARGET = re.compile(
+    r"(?P<kind>[pcgi]tv)(?:[\s_-]*(?P<part>[pn]))?"
+    r"(?:[\s_-]*(?P<index>\d)(?![\d.,]|[\s_]*gy))?"
+    r"(?:[\s_-]*(?P<level>high|mid|low|boost))?"
+    r"(?:[\s_-]*(?P<dose>\d{1,5}(?:[.,_]\d{1,2})?)[\s_]*(?P<unit>c?gy)?)?"
+)
+_HELPER_WORDS = frozenset(
+    [
+        "prv",
+        "opt",
+        "opti",
+        "optim",
+        "ring",
+        "rings",
+        "shell",
+        "anel",
+        "anillo",
+        "anneau",
+        "avoid",
+        "aux",
+        "help",
+        "helper",
+        "hilf",
+        "dummy",
+        "crop",
+        "cropped",
+        "minus",
+        "sub",
+        "eval",
+        "exp",
+        "margin",
+        "overlap",
+        "hot",
+        "cold",
+        "couch",
+        "table",
+        "bolus",
+        "wire",
+        "z",
+        "zz",
+    ]
+)
+_HELPER_MARKS = re.compile(r"^(_|z(?=[A-Z])|x(?=[A-Z]))|[+!]|(?i:\d\s*mm|\w\s*-\s*[pcgi]tv|prv)")
+"""By TG-263, a leading z or _ marks what is not for reporting, and ! a cropped target."""
+
+
+@dataclass(frozen=True)
+class Proposal:
+    """What a structure seems to be, for a user to confirm. Where in doubt, it is empty."""
+
+    role: Role | None = None
+    name: str | None = None
+    """By TG-263."""
+    dose_gy: float | None = None
+    """The dose level in a target's name."""
+    is_helper: bool = False
+    """A margin, ring, cropped copy or the like, which has neither role nor name."""
+    site: Site | None = None
+
+
+@lru_cache(maxsize=4096)
+def propose(structure_name: str) -> Proposal:
+    """Only a whole name counts, so `Cord_PRV` and `Parotid_L-PTV` are never the organ."""
+    words = _words(structure_name)
+    if _HELPER_MARKS.search(structure_name.strip()) or _HELPER_WORDS.intersection(words[1:]):
+        return Proposal(is_helper=True)
+    if target := _target(structure_name):
+        return target
+    # Two readings, such as a left and a right one, are no reading.
+    if len(readings := set(_organs(words))) == 1:
+        organ, side = readings.pop()
+        return Proposal(organ.role, organ.name + side, site=organ.site)
+    # The first word is asked last, because `Opt Nerve L` is an organ.
+    return Proposal(is_helper=bool(_HELPER_WORDS.intersection(words[:1])))
+
+
+def is_same_structure(first: str, second: str) -> bool:
+    """Whether two names mean one thing, be it known, like `Cord`, or not, like `Lt Hippocampus`."""
+    return _meaning(first) == _meaning(second)
 
 
 def normal_form(name: str) -> str:
     """The name without case, accents and separators; `PTV_7000` and `ptv 70,0 Gy` are `ptv70`."""
     if (level_gy := dose_level_gy(name)) is not None:
         return f"ptv{level_gy:g}"
-    # A decimal mark stays, and so do the signs of an expanded (+) and a partial (~) structure.
-    kept = re.findall(r"[^\W_]|[+~]|(?<=\d)[.,](?=\d)", unicodedata.normalize("NFKD", name))
-    return "".join(kept).casefold().replace(",", ".")
+    return "".join(_words(name))
 
 
 def dose_level_gy(name: str) -> float | None:
     """The dose in the name of a planning target. The 1 of `PTV1` is only a number."""
-    if not (match := _DOSE_LEVEL.fullmatch(name.strip().casefold())):
-        return None
-    value, unit = float(re.sub("[,_]", ".", match[1])), match[2]
-    if unit == "cgy" or (unit is None and value >= 1000):
-        return value / 100
-    return value if unit or 10 <= value < 100 else None
+    proposal = propose(name)
+    return proposal.dose_gy if (proposal.name or "").startswith("PTV") else None
 
 
 def is_target_like(name: str) -> bool:
@@ -50,24 +118,81 @@ def is_target_like(name: str) -> bool:
 
 
 def side(name: str) -> str | None:
-    """The side, "l" or "r", that a word of the name gives."""
-    words = {word.casefold() for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", name)}
-    sides = [side for side, spelt in _SIDE_WORDS.items() if words.intersection(spelt.split())]
-    return sides[0] if len(sides) == 1 else None
+    """The side, "L" or "R", that a known organ's name or a word of any other name gives."""
+    sides = {_SIDES[word] for word in _words(propose(name).name or name) if word in _SIDES}
+    return sides.pop() if len(sides) == 1 else None
 
 
-@lru_cache(maxsize=256)
-def spellings(name: str) -> frozenset[str]:
-    """The normal forms that mean the structure with this TG-263 name.
+def _words(name: str) -> list[str]:
+    """Split at separators, at digits and where a capital begins a word."""
+    letters = unicodedata.normalize("NFKD", name.replace("œ", "oe").replace("Œ", "Oe"))
+    plain = "".join(letter for letter in letters if not unicodedata.combining(letter))
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])", " ", plain)
+    # A decimal mark stays, and so do the signs of an expanded, partial or doubtful structure.
+    return re.findall(r"\d+(?:\.\d+)?|[^\W\d_]+|[+~!?*]", spaced.casefold().replace(",", "."))
 
-    Only whole names match, so `Cord_PRV` and `Parotid_L-PTV` are never taken for the organ.
-    """
-    sided = re.fullmatch(r"(.+)_([LR])", name)
-    stem = normal_form(sided[1] if sided else name)
-    stems = [stem, *_SYNONYMS.get(stem, "").split()]
-    if not sided:
-        return frozenset(stems)
-    words = _SIDE_WORDS[sided[2].lower()].split()
-    return frozenset(
-        form for stem in stems for word in words for form in (stem + word, word + stem)
-    )
+
+def _meaning(name: str) -> object:
+    proposal = propose(name)
+    if proposal.name:
+        return proposal.name
+    on = side(name)
+    rest = [word for word in _words(name) if not (on and word in _SIDES)]
+    return proposal.is_helper, on, "".join(rest)
+
+
+def _target(name: str) -> Proposal | None:
+    if not (match := _TARGET.fullmatch(name.strip().casefold())):
+        return Proposal(Role.TARGET, "Target") if _words(name) == ["target"] else None
+    standard = match["kind"].upper() + (match["part"] or "") + (match["index"] or "")
+    if match["level"]:
+        standard += f"_{match['level'].capitalize()}"
+    if not match["dose"]:
+        return Proposal(Role.TARGET, standard)
+    value, unit = float(re.sub("[,_]", ".", match["dose"])), match["unit"]
+    if unit == "cgy" or (unit is None and re.match(r"\d{4}", match["dose"])):
+        value /= 100
+    elif unit is None and not (match["kind"] == "ptv" and 10 <= value < 100):
+        return None  # A margin in mm, or a breathing phase as in GTV_50.
+    if not 0 < value <= MAX_DOSE_GY:
+        return None
+    return Proposal(Role.TARGET, f"{standard}_{round(100 * value):04d}", value)
+
+
+def _organs(words: list[str]) -> Iterator[tuple[Organ, str]]:
+    """Each organ, with its side if it is paired, that these words can be read as."""
+    whole = "".join(words)
+    organ, _ = _vocabulary().get(whole, (None, {}))
+    # Without the last test, `Lung_S` would be both lungs.
+    if organ and not organ.name.endswith("_") and len(words[-1]) > 1:
+        yield organ, ""
+    for stem, word, is_apart in _side_splits(words):
+        organ, letters = _vocabulary().get(stem, (None, {}))
+        on = _SIDES.get(word) or (letters.get(word) if is_apart else None)
+        if organ and on and organ.name.endswith("_"):
+            yield organ, on
+
+
+def _side_splits(words: list[str]) -> Iterator[tuple[str, str, bool]]:
+    """Each way to take out what may be a side: the rest, the side, and whether it stood apart."""
+    for place, word in enumerate(words):
+        yield "".join(words[:place] + words[place + 1 :]), word, True
+    whole = "".join(words)
+    for word in _SIDES:
+        if whole.startswith(word):
+            yield whole.removeprefix(word), word, False
+        # After a vowel or an r, a last l or r makes an adjective or a plural: cochlear, lunger.
+        if whole.endswith(word) and (len(word) > 1 or re.search("[dgsvx].$", whole)):
+            yield whole.removesuffix(word), word, False
+
+
+@cache
+def _vocabulary() -> dict[str, tuple[Organ, dict[str, str]]]:
+    """For each known word, its organ and the sides that its languages' letters stand for."""
+    known = {}
+    for organ in ORGANS:
+        for entry in ("".join(_words(organ.name)), *organ.words.split()):
+            languages, _, word = entry.rpartition(":")
+            letters = {_LEFT_LETTERS[each]: "L" for each in languages.split(",") if each}
+            known[word] = organ, (letters | {"d": "R"} if letters else {})
+    return known

@@ -1,13 +1,16 @@
 from dataclasses import replace
 
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from optimizer.analysis.assess import assess
 from optimizer.errors import InputError
 from optimizer.formats.protocols import load_protocol, shipped_protocols
-from optimizer.matching import apply_protocol, choose_protocol
+from optimizer.matching import NoTargetError, apply_protocol, choose_protocol
 from optimizer.model.protocol import Goal, Objective, Protocol, Region, Role
+from optimizer.names import propose
 from tests.support.values import named_case, row_case
 
 OPENKBP, PAPER = load_protocol("openkbp"), load_protocol("nasopharynx")
@@ -60,6 +63,13 @@ def test_aliases_and_dose_levels_match_but_left_never_becomes_right():
         (["PTV70", "PTV56", "OralCavity"], "openkbp"),
         (["PTV70", "PTV59.4", "Larynx", "Mandible"], "nasopharynx"),
         (["PTV70", "Larynx"], "openkbp"),
+        (["PTV70", "Cord", "Esophagus"], "openkbp"),
+        (["PTV", "Cord", "Esophagus", "Lung_L", "Lung_R"], "lung"),
+        (["PTV70", "Cord", "Esophagus", "Heart"], "lung"),
+        (["PTV_6000", "Cord", "Esophagus", "Brainstem"], "openkbp"),
+        (["PTV", "Vessie", "Rectum", "Cord"], "prostate"),
+        (["PTV_6000", "Cord"], "generic"),
+        (["PTV_5000", "Liver", "Kidney_L", "Kidney_R", "Lung_R", "Cord"], "generic"),
     ],
 )
 def test_the_fitting_protocol_is_picked(names, protocol):
@@ -86,7 +96,8 @@ def test_what_is_missing_or_left_unplanned_is_reported():
     intent = apply_protocol(named_case("PTV70", "PTV66", "Cord", "SpinalCord", "Lips"), PAPER)
     assert intent.structure_names == {"PTV70": "PTV70", "SpinalCord": "SpinalCord", "Body": "Body"}
     assert {goal.region for goal in intent.protocol.goals} == {"PTV70", "SpinalCord"}
-    missing, unplanned, twin = intent.warnings
+    missing, unplanned, twin, unspared = intent.warnings
+    assert unspared.endswith("has no limit for it: Lips.")
     assert "PTV59.4, Brainstem, Parotid_L, Parotid_R and Cavity_Oral" in missing
     assert unplanned.startswith("PTV66 looks like a target but is not planned")
     assert twin == "Cord may be SpinalCord too; SpinalCord is taken for it."
@@ -155,3 +166,96 @@ def test_any_prescriptions_are_planned_as_given_and_ranked_by_dose(targets):
     assert [t.prescription_gy for t in ranked] == [t.prescription_gy for t in planned]
     assert intent.protocol.objectives[-1].region == "Body"
     assert len(set(intent.structure_names.values())) == len(intent.protocol.regions)
+
+
+def fit(*names, targets=None, assignments=None):
+    case, given = named_case(*names), {"targets": targets or {}, "assignments": assignments or {}}
+    return apply_protocol(case, choose_protocol(case, shipped_protocols(), **given), **given)
+
+
+def prescriptions(intent):
+    return {intent.structure_names[t.name]: t.prescription_gy for t in intent.protocol.targets}
+
+
+@pytest.mark.parametrize(
+    ("names", "planned", "warning"),
+    [
+        (["PTV", "Heart"], {"PTV": 60}, "PTV is planned at 60 Gy, as in the protocol lung"),
+        (["ptv", "Rectum"], {"ptv": 78}, "ptv is planned at 78 Gy, as in the protocol prostate"),
+        (["PTV", "Larynx"], {"PTV": 70}, "PTV is planned at 70 Gy, as in the protocol openkbp"),
+        (["PTV_6600", "Heart"], {"PTV_6600": 66}, "PTV_6600 is planned at 66 Gy, as its name says"),
+    ],
+)
+def test_a_prescription_that_nobody_stated_is_named_in_a_warning(names, planned, warning):
+    intent = fit(*names)
+    assert prescriptions(intent) == planned
+    assert any(text.startswith(warning) for text in intent.warnings)
+
+
+@pytest.mark.parametrize("organs", [[], ["Cord", "Esophagus"], ["Liver"], ["OpticChiasm"]])
+def test_a_plain_ptv_gets_no_prescription_where_the_organs_fit_no_sites_protocol(organs):
+    with pytest.raises(NoTargetError):
+        fit("PTV", *organs)
+
+
+def test_one_named_target_is_planned_with_the_organs_of_its_site_or_with_the_body_alone():
+    lung = fit("GTV-1", "PTV", "Spinal-Cord", "Lung-Left", "Lung-Right", targets={"GTV-1": 60})
+    assert set(objectives_of(lung)) == {"GTV-1", "SpinalCord", "Lung_L", "Lung_R", "Body"}
+    assert (lung.protocol.name, lung.protocol.fractions) == ("lung", 30)
+    assert any("lung is an example for 60 Gy in 30 fractions" in text for text in lung.warnings)
+    head = fit("CTV", "BrainStem", targets={"CTV": 54})
+    assert set(objectives_of(head)) == {"CTV", "Brainstem", "Body"}
+    assert any("made for other targets" in text for text in head.warnings)
+    bare = fit("Blob", "Core", targets={"Blob": 20})
+    assert (set(objectives_of(bare)), bare.protocol.fractions) == ({"Blob", "Body"}, None)
+
+
+def test_a_variation_follows_a_new_prescription():
+    protocol = replace(BARE, goals=(Goal("PTV_High", "D95%[Gy]", ">=", 57, 54),))
+    (goal,) = apply_protocol(named_case("PTV_High"), protocol, {"PTV_High": 30}).protocol.goals
+    assert (goal.limit, goal.variation) == (28.5, 27)
+
+
+def test_confirmed_assignments_win_over_names():
+    assignments = {
+        "Tumour": Region("PTV", Role.TARGET, 66),
+        "Lung_R": Region("Lung_L", Role.PARALLEL),
+        "MK": Region("SpinalCord", Role.SERIAL),
+        "Oes": Region("Esophagus", Role.SERIAL),
+        "Heart": None,
+        "Implant": Region("Pacemaker", Role.SERIAL),
+    }
+    intent = fit(*assignments, "Cord", "PTV", assignments=assignments)
+    assert intent.protocol.name == "lung"
+    confirmed = {region.name: name for name, region in assignments.items() if region}
+    assert intent.structure_names == confirmed | {"Body": "Body"}
+    assert prescriptions(intent) == {"Tumour": 66}
+    assert intent.protocol.region("Esophagus").role is Role.SERIAL
+    assert intent.warnings[-1].endswith("has no limit for it: Implant.")
+    case = named_case(*assignments, "Cord", "PTV")
+    doses = assess(case, intent, np.ones(case.grid.shape, dtype=np.float32)).structures
+    assert ("Implant", "Pacemaker", Role.SERIAL) in [(d.structure, d.region, d.role) for d in doses]
+
+
+def test_confirming_the_proposals_changes_nothing():
+    names = ("PTV70", "PTV56", "Brainstem", "LeftParotid", "Mandible", "BODY")
+    proposals = {name: propose(name) for name in names[:-1]}
+    assignments = {name: Region(p.name, p.role, p.dose_gy) for name, p in proposals.items()}
+    assert fit(*names, assignments=assignments) == fit(*names)
+
+
+@pytest.mark.parametrize(
+    ("assignments", "message"),
+    [
+        ({"C": None}, "has no structure 'C'"),
+        (dict.fromkeys("AB", Region("Heart", Role.PARALLEL)), "A and B cannot both be Heart"),
+        ({"A": Region("Body", Role.SERIAL)}, "Body is the patient's outline"),
+        ({"A": Region("PTV63", Role.SERIAL)}, "A cannot be called PTV63"),
+        ({"Empty": Region("Heart", Role.PARALLEL)}, "Empty is empty"),
+        ({"PTV70": None}, "No structure"),
+    ],
+)
+def test_a_bad_assignment_is_refused(assignments, message):
+    case = row_case({"PTV70": [0], "A": [1], "B": [2], "Empty": []})
+    with pytest.raises(InputError, match=message):
+        apply_protocol(case, OPENKBP, assignments=assignments)

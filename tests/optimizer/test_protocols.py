@@ -41,8 +41,8 @@ def test_a_users_file_is_read_in_any_unicode_encoding(tmp_path):
     protocol = load_protocol("openkbp")
     (tmp_path / "ours.json").write_text(json.dumps(to_record(protocol)), encoding="utf-16")
     assert load_protocol(tmp_path / "ours.json") == protocol
-    with pytest.raises(InputError, match="the shipped protocols are nasopharynx and openkbp"):
-        load_protocol("lung")
+    with pytest.raises(InputError, match="the shipped protocols are generic, lung, nasopharynx"):
+        load_protocol("liver")
     with pytest.raises(InputError, match="cannot be read: is a directory"):
         load_protocol(tmp_path)
 
