@@ -63,13 +63,25 @@ class NewUserForm(UserCreationForm):  # type: ignore[type-arg]
         fields = ("username",)
 
 
+def _numbers(text: str | None, advice: str) -> tuple[float, ...]:
+    words = re.findall(r"[^\s,;°]+", (text or "").replace("−", "-"))
+    for word in words:
+        if not re.fullmatch(f"-?{_NUMBER}", word):
+            raise forms.ValidationError(f"“{word}” is not {advice}.")
+    return tuple(map(float, words))
+
+
 class AnglesField(forms.Field):
     def to_python(self, value: str | None) -> tuple[float, ...]:
-        words = re.findall(r"[^\s,;°]+", value or "")
-        for word in words:
-            if not re.fullmatch(f"-?{_NUMBER}", word):
-                raise forms.ValidationError(f"“{word}” is not an angle; write them as 10, 80, 150.")
-        return tuple(map(float, words))
+        return _numbers(value, "an angle; write them as 10, 80, 150")
+
+
+class PointField(forms.Field):
+    def to_python(self, value: str | None) -> tuple[float, ...] | None:
+        numbers = _numbers(value, "a number; write the point as 2.5, -18, 0")
+        if len(numbers) not in (0, 3):
+            raise forms.ValidationError(f"A point takes three numbers, not {len(numbers)}.")
+        return numbers or None
 
 
 class SectorsField(forms.Field):
@@ -127,6 +139,12 @@ class ComparisonForm(forms.Form):
         initial=f"{_DEFAULTS.beamlet_mm:g}",
         help_text="Wider is faster, but less of the gain survives.",
     )
+    isocentre_mm = PointField(
+        label="Isocentre (mm)",
+        required=False,
+        help_text="Toward left, posterior and superior. Empty: the centroid of the targets.",
+        widget=forms.TextInput({"placeholder": "x, y, z"}),
+    )
     forbidden = SectorsField(
         label="Forbidden sectors (°)",
         required=False,
@@ -156,7 +174,7 @@ class ComparisonForm(forms.Form):
     )
 
     _CONSTRAINTS = ("forbidden", "min_separation_deg", "grid_deg", "fixed_deg")
-    _OPTIONS = ("beamlet_mm", "max_evaluations", "time_limit_s")
+    _OPTIONS = ("beamlet_mm", "isocentre_mm", "max_evaluations", "time_limit_s")
     settings: Settings
 
     def __init__(self, patient: Patient, data: Any = None) -> None:

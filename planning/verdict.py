@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from optimizer.model.constraints import Constraints, equispaced
-from optimizer.model.plan import Plan, SearchStop, SolverStop
+from optimizer.model.plan import Plan, RobustDecrease, SearchStop, SolverStop
 from optimizer.model.settings import SEARCHES, STRATEGY_TITLES, Settings
 from optimizer.wording import counted
 
@@ -73,9 +73,19 @@ def _notes(best: Plan, peers: Sequence[Plan], constraints: Constraints) -> Itera
     if violation := constraints.violation(equispaced(len(best.gantry_deg))):
         yield f"Equispaced beams are only a yardstick, as they break a constraint: {violation}."
     for peer in peers:
+        if peer is not best and _is_as_good(peer, best):
+            yield f"{STRATEGY_TITLES[peer.strategy]} is as good: the lead over it is not clear."
         goals = zip(best.assessment.goals, peer.assessment.goals, strict=True)
         lost = [
             f"{own.structure} {own.metric}" for own, other in goals if other.passed > own.passed
         ]
         if lost:
             yield f"{STRATEGY_TITLES[peer.strategy]} meets what {title} fails: {', '.join(lost)}."
+
+
+def _is_as_good(peer: Plan, best: Plan) -> bool:
+    """Both have a clear gain, and by the same rule the best has none over the peer."""
+    if not (best.robust and peer.robust and peer.robust.is_clear_gain):
+        return False
+    pairs = zip(best.robust.shifts_pct, peer.robust.shifts_pct, strict=True)
+    return not RobustDecrease(tuple(own - other for own, other in pairs)).is_clear_gain

@@ -10,6 +10,8 @@ from optimizer.analysis.tables import plan_tables
 from optimizer.model.assessment import GoalResult
 from optimizer.model.plan import Plan
 from optimizer.model.protocol import Intent
+from optimizer.model.settings import STRATEGY_TITLES
+from optimizer.wording import listing
 from planning import access
 from planning.figures.dvh import dvh_figure
 from planning.figures.sweep import sweep_figure
@@ -30,7 +32,7 @@ def comparison_page(request: HttpRequest, run_id: int) -> HttpResponse:
         context |= {
             "verdict": judge(plans, run.settings.constraints, beam_count),
             "colours": colours,
-            "goal_rows": _goal_rows(plans),
+            "goal_rows": list(_goal_rows(plans)),
             "dvh_figure": dvh_figure(plans, colours),
             "tables": plan_tables(plans),
             "weight_rows": list(_weight_rows(run.intent, run.shared_intent)),
@@ -41,12 +43,14 @@ def comparison_page(request: HttpRequest, run_id: int) -> HttpResponse:
     return render(request, "comparison/page.html", context)
 
 
-def _goal_rows(plans: Sequence[Plan]) -> list[tuple[tuple[GoalResult, ...], list[str]]]:
-    """For each goal, every plan's result, and what explains the failures."""
-    return [
-        (results, list(dict.fromkeys(r.explanation for r in results if r.explanation)))
-        for results in zip(*(plan.assessment.goals for plan in plans), strict=True)
-    ]
+def _goal_rows(plans: Sequence[Plan]) -> Iterator[tuple[tuple[GoalResult, ...], list[str]]]:
+    """For each goal, every plan's result, and what explains the failures of which plans."""
+    for results in zip(*(plan.assessment.goals for plan in plans), strict=True):
+        titles: dict[str, list[str]] = {}
+        for plan, result in zip(plans, results, strict=True):
+            if result.explanation:
+                titles.setdefault(result.explanation, []).append(STRATEGY_TITLES[plan.strategy])
+        yield results, [f"{listing(names)}: {text}" for text, names in titles.items()]
 
 
 def _weight_rows(

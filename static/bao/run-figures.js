@@ -2,7 +2,7 @@
 
 import { formatFmo } from "./format.js";
 
-const FMO_AXIS = "FMO value (lower is better)";
+const FMO_AXIS = "FMO value";
 
 export const HYPERCUBE_LOOKS = {
   active: { title: "Active", colour: "#0b6fa4", symbol: "circle", glyph: "●" },

@@ -1,3 +1,4 @@
+import dataclasses
 import json
 
 import pytest
@@ -22,6 +23,11 @@ def test_the_untouched_form_gives_the_shared_defaults(patient):
     assert form.settings == Settings()
 
 
+def test_the_form_has_a_field_for_every_setting(patient):
+    names = {field.name for kind in (Settings, Constraints) for field in dataclasses.fields(kind)}
+    assert names - set(ComparisonForm(patient).fields) == {"constraints"}
+
+
 def test_every_setting_reaches_the_run(patient, user_client, user):
     response = _start(
         user_client,
@@ -38,6 +44,7 @@ def test_every_setting_reaches_the_run(patient, user_client, user):
         grid_deg="5",
         max_evaluations="300",
         time_limit_s="20",
+        isocentre_mm="1.5, −8, 0",
     )
     run = Run.objects.get()
     assert response.url == run.get_absolute_url()
@@ -52,6 +59,7 @@ def test_every_setting_reaches_the_run(patient, user_client, user):
         sweep=True,
         max_evaluations=300,
         time_limit_s=20,
+        isocentre_mm=(1.5, -8, 0),
     )
 
 
@@ -70,8 +78,9 @@ def test_every_setting_reaches_the_run(patient, user_client, user):
         ({"min_separation_deg": "50", "sweep": "on"}, "min_separation_deg", "7 of the 8 beams"),
         ({"forbidden": "170-190", "fixed_deg": "180"}, "fixed_deg", "forbidden sector"),
         ({"beam_count": "1", "fixed_deg": "0, 90"}, "fixed_deg", "do not fit"),
+        ({"isocentre_mm": "1, 2"}, "isocentre_mm", "three numbers"),
         ({"grid_deg": "7"}, "grid_deg", "must divide 360°"),
-        ({"max_evaluations": "0"}, "max_evaluations", "at least"),
+        ({"max_evaluations": "0"}, "max_evaluations", "budget must be"),
         ({"time_limit_s": "-1"}, "time_limit_s", "positive"),
     ],
 )

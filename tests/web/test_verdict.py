@@ -45,6 +45,11 @@ def test_the_robust_decrease_decides_and_not_the_nominal_one():
     assert verdict.notes == ()
 
 
+def test_a_lead_within_the_scatter_of_the_shifts_is_called_a_tie():
+    verdict = _judge(_plan("multistart", (8, 12)), _plan("exchange", (9, 10)))
+    assert verdict.notes == ("Exchange is as good: the lead over it is not clear.",)
+
+
 def test_a_clear_gain_goes_before_a_larger_unclear_one():
     verdict = _judge(_plan("multistart", (-10, 40)), _plan("iterative", (4, 5)))
     assert verdict.best.strategy == "iterative"
