@@ -4,7 +4,7 @@ PIP = .venv/bin/python -m pip install --quiet --disable-pip-version-check
 # Where Linux has the tool, the server also stops when make itself is killed.
 WITH_MAKE = $(shell setpriv --pdeathsig TERM true 2>/dev/null && echo setpriv --pdeathsig TERM)
 
-.PHONY: run test lint install
+.PHONY: run test lint install bench
 
 run: install
 	@exec $(WITH_MAKE) .venv/bin/bao serve
@@ -16,6 +16,11 @@ lint: .venv/installed-dev
 	.venv/bin/ruff check .
 	.venv/bin/ruff format --check .
 	.venv/bin/mypy
+
+bench: .venv/installed .venv-peer/installed
+	.venv/bin/python -m benchmarks.solver
+	.venv/bin/python -m benchmarks.peer_speed
+	.venv/bin/python -m benchmarks.scaling
 
 install: .venv/installed
 
@@ -33,4 +38,10 @@ install: .venv/installed
 .venv/installed-dev: requirements-dev.txt .venv/installed
 	@echo "Installing the test tools."
 	@$(PIP) -r requirements-dev.txt
+	@touch $@
+
+.venv-peer/installed: benchmarks/peer/requirements.txt
+	@echo "Installing pyRadPlan into .venv-peer, for the benchmarks alone."
+	$(PYTHON) -m venv .venv-peer
+	@.venv-peer/bin/python -m pip install --quiet --disable-pip-version-check -r $<
 	@touch $@

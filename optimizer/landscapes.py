@@ -63,7 +63,7 @@ def two_beam_surface(
     on_progress: OnProgress = lambda _: None,
     step_deg: int = STEP_DEG,
 ) -> TwoBeamSurface:
-    """Score every pair of angles on a grid, then search for the best two beams without constraints."""
+    """Score every pair of angles on a grid, then search two beams, free of constraints."""
     angles = beam_set(range(0, 360, step_deg))
     path: list[PathPoint] = []
 

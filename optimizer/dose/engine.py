@@ -176,4 +176,4 @@ def _axis(beamlet_count: int, beamlet_mm: float, from_edge_mm: Floats) -> factor
 def _cells(axis: factors.AxisFactors, from_edge_mm: Floats) -> NDArray[np.uint32]:
     # Whole steps are counted from the field's edge, so a point's cell is the same in any table.
     steps = np.floor(from_edge_mm * np.float32(1 / factors.CELL_MM)).astype(np.intp)
-    return axis.cell_of.take(steps - round(axis.start_mm / factors.CELL_MM))
+    return np.asarray(axis.cell_of[steps - round(axis.start_mm / factors.CELL_MM)])

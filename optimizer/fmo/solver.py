@@ -38,28 +38,29 @@ class Optimum:
 
 class FluenceProblem:
     def __init__(self, operators: Sequence[BeamOperator], penalties: Floats) -> None:
+        self.operators = tuple(operators)
         self._transmissions = [operator.transmission for operator in operators]
-        self._penalties = penalties
+        self.penalties = penalties
         self._beams = list_of(operators[0])
         for operator in operators[1:]:
             append_to(self._beams, operator)
 
     def dose(self, weights: Sequence[Floats]) -> Floats:
-        dose = np.empty(self._penalties.shape[1], dtype=np.float32)
+        dose = np.empty(self.penalties.shape[1], dtype=np.float32)
         solver_kernels.dose_of(self._beams, _joined(weights), dose)
         return dose
 
     def value_and_gradient(self, weights: Sequence[Floats]) -> tuple[float, tuple[Floats, ...]]:
         gradient = np.empty_like(_joined(weights))
         dose = self.dose(weights)
-        value = solver_kernels.value_and_gradient(self._beams, self._penalties, dose, gradient)
+        value = solver_kernels.value_and_gradient(self._beams, self.penalties, dose, gradient)
         return value, self._split(gradient)
 
     def cold_start(self) -> tuple[Floats, ...]:
         """Open fields, at the level that best fits the targets."""
         weights = [(transmission > 0).astype(np.float32) for transmission in self._transmissions]
         dose = self.dose(weights).astype(np.float64)
-        threshold, under, _ = self._penalties
+        threshold, under, _ = self.penalties
         level = np.sum(under * threshold * dose) / max(np.sum(under * dose**2), 1e-30)
         return tuple(beam * np.float32(level) for beam in weights)
 
@@ -70,7 +71,7 @@ class FluenceProblem:
         weights = _joined(self.cold_start() if start is None else start)
         values = np.empty(effort.max_iterations + 1)
         iterations, stop = solver_kernels.minimise(
-            self._beams, self._penalties, weights, effort.tolerance, float(cut_off), values
+            self._beams, self.penalties, weights, effort.tolerance, float(cut_off), values
         )
         return Optimum(self._split(weights), values[: iterations + 1], _STOPS[stop])
 

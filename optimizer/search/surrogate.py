@@ -124,7 +124,8 @@ def _features(width_deg: float, sidedness: float) -> Doubles:
     harmonics = np.arange(1, min(int(3.2 / width), 180))
     power = np.exp(-((harmonics * width) ** 2) / 2) * np.where(harmonics % 2, sidedness, 1)
     phases = np.radians(np.arange(360))[:, None] * harmonics
-    return np.hstack([np.cos(phases), np.sin(phases)]) * np.tile(np.sqrt(power / power.sum()), 2)
+    amplitudes = np.sqrt(power / power.sum())
+    return np.hstack([amplitudes * np.cos(phases), amplitudes * np.sin(phases)])
 
 
 def _table(size: float, width_deg: float, sidedness: float) -> Doubles:

@@ -1,0 +1,90 @@
+"""Runs in the peer's environment: `pyradplan_side.py plan|matrix JOB.npz RESULT.npz`."""
+
+import json
+import re
+import sys
+import time
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyRadPlan
+import SimpleITK as sitk  # noqa: N813 - its usual name
+from pyRadPlan.cst import StructureSet, create_voi
+from pyRadPlan.ct import create_ct
+from pyRadPlan.optimization.objectives import SquaredOverdosing, SquaredUnderdosing
+
+
+def image(array: np.ndarray, job: dict[str, Any]) -> sitk.Image:
+    made = sitk.GetImageFromArray(array)
+    made.SetSpacing(job["spacing_mm"])
+    made.SetOrigin(job["origin_mm"])
+    return made
+
+
+def structures(ct: Any, masks: np.ndarray, job: dict[str, Any]) -> StructureSet:
+    vois = []
+    for mask, region in zip(masks, job["regions"], strict=True):
+        threshold_gy = region["threshold_gy"]
+        objectives = [SquaredOverdosing(d_max=threshold_gy, priority=region["over_weight"])]
+        if region["under_weight"]:
+            objectives.append(
+                SquaredUnderdosing(d_min=threshold_gy, priority=region["under_weight"])
+            )
+        voi = create_voi(
+            name=region["region"],
+            voi_type="TARGET" if region["is_target"] else "OAR",
+            ct_image=ct,
+            mask=image(mask.astype(np.uint8), job),
+            overlap_priority=region["priority"],
+            objectives=objectives,
+        )
+        vois.append(voi)
+    return StructureSet(vois=vois, ct_image=ct)
+
+
+def main(mode: str, job_file: str, result_file: str) -> None:
+    arrays = np.load(job_file)
+    job = json.loads(str(arrays["job"]))
+    ct = create_ct(cube_hu=image(arrays["hu"].astype(np.float32), job))
+    cst = structures(ct, arrays["masks"], job)
+
+    began = time.perf_counter()
+    plan = pyRadPlan.PhotonPlan(machine="Generic")
+    plan.prop_stf = {
+        "gantry_angles": job["gantry_deg"],
+        "couch_angles": [0.0] * len(job["gantry_deg"]),
+        "bixel_width": job["beamlet_mm"],
+        "iso_center": job["isocentre_mm"],
+    }
+    plan.prop_dose_calc = {"dose_grid": ct.grid}
+    plan.prop_opt = {"solver": "scipy", "display": False}
+    stf = pyRadPlan.generate_stf(ct, cst, plan)
+    dij = pyRadPlan.calc_dose_influence(ct, cst, stf, plan)
+    matrix_s = time.perf_counter() - began
+    matrix = dij.physical_dose.flat[0]
+    if mode == "matrix":
+        rows = matrix.tocsr()[arrays["voxels"]]
+        np.savez(
+            result_file, data=rows.data, indices=rows.indices, indptr=rows.indptr, shape=rows.shape
+        )
+        return
+
+    report: dict[str, Any] = {}
+    weights = pyRadPlan.fluence_optimization(ct, cst, stf, dij, plan, opt_info=report)
+    fluence_s = time.perf_counter() - began
+    dose_gy = matrix @ weights.astype(matrix.dtype)
+    np.savez(
+        result_file,
+        dose_gy=dose_gy.reshape(arrays["hu"].shape),
+        matrix_s=matrix_s,
+        fluence_s=fluence_s,
+        with_dose_s=time.perf_counter() - began,
+        beamlets=matrix.shape[1],
+        iterations=report["num_iter"],
+        peak_kib=int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]),
+    )
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
