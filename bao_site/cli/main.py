@@ -12,7 +12,7 @@ import sys
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
-from bao_site.cli import inspect, manage, plan, serve, study
+from bao_site.cli import commission, field, inspect, manage, plan, serve, study
 from bao_site.cli.output import note
 from optimizer import __version__
 from optimizer.errors import InputError
@@ -23,6 +23,8 @@ _COMMANDS = (
     inspect,
     plan,
     study,
+    field,
+    commission,
     manage,
 )
 _BAD_INPUT, _INTERRUPTED, _PIPE_CLOSED = 2, 130, 141

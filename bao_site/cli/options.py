@@ -45,19 +45,26 @@ def add_planning(parser: argparse.ArgumentParser, out_help: str) -> None:
     )
     add(
         "--beamlet-mm",
-        type=_number,
+        type=number,
         default=defaults.beamlet_mm,
         metavar="MM",
         help="the width of a beamlet (default: %(default)g)",
     )
-    add("--machine", metavar="FILE", help="from `bao commission` (default: a generic 6 MV beam)")
-    _add_intent(parser)
+    add("--no-tune", action="store_true", help="keep the protocol's weights as they are")
+    add_machine(parser)
+    add_intent(parser)
     _add_search(parser, defaults.constraints)
     parser.add_argument("--out", type=Path, metavar="DIR", help=out_help)
     add_json(parser)
 
 
-def _add_intent(parser: argparse.ArgumentParser) -> None:
+def add_machine(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--machine", metavar="FILE", help="from `bao commission` (default: a generic 6 MV beam)"
+    )
+
+
+def add_intent(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("objectives and goals").add_argument
     add("--protocol", metavar="NAME_OR_FILE", help="(default: the shipped one that fits best)")
     add(
@@ -68,7 +75,6 @@ def _add_intent(parser: argparse.ArgumentParser) -> None:
         metavar="NAME=GY",
         help="make a structure a target, or change a target's prescription; may be repeated",
     )
-    add("--no-tune", action="store_true", help="keep the protocol's weights as they are")
 
 
 def _add_search(parser: argparse.ArgumentParser, defaults: Constraints) -> None:
@@ -83,7 +89,7 @@ def _add_search(parser: argparse.ArgumentParser, defaults: Constraints) -> None:
     )
     add(
         "--min-separation",
-        type=_number,
+        type=number,
         default=defaults.min_separation_deg,
         metavar="DEG",
         help="the least angle between two beams",
@@ -104,7 +110,7 @@ def _add_search(parser: argparse.ArgumentParser, defaults: Constraints) -> None:
         help="choose among multiples of this angle (default: %(default)s)",
     )
     add("--max-evaluations", type=_whole, metavar="N", help="the budget of each exchange search")
-    add("--time-limit", type=_number, metavar="SECONDS", help="for each exchange search")
+    add("--time-limit", type=number, metavar="SECONDS", help="for each exchange search")
     add("--workers", type=_workers, metavar="N", help="processes (default: one for each core)")
 
 
@@ -164,7 +170,7 @@ def _items(text: str) -> list[str]:
     return [item.strip() for item in text.split(",") if item.strip()]
 
 
-def _number(text: str) -> float:
+def number(text: str) -> float:
     try:
         if isfinite(value := float(text)):
             return value
@@ -174,7 +180,7 @@ def _number(text: str) -> float:
 
 
 def _whole(text: str) -> int:
-    if not (value := _number(text)).is_integer():
+    if not (value := number(text)).is_integer():
         raise argparse.ArgumentTypeError(f"'{text}' is not a whole number")
     return int(value)
 
@@ -190,7 +196,7 @@ def _workers(text: str) -> int:
 def _numbers(text: str) -> tuple[float, ...]:
     if not (items := _items(text)):
         raise argparse.ArgumentTypeError("give angles in degrees, like 10,80,200")
-    return tuple(map(_number, items))
+    return tuple(map(number, items))
 
 
 def _sectors(text: str) -> tuple[Sector, ...]:
@@ -198,7 +204,7 @@ def _sectors(text: str) -> tuple[Sector, ...]:
     for item in _items(text) or [text]:
         if not (ends := re.fullmatch(r"([\d.]+)\s*[-–]\s*([\d.]+)", item)):
             raise argparse.ArgumentTypeError(f"'{item}' is not a sector like 150-210")
-        sectors.append(Sector(_number(ends[1]), _number(ends[2])))
+        sectors.append(Sector(number(ends[1]), number(ends[2])))
     return tuple(sectors)
 
 
@@ -206,4 +212,4 @@ def _target(text: str) -> tuple[str, float]:
     name, _, dose = text.rpartition("=")
     if not name.strip():
         raise argparse.ArgumentTypeError(f"'{text}' is not a name and a dose like PTV70=70")
-    return name.strip(), _number(dose.casefold().strip().removesuffix("gy").replace(",", "."))
+    return name.strip(), number(dose.casefold().strip().removesuffix("gy").replace(",", "."))

@@ -34,11 +34,32 @@ class Outcome:
 
 
 @dataclass(frozen=True)
-class Runner:
-    settings: Settings
+class Prescriber:
     protocol: Protocol | None
     """None picks the fitting one for each patient."""
     targets: dict[str, float]
+
+    @classmethod
+    def from_arguments(cls, arguments: argparse.Namespace) -> "Prescriber":
+        protocol = None if arguments.protocol is None else load_protocol(arguments.protocol)
+        return cls(protocol, options.targets_from(arguments))
+
+    def intent(self, case: Case) -> Intent:
+        try:
+            protocol = self.protocol or choose_protocol(case, shipped_protocols(), self.targets)
+            return apply_protocol(case, protocol, self.targets)
+        except NoTargetError as error:
+            raise InputError(f"{str(error)[:-1]}; name one with --target NAME=GY.") from None
+
+
+def machine_from(arguments: argparse.Namespace) -> Machine:
+    return default_machine() if arguments.machine is None else load_machine(arguments.machine)
+
+
+@dataclass(frozen=True)
+class Runner:
+    settings: Settings
+    prescriber: Prescriber
     machine: Machine
     workers: int | None
 
@@ -46,15 +67,14 @@ class Runner:
     def from_arguments(cls, arguments: argparse.Namespace) -> "Runner":
         return cls(
             options.settings_from(arguments),
-            None if arguments.protocol is None else load_protocol(arguments.protocol),
-            options.targets_from(arguments),
-            default_machine() if arguments.machine is None else load_machine(arguments.machine),
+            Prescriber.from_arguments(arguments),
+            machine_from(arguments),
             arguments.workers,
         )
 
     def plan(self, case: Case, out: Path | None, label: str | None = None) -> Outcome:
         """Each plan is written to `out` as it is finished, so that Ctrl-C loses only the next."""
-        intent = self._intent(case)
+        intent = self.prescriber.intent(case)
         folder = PlanFolder(out, case, self.settings, self.machine) if out else None
         with _Follower(output.lines([label or case.name]), intent, folder) as follower:
             comparison = compare(
@@ -67,13 +87,6 @@ class Runner:
             )
         warnings = (*case.warnings, *comparison.intent.warnings, *comparison.warnings)
         return Outcome(case.name, self.settings, self.machine, intent, comparison, warnings)
-
-    def _intent(self, case: Case) -> Intent:
-        try:
-            protocol = self.protocol or choose_protocol(case, shipped_protocols(), self.targets)
-            return apply_protocol(case, protocol, self.targets)
-        except NoTargetError as error:
-            raise InputError(f"{str(error)[:-1]}; name one with --target NAME=GY.") from None
 
 
 class _Follower(Observer):

@@ -54,6 +54,9 @@ class CsvTable:
             )
         return numbers
 
+    def has_numbers(self, column: int) -> bool:
+        return any(map(_is_number, self.cells(column)))
+
     def fault(self, row: int, cause: str) -> InputError:
         return InputError(f"{self.name}, line {self.lines[row]}: {cause}.")
 
@@ -106,7 +109,7 @@ def read_columns(data: bytes, name: str, required: Sequence[str]) -> dict[str, N
     return {
         title: table.numbers(column)
         for column, title in enumerate(table.titles)
-        if title in required or (title and any(map(_is_number, table.cells(column))))
+        if title in required or (title and table.has_numbers(column))
     }
 
 

@@ -10,6 +10,9 @@ from numpy.typing import ArrayLike, NDArray
 from optimizer.errors import InputError
 
 REFERENCE_FIELD_MM = 100.0
+FIELD_RANGE_MM = (5.0, 400.0)
+"""The side of an open field, at the isocentre."""
+SAD_RANGE_MM = (600.0, 2000.0)
 PENUMBRA_SIGMA_RANGE_MM = (0.5, 8.0)
 SCATTER_SIGMA_RANGE_MM = (12.0, 200.0)
 """The engine interpolates scatter between nodes, which a narrower Gaussian would slip through."""
@@ -67,10 +70,10 @@ class Machine:
     def __post_init__(self) -> None:
         if not self.name.strip():
             raise InputError("A machine needs a name.")
-        _check_range("source-axis distance", self.sad_mm, (600.0, 2000.0))
-        _check_range("penumbra sigma", self.penumbra_sigma_mm, PENUMBRA_SIGMA_RANGE_MM)
+        check_range("A machine's source-axis distance", self.sad_mm, SAD_RANGE_MM)
+        check_range("A machine's penumbra sigma", self.penumbra_sigma_mm, PENUMBRA_SIGMA_RANGE_MM)
         for sigma_mm in self.scatter_sigmas_mm:
-            _check_range("scatter sigma", sigma_mm, SCATTER_SIGMA_RANGE_MM)
+            check_range("A machine's scatter sigma", sigma_mm, SCATTER_SIGMA_RANGE_MM)
         if max(self.primary.by_depth_mm.y) <= 0 or min(self.off_axis.y) <= 0:
             raise InputError(
                 "A machine's primary depth dose and off-axis fluence must be positive."
@@ -94,9 +97,7 @@ class Machine:
         return primary, scatter
 
 
-def _check_range(what: str, value_mm: float, range_mm: tuple[float, float]) -> None:
+def check_range(what: str, value_mm: float, range_mm: tuple[float, float]) -> None:
     least, most = range_mm
     if not least <= value_mm <= most:
-        raise InputError(
-            f"A machine's {what} must be from {least:g} to {most:g} mm, not {value_mm:g}."
-        )
+        raise InputError(f"{what} must be from {least:g} to {most:g} mm, not {value_mm:g}.")

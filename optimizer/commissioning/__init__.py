@@ -1,0 +1,1 @@
+"""Fits a machine to water-tank data, and checks the fit through the dose engine."""
