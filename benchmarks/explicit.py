@@ -32,7 +32,7 @@ def solve(
 ) -> OptimizeResult:
     """From open fields at their best level, as the product starts.
 
-    It stops at the value `until`, or when twenty iterations gain less than `tolerance` of the value.
+    It stops at the value `until`, or when twenty iterations gain under `tolerance` of the value.
     SciPy's own test looks at one iteration, and can end a stiff problem several per cent too soon.
     """
     values: list[float] = []
