@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from optimizer.errors import InputError
+from optimizer.model.contours import Contours
 
 Point = tuple[float, float, float]
 """(x, y, z) in mm: toward the patient's left, posterior and superior."""
@@ -61,13 +62,22 @@ class Grid:
     def voxel_cc(self) -> float:
         return prod(self.spacing_mm) / 1000
 
+    @property
+    def axes_mm(self) -> tuple[NDArray[np.float64], NDArray[np.float64], NDArray[np.float64]]:
+        """The x, y and z of the voxels' centres."""
+        sides = zip(self.origin_mm, self.spacing_mm, self.shape[::-1], strict=True)
+        x, y, z = (first + size * np.arange(n, dtype=np.float64) for first, size, n in sides)
+        return x, y, z
+
     def centres_mm(self, voxels: NDArray[np.integer]) -> NDArray[np.float64]:
         """The (n, 3) centres of the voxels with these flat indices."""
         z, y, x = np.unravel_index(voxels, self.shape)
         return np.asarray(np.column_stack([x, y, z]) * self.spacing_mm + self.origin_mm)
 
-    def centroid_mm(self, voxels: NDArray[np.integer]) -> Point:
-        x, y, z = self.centres_mm(voxels).mean(axis=0).tolist()
+    def centroid_mm(
+        self, voxels: NDArray[np.integer], weights: NDArray[np.floating] | None = None
+    ) -> Point:
+        x, y, z = np.average(self.centres_mm(voxels), axis=0, weights=weights).tolist()
         return x, y, z
 
 
@@ -78,11 +88,31 @@ class Structure:
     name: str
     voxels: NDArray[np.int32]
     """Flat indices into the case's grid, strictly increasing."""
+    fractions: NDArray[np.float32] | None = None
+    """The share of each voxel that it fills, above 0; None where all are whole."""
+    contours: Contours | None = None
+    """What it was drawn as. They may reach past the grid, and they decide its volume and DVH."""
 
     def __post_init__(self) -> None:
         if self.voxels.ndim != 1 or np.any(np.diff(self.voxels) <= 0):
             raise ValueError(f"The voxels of {self.name} must be strictly increasing indices.")
         self.voxels.setflags(write=False)
+        if (fractions := self.fractions) is not None:
+            are_shares = np.all((fractions > 0) & (fractions <= 1))
+            if fractions.shape != self.voxels.shape or not are_shares:
+                raise ValueError(f"{self.name} needs a fraction in (0, 1] for each voxel.")
+            fractions.setflags(write=False)
+
+    @classmethod
+    def from_contours(cls, name: str, contours: Contours, grid: Grid) -> "Structure":
+        """Every voxel that the contours reach into, however little."""
+        if not contours.volume_cc:
+            return cls(name, np.empty(0, dtype=np.int32))
+        borders_mm = [
+            np.append(axis_mm, axis_mm[-1] + size_mm) - size_mm / 2
+            for axis_mm, size_mm in zip(grid.axes_mm, grid.spacing_mm, strict=True)
+        ]
+        return cls(name, *contours.fill(borders_mm), contours)
 
     @classmethod
     def from_mask(cls, name: str, mask: NDArray[np.bool_]) -> "Structure":
@@ -93,8 +123,23 @@ class Structure:
         mask.ravel()[self.voxels] = True
         return mask
 
+    @property
+    def filled(self) -> NDArray[np.float64]:
+        """The fractions, with ones for whole voxels."""
+        if self.fractions is None:
+            return np.ones(self.voxels.size)
+        return self.fractions.astype(np.float64)
+
     def volume_cc(self, grid: Grid) -> float:
-        return self.voxels.size * grid.voxel_cc
+        if self.contours:
+            return self.contours.volume_cc
+        return float(self.filled.sum()) * grid.voxel_cc
+
+    def centroid_mm(self, grid: Grid) -> Point | None:
+        """None where it is empty."""
+        if self.contours:
+            return self.contours.centroid_mm
+        return grid.centroid_mm(self.voxels, self.fractions) if self.voxels.size else None
 
 
 @dataclass(frozen=True, eq=False)
