@@ -1,12 +1,13 @@
 """Protocols as JSON files: the shipped ones, and a user's own."""
 
+import json
 import os
 from functools import cache
 from importlib.resources import files
 from pathlib import Path
 
 from optimizer.errors import InputError
-from optimizer.formats.records import parse_record
+from optimizer.formats.records import parse_record, to_record
 from optimizer.formats.text import read_file
 from optimizer.model.protocol import Protocol
 from optimizer.wording import listing
@@ -33,3 +34,8 @@ def load_protocol(name_or_file: str | Path) -> Protocol:
 
 def parse_protocol(data: bytes, name: str) -> Protocol:
     return parse_record(Protocol, data, name)
+
+
+def dump_protocol(protocol: Protocol) -> bytes:
+    """The file that `parse_protocol` reads, laid out for a text editor."""
+    return f"{json.dumps(to_record(protocol), indent=2, ensure_ascii=False)}\n".encode()

@@ -1,4 +1,4 @@
-"""A cohort's tables as CSV and Excel files. No name in them can run as a formula."""
+"""CSV and Excel files in which no name can run as a formula, and a cohort's tables as such."""
 
 import csv
 import io
@@ -13,7 +13,9 @@ from optimizer.analysis.cohort import METHOD, Cohort, CohortRow, CohortTable, Di
 from optimizer.analysis.tables import ROBUST_MEANING
 from optimizer.wording import RESEARCH_NOTICE
 
-_Cell = str | float | None
+Cell = str | float | None
+Sheet = tuple[str, Sequence[str], Iterable[Sequence[Cell]]]
+"""A title, a header and the rows below it."""
 
 _CSV_HEADER = "kind table metric unit patient plan baseline value n ci_low ci_high p_value note"
 _DIFFERENCE_HEADER = (
@@ -29,47 +31,62 @@ _FORMULA_STARTS = ("=", "+", "-", "@")
 _WIDEST_COLUMN = 120
 
 
+def csv_file(header: Sequence[str], rows: Iterable[Sequence[Cell]]) -> bytes:
+    text = io.StringIO()
+    csv.writer(text).writerows(map(_csv_cell, row) for row in (header, *rows))
+    return text.getvalue().encode("utf-8-sig")  # Without the mark, Excel guesses a code page.
+
+
+def unguarded(cell: str) -> str:
+    """A CSV cell without the apostrophe that `csv_file` puts before what looks like a formula."""
+    return cell[1:] if cell.startswith("'") and _csv_cell(cell[1:]) == cell else cell
+
+
+def xlsx_file(sheets: Iterable[Sheet]) -> bytes:
+    book = Workbook()
+    book.remove(book.worksheets[0])
+    for sheet in sheets:
+        _add_sheet(book, *sheet)
+    data = io.BytesIO()
+    book.save(data)
+    return data.getvalue()
+
+
 def cohort_csv(cohort: Cohort) -> bytes:
     """One long table, with a row for each patient's value, mean, difference and note."""
-    text = io.StringIO()
-    writer = csv.DictWriter(text, _CSV_HEADER.split())
-    writer.writeheader()
-    for fields in _long_rows(cohort):
-        writer.writerow({title: _csv_cell(cell) for title, cell in fields.items()})
-    return text.getvalue().encode("utf-8-sig")  # Without the mark, Excel guesses a code page.
+    header = _CSV_HEADER.split()
+    return csv_file(header, ([row.get(title) for title in header] for row in _long_rows(cohort)))
 
 
 def cohort_xlsx(cohort: Cohort) -> bytes:
     """A sheet for each table, one for the paired differences and one for the notes."""
-    book = Workbook()
-    book.remove(book.worksheets[0])
-    for table in cohort.tables:
-        header = ("Metric", "Unit", "Patient", *cohort.columns)
-        _add_sheet(book, table.title, header, _wide_rows(cohort, table))
+    header = ("Metric", "Unit", "Patient", *cohort.columns)
     differences = (
         (row.label, row.unit, *_difference_cells(cohort, difference))
         for table in cohort.tables
         for row in table.rows
         for difference in row.differences
     )
-    _add_sheet(book, "Paired differences", ("Metric", "Unit", *_DIFFERENCE_HEADER), differences)
-    _add_sheet(book, "Notes", ("Note",), ((note,) for note in _notes(cohort)))
-    data = io.BytesIO()
-    book.save(data)
-    return data.getvalue()
+    return xlsx_file(
+        [
+            *((table.title, header, _wide_rows(cohort, table)) for table in cohort.tables),
+            ("Paired differences", ("Metric", "Unit", *_DIFFERENCE_HEADER), differences),
+            ("Notes", ("Note",), ((note,) for note in _notes(cohort))),
+        ]
+    )
 
 
 def _notes(cohort: Cohort) -> tuple[str, ...]:
     return (*cohort.notes, ROBUST_MEANING, METHOD, RESEARCH_NOTICE)
 
 
-def _difference_cells(cohort: Cohort, difference: Difference) -> tuple[_Cell, ...]:
+def _difference_cells(cohort: Cohort, difference: Difference) -> tuple[Cell, ...]:
     plans = cohort.columns[difference.column], cohort.columns[difference.baseline]
     interval = difference.interval or (None, None)
     return (*plans, difference.mean, difference.count, *interval, difference.p_value)
 
 
-def _long_rows(cohort: Cohort) -> Iterator[dict[str, _Cell]]:
+def _long_rows(cohort: Cohort) -> Iterator[dict[str, Cell]]:
     for table in cohort.tables:
         for row in table.rows:
             for fields in _long_cells(cohort, row):
@@ -78,7 +95,7 @@ def _long_rows(cohort: Cohort) -> Iterator[dict[str, _Cell]]:
         yield {"kind": "note", "note": note}
 
 
-def _long_cells(cohort: Cohort, row: CohortRow) -> Iterator[dict[str, _Cell]]:
+def _long_cells(cohort: Cohort, row: CohortRow) -> Iterator[dict[str, Cell]]:
     for case, values in zip(cohort.cases, row.values, strict=True):
         for plan, value in zip(cohort.columns, values, strict=True):
             if value is not None:
@@ -91,7 +108,7 @@ def _long_cells(cohort: Cohort, row: CohortRow) -> Iterator[dict[str, _Cell]]:
         yield {"kind": "difference", **dict(zip(titles, cells, strict=True))}
 
 
-def _wide_rows(cohort: Cohort, table: CohortTable) -> Iterator[tuple[_Cell, ...]]:
+def _wide_rows(cohort: Cohort, table: CohortTable) -> Iterator[tuple[Cell, ...]]:
     for row in table.rows:
         for case, values in zip(cohort.cases, row.values, strict=True):
             yield (row.label, row.unit, case, *values)
@@ -105,7 +122,7 @@ def _plain(text: str) -> str:
     return re.sub("[\x00-\x1f\ud800-\udfff\ufffe\uffff]", " ", text)
 
 
-def _csv_cell(cell: _Cell) -> _Cell:
+def _csv_cell(cell: Cell) -> Cell:
     if not isinstance(cell, str):
         return cell
     text = _plain(cell)
@@ -113,7 +130,7 @@ def _csv_cell(cell: _Cell) -> _Cell:
 
 
 def _add_sheet(
-    book: Workbook, title: str, header: Sequence[str], rows: Iterable[Sequence[_Cell]]
+    book: Workbook, title: str, header: Sequence[str], rows: Iterable[Sequence[Cell]]
 ) -> None:
     sheet = book.create_sheet(title)
     widths = [10] * len(header)

@@ -1,12 +1,19 @@
 import json
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
-from optimizer.errors import InputError
-from optimizer.formats.protocols import load_protocol, parse_protocol
+from optimizer.errors import FieldError, InputError
+from optimizer.formats.protocols import (
+    dump_protocol,
+    load_protocol,
+    parse_protocol,
+    shipped_protocols,
+)
 from optimizer.formats.records import to_record
+from optimizer.model.protocol import Goal, Objective
 
 
 def goals_of(name):
@@ -84,3 +91,48 @@ def test_the_example_in_the_manual_is_a_protocol():
     manual = (Path(__file__).parents[2] / "docs" / "protocols.md").read_text(encoding="utf-8")
     example = re.search(r"```json(.*?)```", manual, re.DOTALL)[1]
     assert parse_protocol(example.encode(), "example").targets[0].prescription_gy == 66
+
+
+@pytest.mark.parametrize("protocol", shipped_protocols(), ids=lambda protocol: protocol.name)
+def test_a_written_protocol_reads_back(protocol):
+    edited = replace(protocol, title='Pulmão "2"')
+    assert parse_protocol(dump_protocol(edited), "ours.json") == edited
+
+
+def test_the_starters_are_marked_as_examples():
+    courses = {
+        p.name: (p.prescription_gy("PTV"), p.fractions) for p in shipped_protocols() if p.is_example
+    }
+    assert courses == {"generic": (60, 30), "lung": (60, 30), "prostate": (78, 39)}
+
+
+def test_a_variation_tolerates_a_miss_without_meeting_the_goal():
+    ceiling, floor = Goal("A", "Max[Gy]", "<=", 45, 50), Goal("A", "Min[Gy]", ">=", 57, 54)
+    assert [ceiling.tolerates(gy) for gy in (45, 46, 50, 51)] == [False, True, True, False]
+    assert [floor.tolerates(gy) for gy in (57, 56, 54, 53)] == [False, True, True, False]
+    assert not ceiling.is_met_by(46)
+
+
+LUNG = load_protocol("lung")
+
+
+@pytest.mark.parametrize(
+    ("value", "changes", "path"),
+    [
+        (LUNG.regions[0], {"prescription_gy": None}, ("prescription_gy",)),
+        (LUNG.objectives[0], {"over_weight": -1}, ("over_weight",)),
+        (LUNG.goals[0], {"metric": "Dmax"}, ("metric",)),
+        (LUNG.goals[0], {"limit": 4500}, ("limit",)),
+        (LUNG.goals[0], {"variation": 45}, ("variation",)),
+        (LUNG.goals[0], {"variation": float("nan")}, ("variation",)),
+        (LUNG, {"fractions": 0}, ("fractions",)),
+        (LUNG, {"regions": LUNG.regions[:2] * 2}, ("regions", 2, "name")),
+        (LUNG, {"goals": (LUNG.goals[0], Goal("A", "Max[Gy]", "<=", 1))}, ("goals", 1, "region")),
+        (LUNG, {"objectives": (Objective("PTV", 60, 0, 1, 1),)}, ("objectives", 0, "under_weight")),
+        (LUNG, {"objectives": ()}, ("objectives",)),
+    ],
+)
+def test_a_fault_leads_to_its_field(value, changes, path):
+    with pytest.raises(FieldError) as caught:
+        replace(value, **changes)
+    assert caught.value.path == path

@@ -1,0 +1,80 @@
+from dataclasses import replace
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from optimizer.errors import InputError
+from optimizer.formats.goal_csv import dump_goals, with_goals
+from optimizer.formats.protocols import load_protocol, shipped_protocols
+from optimizer.model.protocol import Goal, Region, Role
+
+LUNG = load_protocol("lung")
+HEADER = "Structure,Metric,Relation,Limit,Variation\n"
+GOALS = (Goal("SpinalCord", "D0.03cc[Gy]", "<=", 45.5, 50), Goal("PTV", "D95%[%]", ">=", 95))
+
+
+@pytest.mark.parametrize(
+    ("text", "encoding"),
+    [
+        (HEADER + "SpinalCord,D0.03cc[Gy],<=,45.5,50\nPTV,D95%[%],>=,95,", "utf-8"),
+        (HEADER + "cord,d0.03cc [gy],≤,45.5 Gy,≤ 50\r\n,,,,\r\nptv,D95%[%],≥,95%,-", "utf-8-sig"),
+        (
+            "Pulmão\n\nROI;METRIC;Limit;Acceptable\nCord;D0,03cc[Gy];< 45,5;50\nPTV;D95%[%];>95;",
+            "cp1252",
+        ),
+        (
+            (
+                "metric\tunit\tlimit\toperator\tregion\tvariation\tnote\n"
+                "D0.03cc[Gy]\tGy\t45,5\t'=<\tRückenmark\t50\tsee 2\nD95%[%]\t%\t95\t>\tPTV"
+            ),
+            "utf-16",
+        ),
+    ],
+)
+def test_goals_are_read_as_spreadsheets_save_them(text, encoding):
+    assert with_goals(LUNG, text.encode(encoding), "goals.csv") == replace(LUNG, goals=GOALS)
+
+
+def test_a_known_organ_that_the_protocol_lacks_becomes_a_region():
+    rows = "Fígado,Mean[Gy],<,30\nliver,V30Gy[%],<,30"
+    protocol = with_goals(LUNG, (HEADER + rows).encode(), "goals.csv")
+    assert protocol.regions == (*LUNG.regions, Region("Liver", Role.PARALLEL))
+    assert [goal.region for goal in protocol.goals] == ["Liver", "Liver"]
+
+
+@pytest.mark.parametrize(
+    ("row", "message"),
+    [
+        ("Cord_PRV,Max[Gy],<,45", "'Cord_PRV' is not one of the regions"),
+        ("Rückenmark,Max[Gy],<,45", "save the file as CSV UTF-8"),
+        ("Cord,Dmax,<,45", "'Dmax' is not a metric"),
+        ("Cord,Max[Gy],=,45", "either <= or >="),
+        ("Cord,Max[Gy],?,45", "either <= or >="),
+        ("Cord,Max[Gy],,45", "either <= or >="),
+        ("Cord,Max[Gy],<,>45", "either <= or >="),
+        ("Cord,Max[Gy],<,", "limit is missing"),
+        ("Cord,Max[Gy],<,45-50", "'45-50' is not a number"),
+        ("Cord,Max[Gy],<,150 cGy", "is in Gy, but its limit is in cGy"),
+        ('Cord,Max[cGy],<,"4,500"', "decimals or thousands"),
+        ("Cord,Max[Gy],<,45,5", "must be above the limit"),
+    ],
+)
+def test_a_fault_is_named_with_its_line(row, message):
+    with pytest.raises(InputError, match=f"^goals.csv, line 2: .*{message}"):
+        with_goals(LUNG, (HEADER + row).encode("cp1252"), "goals.csv")
+
+
+@pytest.mark.parametrize("protocol", shipped_protocols(), ids=lambda protocol: protocol.name)
+def test_written_goals_read_back(protocol):
+    assert with_goals(replace(protocol, goals=()), dump_goals(protocol), "goals.csv") == protocol
+
+
+@settings(derandomize=True, max_examples=60)
+@given(st.text("=+-@,;|\"'é脊 a", min_size=1, max_size=6).map(str.strip).filter(bool))
+def test_any_name_reads_back_and_is_no_formula(name):
+    goal = Goal(name, "Mean[Gy]", "<=", 1.125)
+    protocol = replace(LUNG, regions=(*LUNG.regions, Region(name, Role.PARALLEL)), goals=(goal,))
+    data = dump_goals(protocol)
+    assert data.decode().splitlines()[1].lstrip('"')[0] not in "=+-@"
+    assert with_goals(protocol, data, "goals.csv") == protocol
