@@ -149,6 +149,8 @@ class Constraints:
 
     def nearest_allowed(self, wanted_deg: Sequence[float]) -> BeamSet:
         """Free beams near the wanted ones: each takes the closest angle that leaves room."""
+        if self.allows(wanted_deg):
+            return beam_set(wanted_deg)
         placed: list[float] = []
         for wanted in wanted_deg:
             more = len(wanted_deg) - len(placed) - 1

@@ -8,7 +8,7 @@ number of workers or on which of them finishes first.
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from math import inf
 from typing import Protocol
 
@@ -62,6 +62,10 @@ class _Answer:
     def score(self) -> Score:
         is_bound = self.solution.stop is not SolverStop.CONVERGED
         return Score(self.trial.beams, self.solution.value, is_bound, self.solution.estimate)
+
+    def lightened(self) -> "_Answer":
+        is_rejected = self.solution.stop is SolverStop.CUT_OFF
+        return _Answer(self.trial, replace(self.solution, fluences=())) if is_rejected else self
 
     def settles(self, trial: Trial) -> bool:
         """A solve that was cut short is a rejection, and only for an equal or harder cut-off."""
@@ -128,13 +132,18 @@ class Evaluator:
 
     def evaluate(self, trials: Sequence[Trial]) -> list[Score]:
         """One round."""
-        return [scores[0] for scores in self._round([[trial] for trial in trials])]
+        return [
+            scores[0] for scores in self._round([[trial] for trial in trials], keep_rejected=True)
+        ]
 
     def first_successes(self, polls: Sequence[Sequence[Trial]]) -> list[Score | None]:
-        """One round: for each poll, the first of its trials that beats its cut-off."""
+        """One round: for each poll, the first of its trials that beats its cut-off.
+
+        The fluences of those that were cut short are not kept, as there are thousands.
+        """
         return [
             scores[-1] if scores and scores[-1].value < trials[len(scores) - 1].cut_off else None
-            for trials, scores in zip(polls, self._round(polls), strict=True)
+            for trials, scores in zip(polls, self._round(polls, keep_rejected=False), strict=True)
         ]
 
     def hold(self, score: Score) -> None:
@@ -151,7 +160,7 @@ class Evaluator:
             )
         )
 
-    def _round(self, asked: Sequence[Sequence[Trial]]) -> list[list[Score]]:
+    def _round(self, asked: Sequence[Sequence[Trial]], *, keep_rejected: bool) -> list[list[Score]]:
         polls = [_Poll(trials) for trials in asked]
         running: dict[Future[Solution], tuple[_Poll, int]] = {}
         try:
@@ -169,7 +178,7 @@ class Evaluator:
             ]
             for answers in used:
                 for answer in answers:
-                    self._remember(answer)
+                    self._remember(answer if keep_rejected else answer.lightened())
         return [[answer.score for answer in answers] for answers in used]
 
     def _start_more(
@@ -202,7 +211,7 @@ class Evaluator:
             *own.values(),
             *parents.values(),
         ]
-        start = next((answer.solution.fluences for answer in nearest if answer), ())
+        start = next(filter(None, (answer.solution.fluences for answer in nearest if answer)), ())
         return Request(trial.beams, start, trial.effort, trial.cut_off, trial.alignment)
 
     def _remember(self, answer: _Answer) -> None:

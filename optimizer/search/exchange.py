@@ -131,8 +131,9 @@ class _Exchange:
 
     def _challenge(self, challengers: list[Free]) -> None:
         """Solve the sets at every alignment, and hold the best if it beats the held one."""
+        # The favourite will most likely be held, so its long nominal solve runs beside the others.
         asked = [(free, n, None) for free in challengers for n in range(len(ALIGNMENTS))]
-        self._solve(asked, inf, _LOOK)
+        self._solve(asked, inf, _LOOK, beside=[Trial(self._beams(challengers[0]))])
         mean, free = min(
             (fmean(s.estimate for s in self._scores[f].values()), f) for f in challengers
         )
@@ -142,7 +143,11 @@ class _Exchange:
             [self._evaluator.best] = self._evaluator.evaluate([Trial(self._beams(free))])
 
     def _solve(
-        self, asked: Sequence[tuple[Free, int, Free | None]], cut_off: float, effort: Effort
+        self,
+        asked: Sequence[tuple[Free, int, Free | None]],
+        cut_off: float,
+        effort: Effort,
+        beside: Sequence[Trial] = (),
     ) -> None:
         trials = [
             Trial(
@@ -154,7 +159,8 @@ class _Exchange:
             )
             for free, n, parent in asked
         ]
-        for (free, n, _), score in zip(asked, self._evaluator.evaluate(trials), strict=True):
+        scores = self._evaluator.evaluate([*beside, *trials])[len(beside) :]
+        for (free, n, _), score in zip(asked, scores, strict=True):
             self._scores.setdefault(free, {})[n] = score
 
     def _fit(self, sidedness: tuple[float, ...]) -> Surrogate:

@@ -16,6 +16,7 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import cho_solve, cholesky, solve_triangular
+from scipy.sparse import csr_array
 
 Doubles = NDArray[np.float64]
 Sets = NDArray[np.intp]
@@ -78,24 +79,29 @@ class Surrogate:
         covariance = self._covariance(sets, self._sets)
         expected = covariance @ self._weights
         known = solve_triangular(self._root, covariance.T, lower=True, check_finite=False)
-        prior = _angle_table()[sets[:, :, None], sets[:, None, :]].sum(axis=(1, 2))
-        variance = prior + _SMOOTH**2 + _LEVEL**2 - (known**2).sum(axis=0)
+        prior = self._covariance(sets, sets)
+        variance = np.diag(prior) - (known**2).sum(axis=0)
         picked: list[int] = []
         learned = np.zeros((0, len(sets)))
         for _ in range(min(count, len(sets))):
             hope = expected - optimism * self._scale * np.sqrt(np.maximum(variance, 0))
             hope[picked] = np.inf
             picked.append(best := int(hope.argmin()))
-            shared = self._covariance(sets, sets[[best]])[:, 0]
-            shared -= known.T @ known[:, best] + learned.T @ learned[:, best]
+            shared = prior[best] - known.T @ known[:, best] - learned.T @ learned[:, best]
             lesson = shared / np.sqrt(max(variance[best], 0) + sets.shape[1] * _LUCK**2)
             learned, variance = np.vstack([learned, lesson]), variance - lesson**2
         return picked
 
     def _covariance(self, first: Sets, second: Sets) -> Doubles:
         features = _features(_SMOOTH_WIDTH_DEG, self.sidedness)
-        smooth = np.exp(_squared_distances(features, first, second) / (-2 * _SMOOTH_LENGTH**2))
-        return np.asarray(_SMOOTH**2 * smooth + _summed(_angle_table(), first, second) + _LEVEL**2)
+        # In place, as these are the largest arrays of a search.
+        covariance = _squared_distances(features, first, second)
+        covariance *= -0.5 / _SMOOTH_LENGTH**2
+        np.exp(covariance, out=covariance)
+        covariance *= _SMOOTH**2
+        covariance += _summed(_angle_table(), first, second)
+        covariance += _LEVEL**2
+        return covariance
 
 
 def unlikeness(first: Sets, second: Sets) -> Doubles:
@@ -104,14 +110,23 @@ def unlikeness(first: Sets, second: Sets) -> Doubles:
 
 
 def _squared_distances(features: Doubles, first: Sets, second: Sets) -> Doubles:
-    a, b = features[first].sum(axis=1), features[second].sum(axis=1)
-    return np.asarray((a**2).sum(axis=1)[:, None] + (b**2).sum(axis=1) - 2 * a @ b.T)
+    a, b = _over_beams(features, first), _over_beams(features, second)
+    distances = a @ (-2 * b.T)
+    distances += (a**2).sum(axis=1)[:, None]
+    distances += (b**2).sum(axis=1)
+    return distances
 
 
 def _summed(table: Doubles, first: Sets, second: Sets) -> Doubles:
     """For each pair of sets, the table summed over all pairs of their beams."""
-    by_angle = np.ascontiguousarray(table[second].sum(axis=1).T)
-    return np.asarray(sum(by_angle[beam] for beam in first.T))
+    return _over_beams(_over_beams(table, second).T, first)
+
+
+def _over_beams(by_angle: Doubles, sets: Sets) -> Doubles:
+    """For each set, the sum of its beams' rows."""
+    starts = np.arange(0, sets.size + 1, sets.shape[1])
+    has_beam = csr_array((np.ones(sets.size), sets.ravel(), starts), shape=(len(sets), 360))
+    return np.asarray(has_beam @ by_angle)
 
 
 @cache
