@@ -7,9 +7,9 @@ from bao_site.cli import output
 from bao_site.cli.runner import Outcome
 from optimizer.analysis.sweep import beam_count_sentences
 from optimizer.analysis.tables import ROBUST_MEANING, format_value, plan_tables, plan_titles
+from optimizer.analysis.verdict import default_beam_count, judge
 from optimizer.model.plan import Plan
 from optimizer.model.settings import STRATEGY_TITLES
-from planning.verdict import default_beam_count, judge
 
 
 def plan_json(outcome: Outcome) -> dict[str, object]:

@@ -7,6 +7,7 @@ from ninja.pagination import paginate
 
 from optimizer.analysis.sweep import beam_count_sentences
 from optimizer.analysis.tables import plan_tables
+from optimizer.analysis.verdict import default_beam_count, judge
 from optimizer.errors import InputError
 from planning import access, runs
 from planning.api.paging import MAX_INDEX, Paging
@@ -19,7 +20,6 @@ from planning.api.run_schemas import (
     RunOut,
 )
 from planning.models import Machine, Plan, Protocol, Run
-from planning.verdict import default_beam_count, judge
 
 router = Router(tags=["Runs and plans"])
 

@@ -5,6 +5,7 @@ from django.db import models
 from django.urls import reverse
 
 import optimizer
+from optimizer.analysis.verdict import Verdict, default_beam_count, judge
 from optimizer.formats.arrays import parse_delivery
 from optimizer.formats.records import from_record
 from optimizer.model import plan
@@ -15,7 +16,6 @@ from planning.models.frozen import Frozen
 from planning.models.job import SEARCH_QUEUE, SHORT_QUEUE, Job
 from planning.models.library import Machine, Protocol
 from planning.models.patient import Patient
-from planning.verdict import Verdict, default_beam_count, judge
 
 
 class Run(Job):

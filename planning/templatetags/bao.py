@@ -10,12 +10,13 @@ from django.urls import reverse
 from django.utils.html import format_html
 
 from bao_site.style import STRATEGY_LINES
+from optimizer.analysis import verdict
 from optimizer.analysis.tables import ROBUST_MEANING, format_value
 from optimizer.model.assessment import GoalResult
 from optimizer.model.plan import Plan, RobustDecrease
 from optimizer.model.settings import STRATEGY_TITLES, Settings
 from optimizer.wording import counted
-from planning import access, verdict
+from planning import access
 from planning.models import Run
 
 register = template.Library()

@@ -7,6 +7,7 @@ from django.views.decorators.http import require_safe
 
 from optimizer.analysis.sweep import beam_count_sentences
 from optimizer.analysis.tables import plan_tables
+from optimizer.analysis.verdict import default_beam_count, judge
 from optimizer.model.assessment import GoalResult
 from optimizer.model.plan import Plan
 from optimizer.model.protocol import Intent
@@ -15,7 +16,6 @@ from optimizer.wording import listing
 from planning import access
 from planning.figures.dvh import dvh_figure
 from planning.figures.sweep import sweep_figure
-from planning.verdict import default_beam_count, judge
 from planning.views.query import whole_number
 
 

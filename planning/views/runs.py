@@ -9,13 +9,13 @@ from django.views.decorators.http import require_POST, require_safe
 from django_htmx.http import HTMX_STOP_POLLING
 
 from bao_site.style import STRATEGY_LINES
+from optimizer.analysis.verdict import caveats, default_beam_count
 from optimizer.model.plan import Plan
 from optimizer.model.settings import SEARCHES, STRATEGY_TITLES, Settings
 from planning import access, runs
 from planning.models import Run, Status
 from planning.models.job import PENDING
 from planning.templatetags.bao import percent, shift_range
-from planning.verdict import caveats, default_beam_count
 from planning.views.query import whole_number
 
 EVENTS_PER_POLL = 500

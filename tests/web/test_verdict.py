@@ -3,12 +3,12 @@
 import pytest
 
 from bao_site.style import STRATEGY_LINES, structure_colours
+from optimizer.analysis.verdict import judge
 from optimizer.model.assessment import Assessment, GoalResult
 from optimizer.model.constraints import Constraints, Sector
 from optimizer.model.plan import Plan, RobustDecrease, SearchStop, SolverStop, Timing
 from optimizer.model.settings import STRATEGY_TITLES
 from planning.templatetags.bao import goal_value
-from planning.verdict import judge
 
 AS_GOOD = "No clear gain: equispaced beams are as good for this patient."
 AS_GOOD_AS_THESE = "No clear gain: equispaced beams are as good as these angles for this patient."

@@ -1,4 +1,4 @@
-"""What a comparison comes to, in words. Every page and the API say it with these."""
+"""What a comparison comes to, in words. Commands, pages and the API all say it with these."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
