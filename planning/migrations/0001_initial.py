@@ -157,6 +157,31 @@ class Migration(migrations.Migration):
             },
         ),
         migrations.CreateModel(
+            name="ReferenceDose",
+            fields=[
+                (
+                    "id",
+                    models.BigAutoField(
+                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
+                    ),
+                ),
+                ("created_at", models.DateTimeField(auto_now_add=True)),
+                ("name", models.TextField()),
+                ("dose_file", models.FileField(max_length=200, upload_to="")),
+                (
+                    "patient",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.CASCADE,
+                        related_name="reference_doses",
+                        to="planning.patient",
+                    ),
+                ),
+            ],
+            options={
+                "ordering": ("id",),
+            },
+        ),
+        migrations.CreateModel(
             name="Run",
             fields=[
                 (
