@@ -1,12 +1,15 @@
 """What an installation holds before anybody has used it."""
 
+from django.contrib.auth.models import User
 from django.db import transaction
 
 from optimizer.formats.machines import default_machine
 from optimizer.formats.protocols import shipped_protocols
 from optimizer.formats.records import to_record
 from planning.imports import start_phantom_import
-from planning.models import Machine, Protocol
+from planning.models import Machine, Protocol, Team, TeamRole
+
+FIRST_TEAM = "Radiotherapy"
 
 
 @transaction.atomic
@@ -15,7 +18,10 @@ def first_start() -> None:
     is_new = not Machine.objects.exists()
     store_shipped()
     if is_new:
-        start_phantom_import()
+        team = Team.objects.create(name=FIRST_TEAM)
+        for admin in User.objects.filter(is_superuser=True):
+            team.memberships.create(user=admin, roles=[TeamRole.ADMIN])
+        start_phantom_import(team)
 
 
 def store_shipped() -> None:

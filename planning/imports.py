@@ -19,7 +19,7 @@ from optimizer.model.case import Case
 from optimizer.model.protocol import Intent
 from optimizer.model.settings import Settings
 from planning import jobs
-from planning.models import Patient, Protocol, Status, Structure, Upload
+from planning.models import Patient, Protocol, Status, Structure, Team, Upload
 from planning.models.patient import MAX_LABEL_LENGTH
 from planning.runs import start_run
 
@@ -28,12 +28,13 @@ PHANTOM_SETTINGS = Settings(strategies=("equispaced", "iterative", "multistart",
 _MAX_FILE_NAME_BYTES = 200
 
 
-def start_import(file: "UploadedFile[Any]", label: str, *, user: User) -> Upload:
+def start_import(file: "UploadedFile[Any]", label: str, *, team: Team, user: User) -> Upload:
     """Queue a dataset's import. Without a label, the patient is called after the file."""
     file_name = file.name or "dataset"
     path = default_storage.save(f"incoming/{uuid4().hex}", file)
     try:
         upload = Upload.objects.create(
+            team=team,
             label=label or Path(file_name).stem[:MAX_LABEL_LENGTH],
             file=path,
             file_name=file_name,
@@ -46,9 +47,9 @@ def start_import(file: "UploadedFile[Any]", label: str, *, user: User) -> Upload
     return upload
 
 
-def start_phantom_import() -> Upload:
+def start_phantom_import(team: Team) -> Upload:
     """Queue the phantom's import, which goes on to queue its comparison."""
-    upload = Upload.objects.create(label=PHANTOM_LABEL)
+    upload = Upload.objects.create(team=team, label=PHANTOM_LABEL)
     jobs.enqueue(upload)
     return upload
 
@@ -60,19 +61,22 @@ def execute(upload: Upload) -> None:
     data = dump_case(case)
     with jobs.stored_file(upload, "case.npz", data) as path, jobs.guarded(upload) as row:
         row.patient = store_patient(
-            case, path, sha256(data).hexdigest(), is_synthetic=row.is_phantom
+            row.team, case, path, sha256(data).hexdigest(), is_synthetic=row.is_phantom
         )
         row.end(Status.FINISHED)
         if row.is_phantom:
             start_run(row.patient, PHANTOM_SETTINGS, user=None)
 
 
-def store_patient(case: Case, case_file: str, case_sha256: str, *, is_synthetic: bool) -> Patient:
+def store_patient(
+    team: Team, case: Case, case_file: str, case_sha256: str, *, is_synthetic: bool
+) -> Patient:
     """The rows of a case whose arrays are stored. Raises InputError if no protocol fits it."""
     protocols = {row.name: row for row in Protocol.current()}
     fitting = choose_protocol(case, [row.value for row in protocols.values()])
     intent = apply_protocol(case, fitting)
     patient = Patient.objects.create(
+        team=team,
         label=case.name,
         is_synthetic=is_synthetic,
         case_file=case_file,

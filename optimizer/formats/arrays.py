@@ -7,7 +7,7 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import asdict
+from dataclasses import asdict, fields
 from typing import Any
 
 import numpy as np
@@ -16,10 +16,12 @@ from numpy.typing import NDArray
 from optimizer.errors import InputError
 from optimizer.formats.records import check_format
 from optimizer.model.case import BODY, Case, Grid, Structure
+from optimizer.model.dose import DoseGrid
 from optimizer.model.plan import Delivery, Fluence
 
 _CASE = ("bao-case", 1)
 _DELIVERY = ("bao-delivery", 1)
+_DOSE = ("bao-dose", 1)
 _FLUENCE_FIELDS = {"gantry_deg": float, "beamlet_mm": float, "first_row": int, "first_column": int}
 
 _Arrays = dict[str, NDArray[Any]]
@@ -67,15 +69,25 @@ def dump_delivery(delivery: Delivery) -> bytes:
 def parse_delivery(data: bytes) -> Delivery:
     with _parse(_DELIVERY, data) as (header, arrays):
         fluences = tuple(
-            Fluence(**fields, weights=arrays[f"fluence_{n}"])
-            for n, fields in enumerate(header["fluences"])
+            Fluence(**beam, weights=arrays[f"fluence_{n}"])
+            for n, beam in enumerate(header["fluences"])
         )
         return Delivery(fluences, _grid(header), arrays["dose_gy"])
 
 
+def dump_dose(dose: DoseGrid) -> bytes:
+    arrays = {field.name: getattr(dose, field.name) for field in fields(dose)}
+    return _dump(_DOSE, {}, {name: array for name, array in arrays.items() if array is not None})
+
+
+def parse_dose(data: bytes) -> DoseGrid:
+    with _parse(_DOSE, data) as (_, arrays):
+        return DoseGrid(**arrays)
+
+
 def _grid(header: dict[str, Any]) -> Grid:
-    fields: dict[str, Any] = {field: tuple(values) for field, values in header["grid"].items()}
-    return Grid(**fields)
+    sides: dict[str, Any] = {field: tuple(values) for field, values in header["grid"].items()}
+    return Grid(**sides)
 
 
 def _dump(kind: tuple[str, int], header: dict[str, Any], arrays: _Arrays) -> bytes:

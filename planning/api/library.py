@@ -47,5 +47,5 @@ def list_machines(request: HttpRequest) -> QuerySet[Machine]:
 @router.post("/machines", response={201: MachineOut}, operation_id="add_machine")
 def add_machine(request: HttpRequest, file: File[UploadedFile]) -> Status[Machine]:
     """Admins only. The file is one made by `bao commission`."""
-    access.require_admin(request)
+    access.require_site_admin(request)
     return Status(201, machines.add_machine(file))

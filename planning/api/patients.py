@@ -10,7 +10,7 @@ from optimizer.errors import InputError
 from planning import access, imports
 from planning.api.paging import Paging
 from planning.forms import UploadForm
-from planning.models import Patient, Status, Upload
+from planning.models import Patient, Right, Status, Upload
 
 router = Router(tags=["Patients"])
 
@@ -61,11 +61,16 @@ def upload_patient(
     request: HttpRequest, file: File[UploadedFile], label: Form[str] = ""
 ) -> HttpStatus[Upload]:
     """Admins only. A worker imports the file; follow the upload until it has a `patient_id`."""
-    admin = access.require_admin(request)
+    team = access.get_team(request, None, Right.ADMINISTER)
     form = UploadForm({"label": label}, request.FILES)
     for field, errors in form.errors.items():
         raise InputError(f"{field}: {errors[0]}")
-    return HttpStatus(202, imports.start_import(file, form.cleaned_data["label"], user=admin))
+    return HttpStatus(
+        202,
+        imports.start_import(
+            file, form.cleaned_data["label"], team=team, user=access.user_of(request)
+        ),
+    )
 
 
 @router.get("/uploads/{int:upload_id}", response=UploadOut, operation_id="get_upload")

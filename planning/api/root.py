@@ -15,7 +15,7 @@ from ninja.security import HttpBasicAuth, SessionAuth
 
 import optimizer
 from optimizer.errors import InputError
-from planning.api import library, patients, runs
+from planning.api import exploration, exports, library, operations, patients, review, runs, studies
 
 
 class Password(HttpBasicAuth):
@@ -50,7 +50,7 @@ api = NinjaAPI(
     auth=[Password(), Session()],
     docs=DocsInTheSite(),
 )
-for module in (patients, runs, library):
+for module in (patients, runs, review, exploration, exports, studies, library, operations):
     api.add_router("", module.router)
 
 

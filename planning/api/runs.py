@@ -19,7 +19,7 @@ from planning.api.run_schemas import (
     RunIn,
     RunOut,
 )
-from planning.models import Machine, Plan, Protocol, Run
+from planning.models import Machine, Plan, Protocol, Right, Run
 
 router = Router(tags=["Runs and plans"])
 
@@ -40,7 +40,7 @@ def list_runs(request: HttpRequest, patient_id: int | None = None) -> QuerySet[R
 def start_run(request: HttpRequest, body: RunIn) -> Status[Run]:
     """Queue a comparison. Settings that are left out have the defaults of `bao plan`."""
     run = runs.start_run(
-        access.get_patient(request, body.patient_id),
+        access.get_patient(request, body.patient_id, Right.PLAN),
         body.settings,
         user=access.user_of(request),
         protocol=_chosen(Protocol, body.protocol_id),

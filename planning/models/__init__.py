@@ -1,19 +1,33 @@
 """What PostgreSQL holds. The optimizer's values are kept as versioned records, arrays as files."""
 
+from planning.models.audit import AuditEntry
+from planning.models.imported import ReferenceDose
 from planning.models.job import Job, Status
+from planning.models.landscape import Landscape
 from planning.models.library import Machine, Protocol
 from planning.models.patient import Patient, Structure, Upload
 from planning.models.run import Plan, Run, RunEvent
+from planning.models.study import Study, StudyMember
+from planning.models.team import Membership, Right, Team, TeamRole
 
 __all__ = [
+    "AuditEntry",
     "Job",
+    "Landscape",
     "Machine",
+    "Membership",
     "Patient",
     "Plan",
     "Protocol",
+    "ReferenceDose",
+    "Right",
     "Run",
     "RunEvent",
     "Status",
     "Structure",
+    "Study",
+    "StudyMember",
+    "Team",
+    "TeamRole",
     "Upload",
 ]

@@ -11,6 +11,7 @@ from optimizer.model.protocol import Role
 from planning.models.frozen import Frozen
 from planning.models.job import Job, Status
 from planning.models.library import Protocol
+from planning.models.team import Team
 
 MAX_LABEL_LENGTH = 80
 _ROLE_TITLES = {
@@ -24,6 +25,7 @@ _ROLE_TITLES = {
 class Patient(models.Model):
     """An imported case. It exists only once its import has succeeded."""
 
+    team = models.ForeignKey(Team, models.PROTECT, related_name="patients")
     label = models.CharField(max_length=MAX_LABEL_LENGTH)
     is_synthetic = models.BooleanField(default=False)
     case_file = models.FileField(max_length=200)
@@ -85,6 +87,7 @@ class Upload(Job):
 
     actor_name = "import_upload"
 
+    team = models.ForeignKey(Team, models.PROTECT, related_name="+")
     label = models.CharField(max_length=MAX_LABEL_LENGTH)
     file = models.FileField(max_length=200, blank=True)
     file_name = models.TextField(blank=True)

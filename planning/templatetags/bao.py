@@ -16,11 +16,9 @@ from optimizer.model.assessment import GoalResult
 from optimizer.model.plan import Plan, RobustDecrease
 from optimizer.model.settings import STRATEGY_TITLES, Settings
 from optimizer.wording import counted
-from planning import access
 from planning.models import Run
 
 register = template.Library()
-register.filter("is_admin", access.is_admin)
 register.filter("caveats", verdict.caveats)
 
 _NO_BREAK = "\u00a0"

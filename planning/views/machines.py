@@ -16,7 +16,7 @@ def machine_list(request: HttpRequest) -> HttpResponse:
 
 @require_POST
 def add_machine(request: HttpRequest) -> HttpResponse:
-    access.require_admin(request)
+    access.require_site_admin(request)
     form = MachineForm(request.POST, request.FILES)
     if form.is_valid():
         try:

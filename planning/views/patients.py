@@ -9,7 +9,7 @@ from django.views.decorators.http import require_POST, require_safe
 from optimizer.errors import InputError
 from planning import access, imports, runs
 from planning.forms import ComparisonForm, UploadForm
-from planning.models import Patient, Run, Status
+from planning.models import Patient, Right, Run, Status
 from planning.views.polling import answer_poll, is_poll, state_of
 
 PATIENTS_PER_PAGE = 25
@@ -25,17 +25,22 @@ def patient_list(request: HttpRequest) -> HttpResponse:
 
 @require_POST
 def upload(request: HttpRequest) -> HttpResponse:
-    admin = access.require_admin(request)
+    team = access.get_team(request, None, Right.ADMINISTER)
     form = UploadForm(request.POST, request.FILES)
     if not form.is_valid():
         return _list_page(request, form)
-    imports.start_import(form.cleaned_data["file"], form.cleaned_data["label"], user=admin)
+    imports.start_import(
+        form.cleaned_data["file"],
+        form.cleaned_data["label"],
+        team=team,
+        user=access.user_of(request),
+    )
     return redirect("patients")
 
 
 @require_POST
 def dismiss_upload(request: HttpRequest, upload_id: int) -> HttpResponse:
-    access.require_admin(request)
+    access.get_upload(request, upload_id)
     access.uploads(request).filter(pk=upload_id, status=Status.FAILED).delete()
     return redirect("patients")
 
@@ -50,7 +55,7 @@ def patient_page(request: HttpRequest, patient_id: int) -> HttpResponse:
 
 @require_POST
 def start_run(request: HttpRequest, patient_id: int) -> HttpResponse:
-    patient = access.get_patient(request, patient_id)
+    patient = access.get_patient(request, patient_id, Right.PLAN)
     form = ComparisonForm(patient, request.POST)
     if form.is_valid():
         try:

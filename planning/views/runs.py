@@ -82,7 +82,7 @@ def _news(request: HttpRequest, run: Run, cursor: int, seen: str | None) -> dict
         "state": state,
         "state_is_new": state != seen,
         "ahead": ahead,
-        "may_cancel": access.may_cancel(access.user_of(request), run),
+        "may_cancel": access.may_cancel(request, run),
     }
 
 

@@ -19,14 +19,14 @@ class ChangePassword(SuccessMessageMixin, PasswordChangeView):  # type: ignore[t
 
 @require_safe
 def user_list(request: HttpRequest) -> HttpResponse:
-    access.require_admin(request)
+    access.require_site_admin(request)
     return _page(request, NewUserForm())
 
 
 @require_POST
 @sensitive_post_parameters()
 def add_user(request: HttpRequest) -> HttpResponse:
-    access.require_admin(request)
+    access.require_site_admin(request)
     form = NewUserForm(request.POST)
     if not form.is_valid():
         return _page(request, form)

@@ -7,6 +7,7 @@ from optimizer.formats.protocols import shipped_protocols
 from optimizer.matching import apply_protocol, choose_protocol
 from optimizer.model.settings import Settings
 from planning.bootstrap import store_shipped
+from planning.models import Team
 from tests.web.datasets import patient_zip
 from tests.web.rows import Tape, import_now
 
@@ -53,8 +54,22 @@ def patient(shipped, dataset, admin_user, django_capture_on_commit_callbacks):
 
 
 @pytest.fixture
-def user(django_user_model):
-    return django_user_model.objects.create_user("planner", password="password")
+def team(db):
+    return Team.objects.create(name="Head and neck")
+
+
+@pytest.fixture
+def admin_user(admin_user, team):
+    """An admin of the site and of the team."""
+    team.memberships.create(user=admin_user, roles=["admin"])
+    return admin_user
+
+
+@pytest.fixture
+def user(django_user_model, team):
+    user = django_user_model.objects.create_user("planner", password="password")
+    team.memberships.create(user=user, roles=["planner"])
+    return user
 
 
 @pytest.fixture

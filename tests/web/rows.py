@@ -13,7 +13,9 @@ from tests.web.datasets import as_upload
 
 
 def import_now(data, admin, label=""):
-    upload = imports.start_import(as_upload(data), label, user=admin)
+    upload = imports.start_import(
+        as_upload(data), label, team=admin.memberships.get().team, user=admin
+    )
     jobs.attempt(Upload, upload.pk, imports.execute)
     return Upload.objects.get(pk=upload.pk)
 

@@ -69,7 +69,9 @@ def test_an_ordinary_user_sees_no_upload(shipped, admin_user, user_client):
 
 
 def test_the_list_polls_until_the_import_has_ended(shipped, admin_user, admin_client, dataset):
-    upload = imports.start_import(as_upload(dataset.read_bytes()), "", user=admin_user)
+    upload = imports.start_import(
+        as_upload(dataset.read_bytes()), "", team=admin_user.memberships.get().team, user=admin_user
+    )
     poll = f"/?seen={admin_client.get('/').context['state']}"
     assert admin_client.get(poll, headers={"HX-Request": "true"}).status_code == 204
     jobs.attempt(Upload, upload.pk, imports.execute)

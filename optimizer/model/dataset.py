@@ -1,0 +1,42 @@
+"""All that is kept of what a user brings for one patient."""
+
+from dataclasses import dataclass
+
+from optimizer.model.case import Case, Point
+from optimizer.model.dose import DoseGrid
+
+
+@dataclass(frozen=True, eq=False)
+class ReferenceDose:
+    """A whole plan's dose from another planning system, to compare with."""
+
+    name: str
+    """Made by the reader, never copied from a file's free text."""
+    dose: DoseGrid
+
+
+@dataclass(frozen=True)
+class ClinicPlan:
+    """The photon treatment beams of a plan from another planning system."""
+
+    name: str
+    """Made by the reader, never copied from a file's free text."""
+    gantry_deg: tuple[float, ...]
+    isocentre_mm: Point | None
+
+
+@dataclass(frozen=True)
+class DicomSource:
+    """What an export must refer to, to land on the clinic's own images."""
+
+    study_uid: str
+    frame_of_reference_uid: str
+    structure_set_uid: str
+
+
+@dataclass(frozen=True, eq=False)
+class Dataset:
+    case: Case
+    reference_doses: tuple[ReferenceDose, ...] = ()
+    clinic_plans: tuple[ClinicPlan, ...] = ()
+    dicom: DicomSource | None = None

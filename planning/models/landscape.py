@@ -1,0 +1,46 @@
+from functools import cached_property
+
+from django.db import models
+
+from optimizer.formats.records import from_record
+from optimizer.model.landscape import Sensitivity, TwoBeamSurface
+from planning.models.job import SEARCH_QUEUE, Job
+from planning.models.run import Plan
+
+
+class LandscapeKind(models.TextChoices):
+    BEAMS = "beams", "Each beam round the circle"
+    SURFACE = "surface", "The two-beam surface"
+
+
+class Landscape(Job):
+    """A map of the FMO value over beam angles, on the objective of one plan."""
+
+    actor_name = "map_landscape"
+
+    plan = models.ForeignKey(Plan, models.CASCADE, related_name="landscapes")
+    kind = models.CharField(max_length=16, choices=LandscapeKind)
+    fraction_done = models.FloatField(default=0)
+    record = models.JSONField(null=True)
+
+    class Meta(Job.Meta):
+        constraints = (
+            models.UniqueConstraint(fields=("plan", "kind"), name="landscape_is_unique"),
+        )
+
+    def __str__(self) -> str:
+        return f"Landscape {self.pk}"
+
+    @property
+    def queue(self) -> str:
+        """Hundreds of solves, for which no what-if plan should wait."""
+        return SEARCH_QUEUE
+
+    @cached_property
+    def value(self) -> Sensitivity | TwoBeamSurface | None:
+        """None unless the job has finished."""
+        if self.record is None:
+            return None
+        if self.kind == LandscapeKind.BEAMS:
+            return from_record(Sensitivity, self.record)
+        return from_record(TwoBeamSurface, self.record)
