@@ -12,7 +12,7 @@ import sys
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
-from bao_site.cli import commission, field, inspect, manage, plan, serve, study
+from bao_site.cli import commission, dvh, field, inspect, manage, plan, serve, study
 from bao_site.cli.output import note
 from optimizer import __version__
 from optimizer.errors import InputError
@@ -24,6 +24,7 @@ _COMMANDS = (
     plan,
     study,
     field,
+    dvh,
     commission,
     manage,
 )
