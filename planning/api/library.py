@@ -34,7 +34,7 @@ class MachineOut(VersionOut):
 @paginate(Paging)
 def list_protocols(request: HttpRequest) -> QuerySet[Protocol]:
     """Every version, by name and newest first."""
-    return Protocol.objects.all()
+    return Protocol.visible_to(access.teams(request))
 
 
 @router.get("/machines", response=list[MachineOut], operation_id="list_machines")

@@ -1,8 +1,9 @@
 from django.urls import path
 
-from planning.views import machines
+from planning.views import machines, protocols
 
 urlpatterns = [
+    path("protocols/", protocols.protocol_list, name="protocols"),
     path("machines/", machines.machine_list, name="machines"),
     path("machines/add/", machines.add_machine, name="add-machine"),
 ]
