@@ -112,6 +112,15 @@ class Migration(migrations.Migration):
                         to=settings.AUTH_USER_MODEL,
                     ),
                 ),
+                (
+                    "team",
+                    models.ForeignKey(
+                        null=True,
+                        on_delete=django.db.models.deletion.CASCADE,
+                        related_name="+",
+                        to="planning.team",
+                    ),
+                ),
             ],
             options={
                 "ordering": ("name", "-version"),
@@ -610,12 +619,6 @@ class Migration(migrations.Migration):
             },
         ),
         migrations.AddConstraint(
-            model_name="protocol",
-            constraint=models.UniqueConstraint(
-                fields=("name", "version"), name="protocol_version_is_unique"
-            ),
-        ),
-        migrations.AddConstraint(
             model_name="plan",
             constraint=models.UniqueConstraint(
                 fields=("run", "strategy", "beam_count"), name="plan_is_unique"
@@ -635,6 +638,25 @@ class Migration(migrations.Migration):
             model_name="studymember",
             constraint=models.UniqueConstraint(
                 fields=("study", "patient"), name="study_member_is_unique"
+            ),
+        ),
+        migrations.AddConstraint(
+            model_name="protocol",
+            constraint=models.UniqueConstraint(
+                fields=("team", "name", "version"),
+                name="protocol_version_is_unique",
+                nulls_distinct=False,
+            ),
+        ),
+        migrations.AddConstraint(
+            model_name="protocol",
+            constraint=models.CheckConstraint(
+                condition=models.Q(
+                    models.Q(("is_shipped", True), ("team", None)),
+                    models.Q(("is_shipped", False), ("team__isnull", False)),
+                    _connector="OR",
+                ),
+                name="protocol_is_shipped_or_a_teams",
             ),
         ),
         migrations.AddConstraint(
