@@ -1,75 +1,141 @@
-"""From the dose on every voxel to DVHs, metrics and the verdict on each goal."""
+"""From a dose to DVHs, metrics and the verdict on each goal."""
+
+from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
+from optimizer.analysis.indices import conformity_index, homogeneity_index
 from optimizer.analysis.metrics import Metric
 from optimizer.analysis.overlap import explain_failure
+from optimizer.analysis.sampling import Samples, sample_structure
 from optimizer.model.assessment import Assessment, Dvh, GoalResult, StructureDose
-from optimizer.model.case import Case, Structure
-from optimizer.model.protocol import Goal, Intent, Region, Role
+from optimizer.model.case import Case, Point, Structure
+from optimizer.model.dose import DoseGrid
+from optimizer.model.protocol import MAX_DOSE_GY, Goal, Intent, Region
 
 DVH_STEP_GY = 0.25
 COMMON_METRICS = ("Mean[Gy]", "Max[Gy]")
 TARGET_METRICS = ("D95%[Gy]", "V93%[%]", "V110%[%]")
 
+_MOST_DVH_STEPS = 4000
 
-def assess(case: Case, intent: Intent, dose_gy: NDArray[np.floating]) -> Assessment:
-    """Judge a dose on the case's grid. Structures count whole, whatever they overlap.
+Dose = NDArray[np.floating] | DoseGrid
+"""A plan's dose in each voxel of the case's grid, or a dose on a grid of its own."""
+
+
+def assess(case: Case, intent: Intent, dose: Dose) -> Assessment:
+    """Judge a dose. Structures count whole, whatever they overlap.
 
     Targets come first, highest dose first; then the protocol's organs, the case's other
     structures and the body. Empty structures are left out.
     """
-    flat_gy = dose_gy.reshape(case.grid.shape).ravel()
-    protocol = intent.protocol
+    protocol, dose = intent.protocol, _as_grid(case, dose)
     regions = {intent.structure_names[r.name]: r for r in (*protocol.targets, *protocol.regions)}
     names = dict.fromkeys([*regions, *(structure.name for structure in case.structures)])
     structures = [case.structure(name) for name in names if name != case.body.name] + [case.body]
-    return Assessment(
-        tuple(
-            _structure_dose(structure, regions.get(structure.name), flat_gy, case.grid.voxel_cc)
-            for structure in structures
-            if structure.voxels.size
-        ),
-        tuple(_judge(goal, case, intent, flat_gy) for goal in protocol.goals),
-    )
+    doses, results, targets = {}, {}, {}
+    for structure in structures:
+        if not structure.volume_cc(case.grid):
+            continue
+        samples, region = sample_structure(structure, case.grid, dose), regions.get(structure.name)
+        doses[structure] = _structure_dose(structure, region, samples, case)
+        for goal in protocol.goals:
+            if intent.structure_names[goal.region] == structure.name:
+                results[goal] = _judge(goal, case, intent, samples)
+        if region and region.prescription_gy:
+            targets[structure] = samples
+    for target in targets:
+        doses[target] = _with_indices(target, targets, doses, case, dose)
+    return Assessment(tuple(doses.values()), tuple(results[goal] for goal in protocol.goals))
 
 
-def cumulative_dvh(doses_gy: NDArray[np.floating]) -> Dvh:
-    """From 100 % at 0 Gy down to the first step that no voxel reaches."""
-    counts = np.bincount((np.maximum(doses_gy, 0) / DVH_STEP_GY).astype(np.intp))
-    at_least = np.append(counts[::-1].cumsum()[::-1], 0)
-    return Dvh(DVH_STEP_GY, tuple(np.round(100 * at_least / doses_gy.size, 4).tolist()))
+def goal_spot_mm(case: Case, intent: Intent, dose: Dose, goal: Goal | GoalResult) -> Point | None:
+    """The structure's hottest point for an upper limit, and its coldest for a lower one.
+
+    None where none of its dose is known.
+    """
+    structure = case.structure(intent.structure_names[goal.region])
+    samples = sample_structure(structure, case.grid, _as_grid(case, dose))
+    if not (samples := samples[samples.known]).known.size:
+        return None
+    worst = samples.doses_gy.argmax() if goal.relation == "<=" else samples.doses_gy.argmin()
+    x, y, z = samples.points_mm[worst].tolist()
+    return x, y, z
+
+
+def cumulative_dvh(doses_gy: NDArray[np.floating], volumes_cc: NDArray[np.float64]) -> Dvh:
+    """From 100 % at 0 Gy down to the first step that no point reaches."""
+    # A file's wrong dose scaling must not ask for millions of steps.
+    step_gy = DVH_STEP_GY * (1 + float(doses_gy.max()) // (DVH_STEP_GY * _MOST_DVH_STEPS))
+    in_step_cc = np.bincount((np.maximum(doses_gy, 0) / step_gy).astype(np.intp), volumes_cc)
+    at_least_cc = np.append(in_step_cc[::-1].cumsum()[::-1], 0)
+    return Dvh(step_gy, tuple(np.round(100 * at_least_cc / at_least_cc[0], 4).tolist()))
+
+
+def _as_grid(case: Case, dose: Dose) -> DoseGrid:
+    if isinstance(dose, DoseGrid):
+        return dose
+    # No dose is computed outside the body, and those zeros must not pull down the dose in the skin.
+    return DoseGrid.on(case.grid, dose.view(), case.body.mask(case.grid))
 
 
 def _structure_dose(
-    structure: Structure, region: Region | None, flat_gy: NDArray[np.floating], voxel_cc: float
+    structure: Structure, region: Region | None, samples: Samples, case: Case
 ) -> StructureDose:
-    doses_gy = flat_gy[structure.voxels]
     prescription_gy = region.prescription_gy if region else None
-    is_target = region is not None and region.role is Role.TARGET
     return StructureDose(
         structure=structure.name,
         region=region.name if region else None,
         role=region.role if region else None,
         prescription_gy=prescription_gy,
-        volume_cc=doses_gy.size * voxel_cc,
+        volume_cc=structure.volume_cc(case.grid),
         metrics={
-            name: Metric.parse(name).value(doses_gy, voxel_cc, prescription_gy)
-            for name in COMMON_METRICS + (TARGET_METRICS if is_target else ())
+            name: samples.value(name, prescription_gy)
+            for name in COMMON_METRICS + (TARGET_METRICS if prescription_gy else ())
         },
-        dvh=cumulative_dvh(doses_gy),
+        dvh=cumulative_dvh(samples.doses_gy, samples.volumes_cc),
+        uncovered_pct=samples.uncovered_pct,
     )
 
 
-def _judge(goal: Goal, case: Case, intent: Intent, flat_gy: NDArray[np.floating]) -> GoalResult:
-    structure = case.structure(intent.structure_names[goal.region])
-    metric = Metric.parse(goal.metric)
-    doses_gy = flat_gy[structure.voxels]
-    value = metric.value(doses_gy, case.grid.voxel_cc, intent.protocol.prescription_gy(goal.region))
-    passed = goal.is_met_by(value)
+def _with_indices(
+    target: Structure,
+    targets: Mapping[Structure, Samples],
+    doses: Mapping[Structure, StructureDose],
+    case: Case,
+    dose: DoseGrid,
+) -> StructureDose:
+    own_gy = doses[target].prescription_gy or 0
+    enclosed = {t: each for t, each in targets.items() if (doses[t].prescription_gy or 0) >= own_gy}
+    return replace(
+        doses[target],
+        conformity_index=conformity_index(enclosed, own_gy, case, dose),
+        homogeneity_index=homogeneity_index(targets[target]),
+    )
+
+
+def _judge(goal: Goal, case: Case, intent: Intent, samples: Samples) -> GoalResult:
+    name, metric = intent.structure_names[goal.region], Metric.parse(goal.metric)
+    prescription_gy = intent.protocol.prescription_gy(goal.region)
+    value = highest = samples.value(goal.metric, prescription_gy)
+    if uncovered_pct := samples.uncovered_pct:
+        # Every metric rises with the dose, so these two enclose what the unknown part can do.
+        hottest_gy = np.where(samples.known, samples.doses_gy, MAX_DOSE_GY)
+        highest = metric.value(hottest_gy, samples.volumes_cc, prescription_gy)
+    verdicts = {(goal.is_met_by(each), goal.tolerates(each)) for each in (value, highest)}
+    is_known = len(verdicts) == 1
+    passed, tolerated = verdicts.pop() if is_known else (False, False)
+    explanation = None
+    if not is_known:
+        explanation = f"{uncovered_sentence(name, uncovered_pct)}, so the goal cannot be judged."
+    elif uncovered_pct:
+        explanation = f"{uncovered_sentence(name, uncovered_pct)}; no dose there alters the result."
+    elif not passed:
+        explanation = explain_failure(goal, case, intent, samples)
     return GoalResult(
-        structure=structure.name,
+        structure=name,
         region=goal.region,
         metric=str(metric),
         relation=goal.relation,
@@ -77,5 +143,15 @@ def _judge(goal: Goal, case: Case, intent: Intent, flat_gy: NDArray[np.floating]
         value=value,
         unit=metric.unit,
         passed=passed,
-        explanation=None if passed else explain_failure(goal, case, intent, doses_gy),
+        explanation=explanation,
+        variation=goal.variation,
+        tolerated=tolerated,
+        is_known=is_known,
+        uncovered_pct=uncovered_pct,
     )
+
+
+def uncovered_sentence(name: str, uncovered_pct: float) -> str:
+    """Without its full stop."""
+    share = f"{uncovered_pct:.1f}" if uncovered_pct >= 0.1 else "under 0.1"
+    return f"The dose is not known in {share} % of {name}"

@@ -14,6 +14,11 @@ _SYNTAX = re.compile(r"(mean|max|min|d|v)(?:(\d{1,6}(?:\.\d+)?|\.\d+)(%|cc|c?gy)
 _UNITS = {"gy": "Gy", "cgy": "cGy", "cc": "cc", "%": "%"}
 _DOSE_UNITS = ("Gy", "cGy", "%")
 _VOLUME_UNITS = ("cc", "%")
+_DECIMALS = 9
+"""Unrounded, 110 % of 70 Gy lies a hair above 77 Gy, and a whole volume a hair under 100 %."""
+
+Volumes = float | NDArray[np.float64]
+"""One for each dose, or one for all."""
 
 
 @dataclass(frozen=True)
@@ -43,7 +48,9 @@ class Metric:
         )
 
     def __str__(self) -> str:
-        at = f"{self.at:g}{self.at_unit}" if self.at_unit else ""
+        at = (
+            f"{np.format_float_positional(self.at, trim='-')}{self.at_unit}" if self.at_unit else ""
+        )
         return f"{self.kind}{at}[{self.unit}]"
 
     @property
@@ -57,32 +64,41 @@ class Metric:
         return self.kind == "Max" or (self.kind == "D" and self.at_unit == "cc" and self.at <= 1)
 
     def value(
-        self, doses_gy: NDArray[np.floating], voxel_cc: float, prescription_gy: float | None
+        self, doses_gy: NDArray[np.floating], volumes_cc: Volumes, prescription_gy: float | None
     ) -> float:
-        """The metric of a structure with one of these doses in each of its voxels."""
+        """The metric of a structure whose parts have these doses and volumes."""
         if self.is_dose:
-            return self._dose_gy(doses_gy, voxel_cc) / gy_per_unit(self.unit, prescription_gy)
-        level_gy = self.at * gy_per_unit(self.at_unit, prescription_gy)
-        # Rounded, or 110 % of 70 Gy would lie a hair above 77 Gy.
-        count = int(np.count_nonzero(doses_gy >= round(level_gy, 9)))
-        return count * voxel_cc if self.unit == "cc" else 100 * count / doses_gy.size
+            dose_gy = self._dose_gy(doses_gy, volumes_cc)
+            return round(dose_gy / gy_per_unit(self.unit, prescription_gy), _DECIMALS)
+        level_gy = round(self.at * gy_per_unit(self.at_unit, prescription_gy), _DECIMALS)
+        each_cc = np.broadcast_to(volumes_cc, doses_gy.shape)
+        volume_cc = float(each_cc[doses_gy >= level_gy].sum())
+        cc_per_unit = 1.0 if self.unit == "cc" else float(each_cc.sum()) / 100
+        return round(volume_cc / cc_per_unit, _DECIMALS)
 
     def for_scaled_dose(self, factor: float) -> "Metric":
         """The same metric once the prescription is multiplied by this factor."""
         is_absolute = self.at_unit in ("Gy", "cGy")
         return replace(self, at=round(self.at * factor, 4)) if is_absolute else self
 
-    def _dose_gy(self, doses_gy: NDArray[np.floating], voxel_cc: float) -> float:
+    def _dose_gy(self, doses_gy: NDArray[np.floating], volumes_cc: Volumes) -> float:
+        each_cc = np.broadcast_to(np.asarray(volumes_cc, np.float64), doses_gy.shape)
         if self.kind == "Mean":
-            return float(doses_gy.mean(dtype=np.float64))
+            return float(np.average(doses_gy, weights=each_cc))
         if self.kind != "D":
             return float(doses_gy.max() if self.kind == "Max" else doses_gy.min())
         # Dx is the highest dose that at least x of the volume gets. So it never rises with x, and
         # Dx ≥ d exactly where Vd ≥ x.
-        size = doses_gy.size
-        voxels = self.at / voxel_cc if self.at_unit == "cc" else self.at * size / 100
-        rank = size - min(max(ceil(voxels - 1e-9), 1), size)
-        return float(np.partition(doses_gy, rank)[rank])
+        share = self.at / (float(each_cc.sum()) if self.at_unit == "cc" else 100)
+        if share >= 1:
+            return float(doses_gy.min())
+        share *= 1 - 10**-_DECIMALS
+        if each_cc.min() == each_cc.max():
+            rank = doses_gy.size - max(ceil(share * doses_gy.size), 1)
+            return float(np.partition(doses_gy, rank)[rank])
+        hottest_first = np.argsort(doses_gy)[::-1]
+        reached_cc = each_cc[hottest_first].cumsum()
+        return float(doses_gy[hottest_first[np.searchsorted(reached_cc, share * reached_cc[-1])]])
 
     def _is_sound(self) -> bool:
         if self.kind == "V":

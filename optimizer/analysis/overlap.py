@@ -4,14 +4,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from optimizer.analysis.metrics import Metric, gy_per_unit
+from optimizer.analysis.sampling import Samples, lies_in
 from optimizer.model.case import Case
 from optimizer.model.protocol import Goal, Intent, Protocol, Role
 from optimizer.wording import listing
 
 
-def explain_failure(
-    goal: Goal, case: Case, intent: Intent, doses_gy: NDArray[np.floating]
-) -> str | None:
+def explain_failure(goal: Goal, case: Case, intent: Intent, samples: Samples) -> str | None:
     """A sentence on the overlap that accounts for the failure, or None where none does.
 
     An upper limit is at odds with the prescriptions of targets, and a target's coverage with the
@@ -20,21 +19,20 @@ def explain_failure(
     elsewhere; or where it tips the balance, as the rest of the structure meets the goal.
     """
     is_upper = goal.relation == "<="
-    rival_gy, rivals = _rival_doses(goal, case, intent)
+    rival_gy, rivals = _rival_doses(goal, case, intent, samples)
     inside = ~np.isnan(rival_gy)
     if not rivals:
         return None
-    metric, prescription_gy = (
-        Metric.parse(goal.metric),
-        intent.protocol.prescription_gy(goal.region),
-    )
+    metric = Metric.parse(goal.metric)
+    prescription_gy = intent.protocol.prescription_gy(goal.region)
+    doses_gy, shared_cc = samples.doses_gy, samples[inside].volume_cc
 
     def value(doses_gy: NDArray[np.floating]) -> float:
-        return metric.value(doses_gy, case.grid.voxel_cc, prescription_gy)
+        return metric.value(doses_gy, samples.volumes_cc, prescription_gy)
 
     overlap = (
-        f"{100 * inside.mean():.1f} % of {intent.structure_names[goal.region]} "
-        f"({inside.sum() * case.grid.voxel_cc:.2f} cc) lies inside {listing(rivals, joint='or')}"
+        f"{100 * shared_cc / samples.volume_cc:.1f} % of {intent.structure_names[goal.region]} "
+        f"({shared_cc:.2f} cc) lies inside {listing(rivals, joint='or')}"
     )
     tempered_gy = (np.fmin if is_upper else np.fmax)(doses_gy, rival_gy)
     if goal.is_met_by(value(tempered_gy)):
@@ -45,13 +43,16 @@ def explain_failure(
         cause = "the prescription" if is_upper else "the organ's limit"
         figure = f"{at_best:.1f} {metric.unit}"
         return f"{overlap}; with {cause} met there, {metric} is {figure} at best."
-    if not inside.all() and goal.is_met_by(rest := value(doses_gy[~inside])):
+    apart = samples[~inside]
+    if apart.volume_cc and goal.is_met_by(rest := apart.value(goal.metric, prescription_gy)):
         return f"{overlap}; the rest meets the goal, with {metric} {rest:.1f} {metric.unit}."
     return None
 
 
-def _rival_doses(goal: Goal, case: Case, intent: Intent) -> tuple[NDArray[np.float64], list[str]]:
-    """The dose that a rival wants in each of the structure's voxels, or NaN; and the rivals."""
+def _rival_doses(
+    goal: Goal, case: Case, intent: Intent, samples: Samples
+) -> tuple[NDArray[np.float64], list[str]]:
+    """The dose that a rival wants at each of the structure's points, or NaN; and the rivals."""
     protocol = intent.protocol
     own_gy = protocol.region(goal.region).prescription_gy
     if goal.relation == "<=":
@@ -59,13 +60,12 @@ def _rival_doses(goal: Goal, case: Case, intent: Intent) -> tuple[NDArray[np.flo
         wanted = {name: dose_gy for name, dose_gy in wanted.items() if dose_gy > (own_gy or 0)}
     else:
         wanted = {name: gy for name, gy in _serial_limits(protocol).items() if gy < (own_gy or 0)}
-    voxels = case.structure(intent.structure_names[goal.region]).voxels
-    rival_gy = np.full(voxels.size, np.nan)
+    rival_gy = np.full(samples.doses_gy.size, np.nan)
     strictest = np.fmax if goal.relation == "<=" else np.fmin
     rivals = []
     for region, dose_gy in wanted.items():
         rival = case.structure(intent.structure_names[region])
-        if (shared := np.isin(voxels, rival.voxels, assume_unique=True)).any():
+        if samples.volumes_cc[shared := lies_in(rival, case.grid, samples.points_mm)].any():
             rival_gy[shared] = strictest(rival_gy[shared], dose_gy)
             rivals.append(rival.name)
     return rival_gy, rivals

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from enum import Enum, auto
 
 from optimizer.analysis.assess import TARGET_METRICS
+from optimizer.analysis.indices import CONFORMITY_MEANING, HOMOGENEITY_MEANING
 from optimizer.analysis.metrics import Metric
 from optimizer.model.assessment import Assessment, StructureDose
 from optimizer.model.plan import Plan
@@ -16,6 +17,9 @@ ROBUST_MEANING = (
     "The robust decrease is the part of the gain over equispaced beams that remains when the "
     "beamlet grid is shifted, as it will be in any other planning system."
 )
+
+_Cells = dict[tuple[str, str, int], float | None]
+"""Values by their row's label, unit and decimals."""
 
 
 class Pooling(Enum):
@@ -31,7 +35,7 @@ class Pooling(Enum):
 class Row:
     label: str
     unit: str
-    """Empty for a count, and for the FMO value."""
+    """Empty for a count, an index and the FMO value."""
     values: tuple[float | None, ...]
     """One for each plan; None where the plan has none."""
     decimals: int = 1
@@ -48,6 +52,8 @@ class Table:
     columns: tuple[str, ...]
     """One title for each plan."""
     rows: tuple[Row, ...]
+    notes: tuple[str, ...] = ()
+    """Definitions, to be shown with it."""
 
 
 def plan_tables(plans: Sequence[Plan]) -> tuple[Table, ...]:
@@ -55,8 +61,19 @@ def plan_tables(plans: Sequence[Plan]) -> tuple[Table, ...]:
     columns = plan_titles([(plan.strategy, len(plan.gantry_deg)) for plan in plans])
     return (
         Table("Beam angle optimization", columns, _search_rows(plans)),
-        Table("Target coverage", columns, _dose_rows(plans, _target_metrics)),
-        Table("Organ sparing", columns, _dose_rows(plans, _organ_metrics)),
+        *dose_tables([plan.assessment for plan in plans], columns),
+    )
+
+
+def dose_tables(assessments: Sequence[Assessment], columns: tuple[str, ...]) -> tuple[Table, Table]:
+    """Target coverage and organ sparing, of plans or of reference doses.
+
+    A structure whose dose is not all known has no values here, since a row cannot flag them.
+    """
+    notes = CONFORMITY_MEANING, HOMOGENEITY_MEANING
+    return (
+        Table("Target coverage", columns, _dose_rows(assessments, _target_cells), notes),
+        Table("Organ sparing", columns, _dose_rows(assessments, _organ_cells)),
     )
 
 
@@ -97,35 +114,46 @@ def _goals_met_pct(plan: Plan) -> float | None:
     return 100 * plan.assessment.goals_met / len(goals) if goals else None
 
 
-def _target_metrics(dose: StructureDose, _: Assessment) -> tuple[str, ...]:
-    return TARGET_METRICS if dose.role is Role.TARGET else ()
+def _target_cells(dose: StructureDose, _: Assessment) -> _Cells:
+    if dose.role is not Role.TARGET:
+        return {}
+    indices = {"conformity": dose.conformity_index, "homogeneity": dose.homogeneity_index}
+    return _metric_cells(dose, TARGET_METRICS) | {
+        (f"{dose.region} {name} index", "", 2): value
+        for name, value in indices.items()
+        if value is not None
+    }
 
 
-def _organ_metrics(dose: StructureDose, assessment: Assessment) -> tuple[str, ...]:
+def _organ_cells(dose: StructureDose, assessment: Assessment) -> _Cells:
     """The maximum of a serial organ or one judged by its hottest part alone; else the mean."""
     if dose.role not in (Role.SERIAL, Role.PARALLEL):
-        return ()
+        return {}
     judged_by = [Metric.parse(g.metric) for g in assessment.goals if g.region == dose.region]
     by_maximum = bool(judged_by) and all(metric.is_maximum for metric in judged_by)
-    return ("Max[Gy]",) if dose.role is Role.SERIAL or by_maximum else ("Mean[Gy]",)
+    return _metric_cells(
+        dose, ["Max[Gy]" if dose.role is Role.SERIAL or by_maximum else "Mean[Gy]"]
+    )
+
+
+def _metric_cells(dose: StructureDose, metrics: Sequence[str]) -> _Cells:
+    return {
+        (f"{dose.region} {metric.partition('[')[0]}", Metric.parse(metric).unit, 1): (
+            None if dose.uncovered_pct else dose.metrics[metric]
+        )
+        for metric in metrics
+    }
 
 
 def _dose_rows(
-    plans: Sequence[Plan], metrics: Callable[[StructureDose, Assessment], tuple[str, ...]]
+    assessments: Sequence[Assessment], cells: Callable[[StructureDose, Assessment], _Cells]
 ) -> tuple[Row, ...]:
-    values = [
-        {
-            (dose.region, metric): dose.metrics[metric]
-            for dose in plan.assessment.structures
-            for metric in metrics(dose, plan.assessment)
-        }
-        for plan in plans
+    columns = [
+        {key: value for dose in each.structures for key, value in cells(dose, each).items()}
+        for each in assessments
     ]
+    keys = dict.fromkeys(key for column in columns for key in column)
     return tuple(
-        Row(
-            f"{region} {metric.partition('[')[0]}",
-            Metric.parse(metric).unit,
-            tuple(of_plan.get((region, metric)) for of_plan in values),
-        )
-        for region, metric in dict.fromkeys(key for of_plan in values for key in of_plan)
+        Row(label, unit, tuple(column.get((label, unit, decimals)) for column in columns), decimals)
+        for label, unit, decimals in keys
     )

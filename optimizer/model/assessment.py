@@ -1,6 +1,7 @@
 """A dose distribution in the numbers that a clinician reads."""
 
 from dataclasses import dataclass
+from enum import StrEnum
 from typing import Literal
 
 from optimizer.model.protocol import Role
@@ -26,6 +27,20 @@ class StructureDose:
     metrics: dict[str, float]
     """By Mayo name. Mean[Gy] and Max[Gy] for all; D95%[Gy], V93%[%] and V110%[%] for targets."""
     dvh: Dvh
+    uncovered_pct: float = 0.0
+    """The share in which the dose is not known. It counts as 0 Gy in the metrics and the DVH."""
+    conformity_index: float | None = None
+    homogeneity_index: float | None = None
+    """Only a target whose whole dose is known has the two indices."""
+
+
+class GoalOutcome(StrEnum):
+    PASS = "pass"
+    TOLERATED = "tolerated"
+    """Past the limit, but within the variation."""
+    FAIL = "fail"
+    UNKNOWN = "unknown"
+    """It hangs on a part of the structure that the dose does not cover."""
 
 
 @dataclass(frozen=True)
@@ -39,7 +54,25 @@ class GoalResult:
     unit: str
     passed: bool
     explanation: str | None = None
-    """For a failed goal, the overlap that explains it, where there is one."""
+    """The overlap that explains a missed goal, or what an uncovered share means for it."""
+    variation: float | None = None
+    tolerated: bool = False
+    is_known: bool = True
+    """False where the uncovered share could alter the result. Then it has not `passed`."""
+    uncovered_pct: float = 0.0
+
+    @property
+    def outcome(self) -> GoalOutcome:
+        if not self.is_known:
+            return GoalOutcome.UNKNOWN
+        if self.passed:
+            return GoalOutcome.PASS
+        return GoalOutcome.TOLERATED if self.tolerated else GoalOutcome.FAIL
+
+    @property
+    def margin(self) -> float:
+        """How far the value lies on the right side of the limit, in its unit. Negative: a miss."""
+        return self.limit - self.value if self.relation == "<=" else self.value - self.limit
 
 
 @dataclass(frozen=True)

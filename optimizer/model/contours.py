@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from optimizer.errors import InputError
-from optimizer.model.outline import Floats, Outline
+from optimizer.model.outline import Floats, Outline, pick
 
 PLANE_TOLERANCE_MM = 0.05
 """Positions closer than this are one plane: files round z, and no slice is nearly so thin."""
@@ -18,6 +18,8 @@ _UNEVEN = 1.5
 """A step this many times another has room for a slice that the other has not."""
 _LEAST_FRACTION = 1e-9
 """Less of a voxel than this is a rounding error."""
+_LEAST_MM3 = 1e-6
+"""A polygon drawn out and back along one line leaves a rounding error, and no volume."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,6 +102,31 @@ class Contours:
                 inside[order[first:last]] = outline.contains(points_mm[order[first:last], :2])
         return inside
 
+    def spread(self, units: Floats) -> Floats:
+        """Points of the unit cube, moved inside so that even ones stay even.
+
+        The first coordinate must ascend, and the contours must have a volume.
+        """
+        volumes = self._slab_moments[:, 0]
+        planes, across = pick(volumes, units[:, 0] * volumes.sum())
+        in_square = np.column_stack([across, units[:, 1]])
+        spans = pairwise(np.searchsorted(planes, np.arange(self.z_mm.size + 1)))
+        in_plane_mm = [
+            outline.spread(in_square[first:last])
+            for outline, (first, last) in zip(self.outlines, spans, strict=True)
+            if first < last
+        ]
+        low_mm, high_mm = self.slabs_mm[planes].T
+        z_mm = low_mm + units[:, 2] * (high_mm - low_mm)
+        return np.column_stack([np.concatenate(in_plane_mm), z_mm])
+
+    def corners_mm(self) -> Floats:
+        """The polygons' corners at the bottom and the top of each slab that has a volume."""
+        planes = np.repeat(self.polygon_planes, self.polygon_sizes)
+        solid = self._slab_moments[planes, 0] > _LEAST_MM3
+        ends_mm = self.slabs_mm[planes[solid]].T
+        return np.concatenate([np.column_stack([self.points_mm[solid], z]) for z in ends_mm])
+
     def fill(self, borders_mm: Sequence[Floats]) -> tuple[NDArray[np.int32], NDArray[np.float32]]:
         """The flat indices of the voxels that it reaches, and the share of each that it fills.
 
@@ -121,13 +148,17 @@ class Contours:
         return np.asarray(voxels, dtype=np.int32), np.minimum(box[index], 1)
 
     @cached_property
+    def _slab_moments(self) -> Floats:
+        areas = np.array([outline.moments() for outline in self.outlines])
+        return np.asarray(areas * np.diff(self.slabs_mm))
+
+    @cached_property
     def _moments(self) -> tuple[float, float, float, float]:
         """The volume in mm³, and its integrals of x, y and z."""
-        slabs = np.array([outline.moments() for outline in self.outlines]) * np.diff(self.slabs_mm)
+        slabs = self._slab_moments
         volume, x, y = slabs.sum(axis=0).tolist()
         z = float(slabs[:, 0] @ self.slabs_mm.mean(axis=1))
-        # A polygon drawn out and back along one line leaves a rounding error, and no volume.
-        return (volume, x, y, z) if volume > 1e-6 else (0.0, 0.0, 0.0, 0.0)
+        return (volume, x, y, z) if volume > _LEAST_MM3 else (0.0, 0.0, 0.0, 0.0)
 
 
 def slices_under(polygons_mm: Sequence[Floats]) -> Floats:

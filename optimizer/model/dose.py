@@ -52,6 +52,11 @@ class DoseGrid:
     def axes_mm(self) -> tuple[Floats, Floats, Floats]:
         return self.x_mm, self.y_mm, self.z_mm
 
+    @property
+    def known_gy(self) -> NDArray[np.floating]:
+        """The dose, with zero at the nodes that are not covered."""
+        return self.dose_gy if self.covered is None else self.dose_gy * self.covered
+
     def is_on(self, grid: Grid) -> bool:
         return self.dose_gy.shape == grid.shape and all(
             np.allclose(own, other, rtol=0, atol=_ROUNDING_MM)

@@ -4,6 +4,7 @@ The rule needs neither winding nor nesting, so holes, islands and keyholes are a
 """
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,8 @@ Indices = NDArray[np.intp]
 
 _LEAST_STRIPS = 64
 """Strips between corners are exact only until two edges cross, which these keep a small error."""
+_INSIDE = 1e-9
+"""Keeps a point off a border, where rounding would decide its side."""
 
 
 class Runs(NamedTuple):
@@ -54,9 +57,25 @@ class Outline:
 
     def moments(self) -> tuple[float, float, float]:
         """The area in mm², and its integrals of x and of y."""
-        y_mm, height_mm, left_mm, right_mm = self._strips(np.empty(0))
+        y_mm, height_mm, left_mm, right_mm = self._whole
         areas = (right_mm - left_mm) * height_mm
         return float(areas.sum()), float(areas @ (left_mm + right_mm)) / 2, float(areas @ y_mm)
+
+    def spread(self, units: Floats) -> Floats:
+        """Points of the unit square, moved inside so that even ones stay even.
+
+        The first coordinate, which ascends, becomes y, and the second x.
+        """
+        y_mm, height_mm, left_mm, right_mm = self._whole
+        middles_mm, firsts = np.unique(y_mm, return_index=True)
+        areas = np.add.reduceat((right_mm - left_mm) * height_mm, firsts)
+        strips, up = pick(areas, units[:, 0] * areas.sum())
+        y_mm = np.maximum.accumulate(middles_mm[strips] + (up - 0.5) * height_mm[firsts][strips])
+        lines, left_mm, right_mm = self.runs(y_mm)
+        widths_mm = right_mm - left_mm
+        in_line_mm = np.bincount(lines, widths_mm, y_mm.size)
+        runs, along = pick(widths_mm, in_line_mm.cumsum() - in_line_mm * (1 - units[:, 1]))
+        return np.column_stack([left_mm[runs] + along * widths_mm[runs], y_mm[lines[runs]]])
 
     def shares(self, x_borders_mm: Floats, y_borders_mm: Floats) -> Floats:
         """The share that is inside of each cell [y, x] between these evenly spaced borders."""
@@ -77,6 +96,10 @@ class Outline:
             changes += np.bincount(row_starts + column + 1, beyond, changes.size)
         return changes.reshape(rows, -1).cumsum(axis=1)[:, :columns]
 
+    @cached_property
+    def _whole(self) -> tuple[Floats, Floats, Floats, Floats]:
+        return self._strips(np.empty(0))
+
     def _strips(self, cuts_mm: Floats) -> tuple[Floats, Floats, Floats, Floats]:
         """The inside as trapezoids: each one's middle y, its height, and its two sides there."""
         corners_mm = self.starts_mm[:, 1]
@@ -85,6 +108,14 @@ class Outline:
         y_mm = (borders_mm[:-1] + borders_mm[1:]) / 2
         lines, left_mm, right_mm = self.runs(y_mm)
         return y_mm[lines], np.diff(borders_mm)[lines], left_mm, right_mm
+
+
+def pick(sizes: Floats, at: Floats) -> tuple[Indices, Floats]:
+    """With the sizes laid end to end: the one in which each place falls, and how far into it."""
+    ends = sizes.cumsum()
+    chosen = np.minimum(np.searchsorted(ends, at, "right"), np.argmax(ends == ends[-1]))
+    left = np.divide(ends[chosen] - at, sizes[chosen], np.ones(at.size), where=sizes[chosen] > 0)
+    return chosen, (1 - left).clip(_INSIDE, 1 - _INSIDE)
 
 
 def repeats(counts: Indices) -> tuple[Indices, Indices]:

@@ -66,13 +66,13 @@ def test_a_relative_dose_needs_a_prescription():
 def test_dx_falls_from_the_maximum_to_the_minimum(doses_gy, unit):
     values = [Metric.parse(f"D{x}{unit}[Gy]").value(doses_gy, 0.7, None) for x in range(101)]
     assert values == sorted(values, reverse=True)
-    assert (values[0], values[-1]) == (doses_gy.max(), doses_gy.min())
+    assert (values[0], values[-1]) == pytest.approx((doses_gy.max(), doses_gy.min()), abs=1e-9)
 
 
 @settings(derandomize=True, max_examples=50)
 @given(DOSES)
 def test_the_dvh_is_the_share_at_or_above_each_dose(doses_gy):
-    dvh = cumulative_dvh(doses_gy)
+    dvh = cumulative_dvh(doses_gy, np.ones(doses_gy.size))
     levels_gy = dvh.step_gy * np.arange(len(dvh.volume_pct))
     expected = 100 * (doses_gy >= levels_gy[:, np.newaxis]).mean(axis=1)
     assert dvh.volume_pct == pytest.approx(expected, abs=1e-4)

@@ -1,0 +1,63 @@
+"""How well a dose fits a target's shape, and how even it is inside."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from optimizer.analysis.sampling import Samples, even_points, lies_in
+from optimizer.model.case import Case, Structure
+from optimizer.model.dose import DoseGrid
+
+REFERENCE_PCT = 95
+CONFORMITY_MEANING = (
+    f"The conformity index is the share of the target inside the {REFERENCE_PCT} % isodose, times "
+    "the share of that isodose inside the target; 1 is ideal. Here a target includes those with "
+    "the same or a higher prescription."
+)
+HOMOGENEITY_MEANING = "The homogeneity index is (D2% − D98%) / D50%; 0 is ideal."
+
+_ISODOSE_POINTS = 2**16
+
+
+def homogeneity_index(target: Samples) -> float | None:
+    """None where part of the dose is not known, or the median is zero."""
+    if target.uncovered_pct or not (median_gy := target.value("D50%[Gy]")):
+        return None
+    return (target.value("D2%[Gy]") - target.value("D98%[Gy]")) / median_gy
+
+
+def conformity_index(
+    targets: Mapping[Structure, Samples], prescription_gy: float, case: Case, dose: DoseGrid
+) -> float | None:
+    """Of the union of these targets. None where part of their dose is not known."""
+    if any(samples.uncovered_pct for samples in targets.values()):
+        return None
+    level_gy = round(prescription_gy * REFERENCE_PCT / 100, 9)
+    union_cc = treated_cc = 0.0
+    for place, samples in enumerate(targets.values()):
+        own = samples
+        for earlier in list(targets)[:place]:
+            own = own[~lies_in(earlier, case.grid, own.points_mm)]
+        union_cc += own.volume_cc
+        treated_cc += float(own.volumes_cc[own.doses_gy >= level_gy].sum())
+    if not treated_cc:
+        return 0.0
+    # The isodose is measured as the targets are, or a perfect fit would not come to 1.
+    if dose.is_on(case.grid) and not any(target.contours for target in targets):
+        is_hot = dose.known_gy.astype(np.float64) >= level_gy
+        isodose_cc = int(np.count_nonzero(is_hot)) * case.grid.voxel_cc
+    else:
+        isodose_cc = _isodose_cc(dose, level_gy)
+    return treated_cc**2 / (union_cc * max(isodose_cc, treated_cc))
+
+
+def _isodose_cc(dose: DoseGrid, level_gy: float) -> float:
+    """From points in the box that reaches one node past all that have this dose."""
+    is_hot = dose.known_gy >= level_gy * (1 - 1e-6)
+    bounds_mm = []
+    for axis_mm, others in zip(dose.axes_mm, [(0, 1), (0, 2), (1, 2)], strict=True):
+        first, last = np.flatnonzero(is_hot.any(axis=others))[[0, -1]]
+        bounds_mm.append(np.pad(axis_mm, 1, "reflect", reflect_type="odd")[[first, last + 2]])
+    low_mm, high_mm = np.transpose(bounds_mm)
+    doses_gy, _ = dose.sample(low_mm + even_points(_ISODOSE_POINTS) * (high_mm - low_mm))
+    return float((doses_gy >= level_gy).mean() * np.prod(high_mm - low_mm)) / 1000
