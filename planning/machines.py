@@ -8,16 +8,12 @@ from optimizer.errors import InputError
 from optimizer.formats.machines import parse_machine
 from optimizer.formats.records import to_record
 from planning.models import Machine
-
-MAX_MACHINE_BYTES = 2_000_000
+from planning.transfers import read_small
 
 
 def add_machine(file: "UploadedFile[Any]") -> Machine:
     """Store a file made by `bao commission`. A known name gets a new version."""
-    name = file.name or "The file"
-    data = file.read(MAX_MACHINE_BYTES + 1)
-    if len(data) > MAX_MACHINE_BYTES:
-        raise InputError(f"{name} is too large to be a machine file; make one with bao commission.")
+    data, name = read_small(file, "a machine file; make one with bao commission")
     machine = parse_machine(data, name)
     if "\0" in machine.name + machine.description or not 0 < len(machine.name.strip()) <= 100:
         raise InputError(f"The machine in {name} needs a name of 1 to 100 ordinary characters.")

@@ -1,12 +1,18 @@
+from datetime import datetime
+
 from django.db.models import QuerySet
-from django.http import HttpRequest
+from django.http import HttpRequest, HttpResponse
 from ninja import Field, File, Router, Schema, Status, UploadedFile
+from ninja.errors import HttpError
 from ninja.pagination import paginate
 
+from optimizer.errors import InputError
+from optimizer.model import protocol as model
 from optimizer.model.protocol import Goal, Objective, Region
-from planning import access, machines
+from optimizer.protocol_notes import cautions
+from planning import access, machines, protocols
 from planning.api.paging import Paging
-from planning.models import Machine, Protocol
+from planning.models import Machine, Protocol, Right, Team
 
 router = Router(tags=["Protocols and machines"])
 
@@ -16,13 +22,35 @@ class VersionOut(Schema):
     name: str
     version: int
     is_shipped: bool
+    created_at: datetime
 
 
 class ProtocolOut(VersionOut):
-    title: str = Field(validation_alias="value.title")
+    team_id: int | None
+    title: str
+    fractions: int | None = Field(validation_alias="value.fractions")
+    is_example: bool = Field(validation_alias="value.is_example")
     regions: list[Region] = Field(validation_alias="value.regions")
     objectives: list[Objective] = Field(validation_alias="value.objectives")
     goals: list[Goal] = Field(validation_alias="value.goals")
+    warnings: list[str]
+
+    @staticmethod
+    def resolve_warnings(version: Protocol) -> list[str]:
+        return list(cautions(version.value))
+
+
+class ProtocolContent(Schema, extra="forbid", allow_inf_nan=False):
+    title: str
+    fractions: int | None = None
+    is_example: bool = Field(False, description="Still to be checked locally.")
+    regions: tuple[Region, ...]
+    objectives: tuple[Objective, ...]
+    goals: tuple[Goal, ...]
+
+
+class NewProtocol(ProtocolContent):
+    name: str = Field(description="Shared by all its versions.")
 
 
 class MachineOut(VersionOut):
@@ -32,9 +60,90 @@ class MachineOut(VersionOut):
 
 @router.get("/protocols", response=list[ProtocolOut], operation_id="list_protocols")
 @paginate(Paging)
-def list_protocols(request: HttpRequest) -> QuerySet[Protocol]:
-    """Every version, by name and newest first."""
-    return Protocol.visible_to(access.teams(request))
+def list_protocols(
+    request: HttpRequest, team_id: int | None = None, in_use: bool = False
+) -> QuerySet[Protocol]:
+    """Every version that you see, by name and newest first; or those that a team's runs take."""
+    if team_id is None and not in_use:
+        return Protocol.visible_to(access.teams(request)).order_by("name", "-version", "id")
+    team = access.get_team(request, team_id, Right.VIEW)
+    return Protocol.current(team) if in_use else Protocol.visible_to([team])
+
+
+@router.post("/protocols", response={201: ProtocolOut}, operation_id="add_protocol")
+def add_protocol(
+    request: HttpRequest, body: NewProtocol, team_id: int | None = None
+) -> Status[Protocol]:
+    """`team_id` is needed only by those who plan in several teams, here and below."""
+    team = access.get_team(request, team_id, Right.PLAN)
+    return _save(request, team, model.Protocol(**dict(body)), None)
+
+
+@router.post("/protocols/import", response={201: ProtocolOut}, operation_id="import_protocol")
+def import_protocol(
+    request: HttpRequest,
+    file: File[UploadedFile],
+    team_id: int | None = None,
+    replaces_id: int | None = None,
+) -> Status[Protocol]:
+    """A file whose name is taken needs `replaces_id`: the version in use under that name."""
+    team = access.get_team(request, team_id, Right.PLAN)
+    value = protocols.read_protocol(file)
+    if replaces_id is None and (present := protocols.in_use(team, value.name)):
+        raise InputError(
+            f"There is a protocol named {present.name}; give replaces_id={present.pk} to make "
+            "this its next version."
+        )
+    return _save(request, team, value, replaces_id)
+
+
+@router.get("/protocols/{int:protocol_id}", response=ProtocolOut, operation_id="get_protocol")
+def get_protocol(request: HttpRequest, protocol_id: int) -> Protocol:
+    return protocols.get_version(request, protocol_id)
+
+
+@router.delete("/protocols/{int:protocol_id}", response={204: None}, operation_id="delete_protocol")
+def delete_protocol(request: HttpRequest, protocol_id: int) -> Status[None]:
+    """One of a team's versions, on which no patient or run rests."""
+    protocols.delete(request, protocols.get_version(request, protocol_id))
+    return Status(204, None)
+
+
+@router.post(
+    "/protocols/{int:protocol_id}/versions",
+    response={201: ProtocolOut},
+    operation_id="edit_protocol",
+)
+def edit_protocol(
+    request: HttpRequest, protocol_id: int, body: ProtocolContent, team_id: int | None = None
+) -> Status[Protocol]:
+    """The team's next version after this one. 409 if this one is no longer in use."""
+    version = protocols.get_version(request, protocol_id)
+    team = protocols.editing_team(request, version, team_id)
+    return _save(request, team, model.Protocol(name=version.name, **dict(body)), version.pk)
+
+
+@router.post(
+    "/protocols/{int:protocol_id}/goals", response={201: ProtocolOut}, operation_id="import_goals"
+)
+def import_goals(
+    request: HttpRequest, protocol_id: int, file: File[UploadedFile], team_id: int | None = None
+) -> Status[Protocol]:
+    """The next version, with the goals of a CSV file in place of this one's."""
+    version = protocols.get_version(request, protocol_id)
+    team = protocols.editing_team(request, version, team_id)
+    return _save(request, team, protocols.read_goals(version, file), version.pk)
+
+
+@router.get("/protocols/{int:protocol_id}/protocol.json", operation_id="export_protocol")
+def export_protocol(request: HttpRequest, protocol_id: int) -> HttpResponse:
+    """The file that the import and `bao plan --protocol` read."""
+    return protocols.protocol_file(request, protocols.get_version(request, protocol_id))
+
+
+@router.get("/protocols/{int:protocol_id}/goals.csv", operation_id="export_protocol_goals")
+def export_protocol_goals(request: HttpRequest, protocol_id: int) -> HttpResponse:
+    return protocols.goals_file(request, protocols.get_version(request, protocol_id))
 
 
 @router.get("/machines", response=list[MachineOut], operation_id="list_machines")
@@ -49,3 +158,12 @@ def add_machine(request: HttpRequest, file: File[UploadedFile]) -> Status[Machin
     """Admins only. The file is one made by `bao commission`."""
     access.require_site_admin(request)
     return Status(201, machines.add_machine(file))
+
+
+def _save(
+    request: HttpRequest, team: Team, value: model.Protocol, replaces_id: int | None
+) -> Status[Protocol]:
+    try:
+        return Status(201, protocols.save(request, team, value, replaces_id))
+    except protocols.EditConflictError as conflict:
+        raise HttpError(409, str(conflict)) from None
