@@ -35,7 +35,7 @@ class StructureDose:
 
 
 class GoalOutcome(StrEnum):
-    PASS = "pass"
+    PASS = "pass"  # noqa: S105 (no password)
     TOLERATED = "tolerated"
     """Past the limit, but within the variation."""
     FAIL = "fail"
