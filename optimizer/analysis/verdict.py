@@ -1,6 +1,6 @@
 """What a comparison comes to, in words. Commands, pages and the API all say it with these."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 from optimizer.model.constraints import Constraints, equispaced
@@ -29,8 +29,22 @@ def default_beam_count(plans: Sequence[Plan], settings: Settings) -> int:
     return min(counts or settings.beam_counts, key=lambda count: abs(count - settings.beam_count))
 
 
-def judge(plans: Sequence[Plan], constraints: Constraints, beam_count: int) -> Verdict | None:
-    """The verdict on a run's plans of one beam count and its manual one; None if it has none."""
+def _strategy_title(plan: Plan) -> str:
+    return STRATEGY_TITLES[plan.strategy]
+
+
+def judge(
+    plans: Sequence[Plan],
+    constraints: Constraints,
+    beam_count: int,
+    *,
+    title_of: Callable[[Plan], str] = _strategy_title,
+    is_whole_run: bool = True,
+) -> Verdict | None:
+    """The verdict on plans of one objective, chiefly those of this beam count; None for no plans.
+
+    A part of a run does not speak for the patient: a plan that was left out may have a gain.
+    """
     if not plans:
         return None
     rivals = [plan for plan in plans if plan.strategy != "equispaced"]
@@ -44,14 +58,16 @@ def judge(plans: Sequence[Plan], constraints: Constraints, beam_count: int) -> V
     robust, best = max(checked, key=lambda pair: (pair[0].is_clear_gain, pair[0].mean_pct))
     count = len(best.gantry_deg)
     if robust.is_clear_gain:
-        title = STRATEGY_TITLES[best.strategy]
-        headline = f"{title} gives a clear gain over {counted(count, 'equispaced beam')}."
-    elif any(p.strategy in SEARCHES and not p.search_stop.is_unfinished for _, p in checked):
+        headline = f"{title_of(best)} gives a clear gain over {counted(count, 'equispaced beam')}."
+    elif is_whole_run and any(
+        plan.strategy in SEARCHES and not plan.search_stop.is_unfinished for _, plan in checked
+    ):
         headline = "No clear gain: equispaced beams are as good for this patient."
     else:
         headline = "No clear gain: equispaced beams are as good as these angles for this patient."
     peers = [plan for plan in plans if len(plan.gantry_deg) == count]
-    return Verdict(headline, robust.is_clear_gain, best, tuple(_notes(best, peers, constraints)))
+    notes = tuple(_notes(best, peers, constraints, title_of))
+    return Verdict(headline, robust.is_clear_gain, best, notes)
 
 
 def caveats(plan: Plan, constraints: Constraints) -> list[str]:
@@ -66,21 +82,23 @@ def caveats(plan: Plan, constraints: Constraints) -> list[str]:
     return found
 
 
-def _notes(best: Plan, peers: Sequence[Plan], constraints: Constraints) -> Iterator[str]:
+def _notes(
+    best: Plan, peers: Sequence[Plan], constraints: Constraints, title_of: Callable[[Plan], str]
+) -> Iterator[str]:
     """Whatever speaks against choosing by the robust decrease alone."""
-    title = STRATEGY_TITLES[best.strategy]
+    title = title_of(best)
     yield from (f"{title}: {text[0].lower()}{text[1:]}" for text in caveats(best, constraints))
     if violation := constraints.violation(equispaced(len(best.gantry_deg))):
         yield f"Equispaced beams are only a yardstick, as they break a constraint: {violation}."
     for peer in peers:
         if peer is not best and _is_as_good(peer, best):
-            yield f"{STRATEGY_TITLES[peer.strategy]} is as good: the lead over it is not clear."
+            yield f"{title_of(peer)} is as good: the lead over it is not clear."
         goals = zip(best.assessment.goals, peer.assessment.goals, strict=True)
         lost = [
             f"{own.structure} {own.metric}" for own, other in goals if other.passed > own.passed
         ]
         if lost:
-            yield f"{STRATEGY_TITLES[peer.strategy]} meets what {title} fails: {', '.join(lost)}."
+            yield f"{title_of(peer)} meets what {title} fails: {', '.join(lost)}."
 
 
 def _is_as_good(peer: Plan, best: Plan) -> bool:

@@ -1,40 +1,57 @@
-from collections.abc import Mapping, Sequence
-from html import escape
+"""The DVHs of a comparison and its goals' places among them, for the page and the report."""
 
-from bao_site.style import STRATEGY_LINES
-from optimizer.model.plan import Plan
-from optimizer.model.settings import STRATEGY_TITLES
-from planning.figures import Figure
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from optimizer.analysis.metrics import Metric, gy_per_unit
+from planning.review.comparison import Review
 
 
-def dvh_figure(plans: Sequence[Plan], colours: Mapping[str, str]) -> Figure:
-    """A curve for each structure of each plan: the colour is one's, the dashes the other's."""
-    curves = [
-        {
-            # Plotly reads markup in a name.
-            "name": f"{escape(dose.structure, quote=False)}, {STRATEGY_TITLES[plan.strategy]}",
-            "meta": {"structure": dose.structure, "strategy": plan.strategy},
-            "x0": 0,
-            "dx": dose.dvh.step_gy,
-            "y": dose.dvh.volume_pct,
-            "mode": "lines",
-            "line": {
-                "color": colours[dose.structure],
-                "dash": STRATEGY_LINES[plan.strategy].dash,
-                "width": 1.6,
-            },
-            "hovertemplate": "%{fullData.name}<br>%{y:.1f} % gets %{x} Gy or more<extra></extra>",
-        }
-        for plan in plans
-        for dose in plan.assessment.structures
-    ]
-    doses = (dose for plan in plans for dose in plan.assessment.structures)
-    most_gy = max(len(dose.dvh.volume_pct) * dose.dvh.step_gy for dose in doses)
+@dataclass(frozen=True)
+class GoalMarker:
+    """A curve meets an upper limit by passing below and left of it, and a lower one above."""
+
+    structure: str
+    text: str
+    is_upper: bool
+    dose_gy: float
+    volume_pct: float
+
+
+def goal_markers(review: Review) -> Iterator[GoalMarker]:
+    """A goal on the mean dose has no place on a DVH."""
+    volumes_cc = {dose.structure: dose.volume_cc for dose in review.structures}
+    for row in review.goal_rows:
+        goal, metric = row.goal, Metric.parse(row.goal.metric)
+        if metric.kind == "Mean":
+            continue
+        stated = (goal.limit, metric.unit)
+        at = {"Max": (0.0, "%"), "Min": (100.0, "%")}.get(metric.kind, (metric.at, metric.at_unit))
+        (dose, dose_unit), (volume, volume_unit) = (stated, at) if metric.is_dose else (at, stated)
+        yield GoalMarker(
+            goal.structure,
+            row.limit_text,
+            goal.relation == "<=",
+            dose * gy_per_unit(dose_unit, review.intent.protocol.prescription_gy(goal.region)),
+            volume if volume_unit == "%" else min(100 * volume / volumes_cc[goal.structure], 100),
+        )
+
+
+def dvh_data(review: Review) -> dict[str, Any]:
+    """static/bao/dvh.js draws it, in the volume unit that the reader chooses."""
     return {
-        "data": curves,
-        "layout": {
-            "showlegend": False,
-            "xaxis": {"title": "Dose (Gy)", "range": [0, most_gy]},
-            "yaxis": {"title": "Volume (%)", "range": [0, 102]},
-        },
+        "curves": [
+            {
+                "key": entry.key,
+                "structure": dose.structure,
+                "volume_cc": dose.volume_cc,
+                "uncovered_pct": dose.uncovered_pct,
+                "step_gy": dose.dvh.step_gy,
+                "volume_pct": dose.dvh.volume_pct,
+            }
+            for entry in review.entries
+            for dose in entry.assessment.structures
+        ],
+        "markers": [vars(marker) for marker in goal_markers(review)],
     }

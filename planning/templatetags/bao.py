@@ -2,24 +2,23 @@
 
 from collections.abc import Iterable
 from datetime import datetime
-from itertools import count
 
 from django import template
 from django.template import Context, RequestContext
 from django.urls import reverse
 from django.utils.html import format_html
 
-from bao_site.style import STRATEGY_LINES
-from optimizer.analysis import verdict
+from bao_site.style import STRATEGY_LINES, Line
 from optimizer.analysis.tables import ROBUST_MEANING, format_value
-from optimizer.model.assessment import GoalResult
-from optimizer.model.plan import Plan, RobustDecrease
+from optimizer.model.plan import RobustDecrease
 from optimizer.model.settings import STRATEGY_TITLES, Settings
 from optimizer.wording import counted
 from planning.models import Run
+from planning.review.entries import Entry
+from planning.review.provenance import format_angles
 
 register = template.Library()
-register.filter("caveats", verdict.caveats)
+register.filter("angles", format_angles)
 
 _NO_BREAK = "\u00a0"
 
@@ -30,11 +29,8 @@ def strategy_title(strategy: str) -> str:
 
 
 @register.filter
-def plan_title(plan: Plan, usual_count: int) -> str:
-    """With the beam count, where it is not that of the plans beside it."""
-    beams = len(plan.gantry_deg)
-    count_words = "" if beams == usual_count else f", {counted(beams, 'beam')}"
-    return STRATEGY_TITLES[plan.strategy] + count_words
+def paired(first: Iterable[object], second: Iterable[object]) -> list[tuple[object, object]]:
+    return list(zip(first, second, strict=True))
 
 
 @register.filter
@@ -68,11 +64,6 @@ def _signed(value: float) -> str:
 
 
 @register.filter
-def angles(gantry_deg: Iterable[float]) -> str:
-    return ", ".join(f"{round(angle, 1):g}°" for angle in gantry_deg)
-
-
-@register.filter
 def moment(when: datetime) -> str:
     """site.js turns it into the reader's own time."""
     return format_html('<time datetime="{}">{}</time>', when.isoformat(), f"{when:%F %H:%M %Z}")
@@ -90,23 +81,6 @@ def beams_summary(settings: Settings) -> str:
 def best_page(run: Run) -> str:
     """The comparison of a finished run; for any other, the page that says how it stands."""
     return reverse("comparison" if run.status == "finished" else "run", args=[run.pk])
-
-
-@register.filter
-def goal_limit(goal: GoalResult) -> str:
-    relation = "≤" if goal.relation == "<=" else "≥"
-    return f"{goal.metric.partition('[')[0]} {relation} {goal.limit:g}{_NO_BREAK}{goal.unit}"
-
-
-@register.filter
-def goal_value(goal: GoalResult) -> str:
-    """With enough decimals that a failed 45.03 is not shown as the limit of 45.0 itself."""
-
-    def meets(value: float) -> bool:
-        return value <= goal.limit if goal.relation == "<=" else value >= goal.limit
-
-    decimals = next(n for n in count(1) if meets(round(goal.value, n)) == goal.passed or n == 6)
-    return f"{format_value(goal.value, decimals)}{_NO_BREAK}{goal.unit}"
 
 
 @register.simple_tag
@@ -131,7 +105,15 @@ def swatch(context: Context, structure: str) -> str:
 
 @register.simple_tag
 def line_key(strategy: str, colour: str = "") -> str:
-    line = STRATEGY_LINES[strategy]
+    return _line_key(STRATEGY_LINES[strategy], colour)
+
+
+@register.simple_tag
+def entry_key(entry: Entry, colour: str = "") -> str:
+    return _line_key(entry.line, colour)
+
+
+def _line_key(line: Line, colour: str) -> str:
     return format_html(
         '<svg class="line-key" aria-hidden="true">'
         '<path d="M0 5H30" stroke="{}" stroke-width="2.5" stroke-dasharray="{}"/></svg>',
@@ -141,13 +123,19 @@ def line_key(strategy: str, colour: str = "") -> str:
 
 
 @register.simple_tag(takes_context=True)
-def dial(context: Context, strategy: str, gantry_deg: Iterable[float] = (), size: str = "") -> str:
+def dial(
+    context: Context,
+    strategy: str,
+    gantry_deg: Iterable[float] = (),
+    size: str = "",
+    colour: str = "",
+) -> str:
     """Needs `run`, for the forbidden sectors. static/bao/dial.js draws it."""
     sectors = context["run"].settings.constraints.forbidden
     return format_html(
         '<beam-dial class="{}" colour="{}" forbidden="{}" angles="{}"></beam-dial>',
         size,
-        STRATEGY_LINES[strategy].colour,
+        colour or STRATEGY_LINES[strategy].colour,
         ",".join(f"{sector.start_deg},{sector.end_deg}" for sector in sectors),
         ",".join(map(str, gantry_deg)),
     )

@@ -1,7 +1,12 @@
 from django.urls import path
 
-from planning.views import comparison
+from planning.views import comparison, review_data
 
 urlpatterns = [
     path("runs/<int:run_id>/comparison/", comparison.comparison_page, name="comparison"),
+    path("patients/<int:patient_id>/compare/", comparison.compare_page, name="compare"),
+    path("patients/<int:patient_id>/compare/anatomy/", review_data.anatomy, name="anatomy"),
+    path("patients/<int:patient_id>/compare/dose/", review_data.dose_volume, name="dose-volume"),
+    path("patients/<int:patient_id>/compare/beams/", review_data.beams_eye, name="beams-eye"),
+    path("patients/<int:patient_id>/compare/spot/", review_data.goal_spot, name="goal-spot"),
 ]

@@ -1,21 +1,23 @@
-from collections.abc import Iterator, Sequence
+"""The comparison pages: of one run, and of any of a patient's plans and reference doses."""
+
+import re
+from dataclasses import asdict
 from typing import Any
 
-from django.http import HttpRequest, HttpResponse
+from django.http import Http404, HttpRequest, HttpResponse
 from django.shortcuts import render
+from django.urls import reverse
 from django.views.decorators.http import require_safe
 
-from optimizer.analysis.sweep import beam_count_sentences
-from optimizer.analysis.tables import plan_tables
-from optimizer.analysis.verdict import default_beam_count, judge
-from optimizer.model.assessment import GoalResult
-from optimizer.model.plan import Plan
-from optimizer.model.protocol import Intent
-from optimizer.model.settings import STRATEGY_TITLES
-from optimizer.wording import listing
-from planning import access
-from planning.figures.dvh import dvh_figure
-from planning.figures.sweep import sweep_figure
+from bao_site.style import CT_WINDOWS, DIFFERENCE_COLOURS, DOSE_COLOURS
+from optimizer.analysis.verdict import default_beam_count
+from optimizer.errors import InputError
+from planning import access, audit
+from planning.figures.dvh import dvh_data
+from planning.models import Patient
+from planning.review.comparison import Review
+from planning.review.provenance import run_facts, weight_rows
+from planning.review.selection import Selection, key_of, select, select_run
 from planning.views.query import whole_number
 
 
@@ -25,44 +27,96 @@ def comparison_page(request: HttpRequest, run_id: int) -> HttpResponse:
     beam_count = whole_number(request, "beams")
     if beam_count not in run.settings.beam_counts:
         beam_count = default_beam_count(run.outlines, run.settings)
-    plans = run.plans_shown_with(beam_count)
-    context: dict[str, Any] = {"run": run, "beam_count": beam_count, "plans": plans}
-    if plans:
-        colours = run.patient.colours()
-        context |= {
-            "verdict": judge(plans, run.settings.constraints, beam_count),
-            "colours": colours,
-            "goal_rows": list(_goal_rows(plans)),
-            "dvh_figure": dvh_figure(plans, colours),
-            "tables": plan_tables(plans),
-            "weight_rows": list(_weight_rows(run.intent, run.shared_intent)),
-        }
-    if plans and run.settings.sweep:
-        context["sweep_figure"] = sweep_figure(run.outlines)
-        context["sweep_sentences"] = beam_count_sentences(run.outlines)
+    selection = select_run(request, run, beam_count)
+    context = {"run": run, "patient": run.patient, "beam_count": beam_count}
+    if selection.rows:
+        context |= _context(requested_review(request, selection, beam_count))
+        audit.record(request, audit.Action.VIEW, run.patient, f"Comparison of run {run.pk}")
     return render(request, "comparison/page.html", context)
 
 
-def _goal_rows(plans: Sequence[Plan]) -> Iterator[tuple[tuple[GoalResult, ...], list[str]]]:
-    """For each goal, every plan's result, and what explains the failures of which plans."""
-    for results in zip(*(plan.assessment.goals for plan in plans), strict=True):
-        titles: dict[str, list[str]] = {}
-        for plan, result in zip(plans, results, strict=True):
-            if result.explanation:
-                titles.setdefault(result.explanation, []).append(STRATEGY_TITLES[plan.strategy])
-        yield results, [f"{listing(names)}: {text}" for text, names in titles.items()]
+@access.open_to_links
+@require_safe
+def compare_page(request: HttpRequest, patient_id: int) -> HttpResponse:
+    patient = access.get_compared_patient(request, patient_id)
+    try:
+        review = requested_review(request, requested_selection(request, patient))
+    except InputError as error:
+        return refusal(request, patient, error)
+    detail = f"Comparison of {review.selection.audit_name}"
+    audit.record(request, audit.Action.VIEW, patient, detail)
+    return render(request, "comparison/page.html", {"patient": patient, **_context(review)})
 
 
-def _weight_rows(
-    asked: Intent, shared: Intent | None
-) -> Iterator[tuple[str, list[tuple[float, float, str]]]]:
-    """For each objective, its numbers before and after the tuning, with their unit."""
-    before = {objective.region: objective for objective in asked.protocol.objectives}
-    for new in shared.protocol.objectives if shared else ():
-        old = before[new.region]
-        pairs = [
-            (old.threshold_gy, new.threshold_gy, "\u00a0Gy"),
-            (old.under_weight, new.under_weight, ""),
-            (old.over_weight, new.over_weight, ""),
-        ]
-        yield asked.structure_names[new.region], pairs
+def requested_selection(request: HttpRequest, patient: Patient) -> Selection:
+    texts = [request.GET.getlist(name) for name in ("plan", "dose")]
+    if not all(re.fullmatch(r"[0-9]{1,18}", text) for ids in texts for text in ids):
+        raise Http404
+    plan_ids, dose_ids = ([int(text) for text in ids] for ids in texts)
+    return select(request, patient, plan_ids, dose_ids)
+
+
+def requested_review(
+    request: HttpRequest, selection: Selection, beam_count: int | None = None
+) -> Review:
+    """A baseline that is not among them gives way to the default, as in any page's address."""
+    baseline = request.GET.get("baseline", "")
+    is_among = baseline in map(key_of, selection.rows)
+    return Review(selection, baseline=baseline if is_among else "", beam_count=beam_count)
+
+
+def refusal(request: HttpRequest, patient: Patient, error: InputError) -> HttpResponse:
+    context = {"patient": patient, "refusal": str(error)}
+    return render(request, "comparison/page.html", context, status=400)
+
+
+def _context(review: Review) -> dict[str, Any]:
+    return {
+        "review": review,
+        "verdict": review.verdict,
+        "plan_rows": review.selection.plan_rows,
+        "dose_rows": review.selection.dose_rows,
+        "colours": review.colours,
+        "windows": CT_WINDOWS,
+        "bases": [(run, run_facts(review, run), list(weight_rows(run))) for run in review.runs],
+        "setup": _setup(review),
+    }
+
+
+def _setup(review: Review) -> dict[str, Any]:
+    """For static/bao/comparison.js."""
+
+    def url(name: str, query: str) -> str:
+        return f"{reverse(name, args=[review.patient.pk])}?{query}"
+
+    plans = [entry.plan for entry in review.entries if entry.plan]
+    return {
+        "anatomy_url": reverse("anatomy", args=[review.patient.pk]),
+        "spot_url": url("goal-spot", review.selection.query),
+        "entries": [
+            {
+                "key": entry.key,
+                "title": entry.title,
+                "dash": entry.line.dash,
+                "dose_url": url("dose-volume", entry.query),
+                "beams_url": url("beams-eye", entry.query) if entry.plan else None,
+            }
+            for entry in review.entries
+        ],
+        "baseline": review.baseline.key,
+        "challenger": (review.challenger or review.baseline).key,
+        "start_mm": plans[0].isocentre_mm if plans else None,
+        "structures": [
+            {
+                "name": dose.structure,
+                "colour": review.colours[dose.structure],
+                "is_shown": dose.role not in (None, "body"),
+            }
+            for dose in review.structures
+        ],
+        "windows": {name: asdict(window) for name, window in CT_WINDOWS.items()},
+        "scale": asdict(review.dose_scale),
+        "dose_colours": DOSE_COLOURS,
+        "difference_colours": DIFFERENCE_COLOURS,
+        "dvh": dvh_data(review),
+    }

@@ -1,29 +1,51 @@
-// The comparison page: its figures, and the switches of the DVH.
+// The comparison page: one state, which the viewer, the DVHs and the fluence maps all follow.
 
 import "./dial.js";
-import { draw, readJson } from "./plot.js";
+import { showDvh } from "./dvh.js";
+import { showFluence } from "./fluence.js";
+import { readJson } from "./plot.js";
+import { ViewState, between, flag, oneOf, point, someOf } from "./view-state.js";
+import { DoseViewer } from "./viewer/dose-viewer.js";
+import { ZOOM_RANGE } from "./viewer/scene.js";
+import { PLANES } from "./viewer/volumes.js";
 
-const dvh = readJson("dvh-figure");
-const switches = document.getElementById("dvh-switches");
+const setup = readJson("review-setup");
+const keys = setup.entries.map(({ key }) => key);
+const planKeys = setup.entries.filter((entry) => entry.beams_url).map(({ key }) => key);
+// By place and not by name, since an address gets into histories and logs.
+const places = setup.structures.map((_, place) => String(place));
 
-function drawDvh() {
-  const chosen = new FormData(switches);
-  const data = dvh.data.map((curve) => ({
-    ...curve,
-    visible: ["structure", "strategy"].every((key) => chosen.getAll(key).includes(curve.meta[key])),
-  }));
-  draw(document.getElementById("dvh"), { data, layout: structuredClone(dvh.layout) });
-}
-
-switches.addEventListener("change", drawDvh);
-switches.addEventListener("click", ({ target }) => {
-  if (!target.dataset.show) return;
-  for (const box of switches.querySelectorAll("[name=structure]")) {
-    box.checked = target.dataset.show === "all";
-  }
-  drawDvh();
+const state = new ViewState({
+  view: oneOf(keys.length > 1 ? ["both", "difference", "one"] : ["one"]),
+  left: oneOf(keys, setup.challenger),
+  right: oneOf(keys, setup.baseline),
+  plane: oneOf(Object.keys(PLANES)),
+  at: point(),
+  zoom: between(...ZOOM_RANGE, 1),
+  window: oneOf(Object.keys(setup.windows)),
+  wash: flag(true),
+  floor: between(0, setup.scale.most_gy, setup.scale.floor_gy),
+  lines: flag(false),
+  arrows: flag(true),
+  show: someOf(places, places.filter((place) => setup.structures[place].is_shown)),
+  curves: someOf(keys),
+  volume: oneOf(["pct", "cc"]),
+  fluence: oneOf(planKeys, planKeys.includes(setup.challenger) ? setup.challenger : planKeys[0]),
 });
-drawDvh();
+const shownStructures = () => state.show.map((place) => setup.structures[place]);
 
-const sweep = document.getElementById("sweep");
-if (sweep) draw(sweep, readJson("sweep-figure"));
+state.bindControls();
+state.bindList("curves", document.getElementById("dvh-plans"));
+for (const list of document.querySelectorAll(".structure-switches")) state.bindList("show", list);
+
+document.getElementById("baseline")?.addEventListener("change", ({ target }) => {
+  const { address } = state;
+  address.searchParams.set("baseline", target.value);
+  for (const name of ["left", "right"]) address.searchParams.delete(name);
+  address.hash = "goals";
+  location.assign(address);
+});
+
+new DoseViewer(document.getElementById("dose"), setup, state);
+showDvh(setup, state, shownStructures);
+if (planKeys.length) showFluence(setup, state, shownStructures);

@@ -13,3 +13,7 @@ export function formatDuration(seconds) {
   if (whole < 60) return `${whole}${NO_BREAK}s`;
   return `${Math.floor(whole / 60)}${NO_BREAK}min ${whole % 60}${NO_BREAK}s`;
 }
+
+/** With a true minus sign, and none before a number that rounds to zero. */
+export const formatSigned = (value) => (Number(value.toFixed(1)) || 0).toFixed(1).replace("-", "−");
+export const formatGy = (value) => `${formatSigned(value)}${NO_BREAK}Gy`;

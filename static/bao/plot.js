@@ -27,3 +27,6 @@ export function draw(element, { data, layout }) {
   };
   return Plotly.react(element, data, themed, CONFIG);
 }
+
+/** Plotly reads markup in a name or a label, so users' text goes through this. */
+export const asText = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");

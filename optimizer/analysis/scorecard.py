@@ -1,0 +1,174 @@
+"""Several doses against one set of goals, and against a baseline among them."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from optimizer.analysis.tables import format_value
+from optimizer.model.assessment import Assessment, GoalOutcome, GoalResult
+from optimizer.wording import counted, listing
+
+_NO_BREAK = "\u00a0"
+_NOTABLE_SHARE = 0.02
+"""Of a goal's limit: a smaller difference from the baseline is not worth the verdict's room."""
+_MOST_GAINS, _MOST_LOSSES = 3, 2
+_MARKS = {
+    GoalOutcome.PASS: "✓ Met",
+    GoalOutcome.TOLERATED: "△ Tolerated",
+    GoalOutcome.FAIL: "✕ Failed",
+    GoalOutcome.UNKNOWN: "? Unknown",
+}
+
+
+@dataclass(frozen=True)
+class Score:
+    result: GoalResult
+    difference: float | None
+    """Its value less the baseline's; None for the baseline, and where either is not known."""
+
+    @property
+    def mark(self) -> str:
+        return _MARKS[self.result.outcome]
+
+    @property
+    def gain(self) -> float:
+        """How much better than the baseline it is."""
+        return self._toward_better(self.difference or 0.0)
+
+    @property
+    def value_text(self) -> str:
+        """An uncovered part counts as 0 Gy, so the true value can only be higher."""
+        at_least = f"≥{_NO_BREAK}" if self.result.uncovered_pct else ""
+        return at_least + self._amount(self.result.value, self._decimals)
+
+    @property
+    def margin_text(self) -> str:
+        result = self.result
+        if result.uncovered_pct:
+            return f"{max(result.uncovered_pct, 0.1):.1f}{_NO_BREAK}% not covered"
+        missed = "over" if result.relation == "<=" else "short"
+        amount = self._amount(abs(result.margin), self._decimals)
+        return f"{amount} {'to spare' if result.passed else missed}"
+
+    @property
+    def trend(self) -> str:
+        """`better`, `worse` or `same` than the baseline, as far as the figures show; or nothing."""
+        if self.difference is None:
+            return ""
+        return "same" if not round(self.gain, 1) else "better" if self.gain > 0 else "worse"
+
+    @property
+    def difference_text(self) -> str:
+        if self.difference is None or self.trend == "same":
+            return self.trend
+        sign = "+" if self.difference > 0 else "−"
+        return f"{sign}{self._amount(abs(self.difference), 1)} {self.trend}"
+
+    @property
+    def _decimals(self) -> int:
+        """Enough that a failed 45.03 is not shown as the limit of 45.0 itself."""
+        result = self.result
+        limits = [limit for limit in (result.limit, result.variation) if limit is not None]
+
+        def sides(value: float) -> list[bool]:
+            return [self._toward_better(value - limit) >= 0 for limit in limits]
+
+        fitting = (n for n in range(1, 6) if sides(round(result.value, n)) == sides(result.value))
+        return next(fitting, 6)
+
+    def _toward_better(self, change: float) -> float:
+        return -change if self.result.relation == "<=" else change
+
+    def _amount(self, value: float, decimals: int) -> str:
+        return f"{format_value(value, decimals)}{_NO_BREAK}{self.result.unit}"
+
+
+@dataclass(frozen=True)
+class GoalRow:
+    scores: tuple[Score, ...]
+    """One for each dose."""
+    notes: tuple[str, ...]
+    """What explains a miss or makes a value doubtful, after the titles of the doses concerned."""
+
+    @property
+    def goal(self) -> GoalResult:
+        return self.scores[0].result
+
+    @property
+    def metric_text(self) -> str:
+        return self.goal.metric.partition("[")[0]
+
+    @property
+    def limit_text(self) -> str:
+        relation = "≤" if self.goal.relation == "<=" else "≥"
+        return f"{self.metric_text} {relation} {self.goal.limit:g}{_NO_BREAK}{self.goal.unit}"
+
+    @property
+    def variation_text(self) -> str:
+        variation = self.goal.variation
+        return "" if variation is None else f"tolerated to {variation:g}{_NO_BREAK}{self.goal.unit}"
+
+
+def scorecard(
+    titles: Sequence[str], assessments: Sequence[Assessment], baseline: int
+) -> list[GoalRow]:
+    """All must have been judged by one intent. `baseline` is a place among them."""
+    rows = []
+    for results in zip(*(assessment.goals for assessment in assessments), strict=True):
+        base = results[baseline]
+        scores = tuple(
+            Score(result, None if place == baseline else _difference(result, base))
+            for place, result in enumerate(results)
+        )
+        about: dict[str, list[str]] = {}
+        for title, result in zip(titles, results, strict=True):
+            if result.explanation:
+                about.setdefault(result.explanation, []).append(title)
+        rows.append(GoalRow(scores, tuple(f"{listing(t)}: {note}" for note, t in about.items())))
+    return rows
+
+
+def _difference(result: GoalResult, base: GoalResult) -> float | None:
+    return None if result.uncovered_pct or base.uncovered_pct else result.value - base.value
+
+
+def misses(assessment: Assessment) -> list[tuple[str, int]]:
+    """How many goals have each outcome other than a pass, under its mark."""
+    counts = Counter(goal.outcome for goal in assessment.goals if not goal.passed)
+    return [(mark, counts[outcome]) for outcome, mark in _MARKS.items() if counts[outcome]]
+
+
+def goals_sentence(titles: Sequence[str], assessments: Sequence[Assessment]) -> str:
+    """Which of the doses meet the most goals."""
+    total = len(assessments[0].goals)
+    if not total:
+        return "The protocol has no goal for this patient's structures."
+    most = max(assessment.goals_met for assessment in assessments)
+    leaders = [t for t, a in zip(titles, assessments, strict=True) if a.goals_met == most]
+    tally = f"{most} of {counted(total, 'goal')}"
+    if len(titles) == 1:
+        sentences = [f"{titles[0]} meets {tally}."]
+    elif len(leaders) == len(titles):
+        sentences = [f"Each meets {tally}."]
+    else:
+        sentences = [f"{listing(leaders)} meet{'s' * (len(leaders) == 1)} the most: {tally}."]
+    for title, assessment in zip(titles, assessments, strict=True):
+        if unknown := sum(not goal.is_known for goal in assessment.goals):
+            sentences.append(f"{title} cannot be judged on {unknown}.")
+    return " ".join(sentences)
+
+
+def main_differences(rows: Sequence[GoalRow], place: int) -> list[tuple[GoalRow, Score]]:
+    """One dose's largest gains on the baseline and then its largest losses, one to a structure."""
+
+    def share(row: GoalRow) -> float:
+        return row.scores[place].gain / max(row.goal.limit, 1.0)
+
+    found: list[GoalRow] = []
+    for sign, most in ((1, _MOST_GAINS), (-1, _MOST_LOSSES)):
+        largest: dict[str, GoalRow] = {}
+        for row in sorted(rows, key=share, reverse=sign > 0):
+            if sign * share(row) >= _NOTABLE_SHARE and row.scores[place].trend != "same":
+                largest.setdefault(row.goal.structure, row)
+        found += list(largest.values())[:most]
+    return [(row, row.scores[place]) for row in found]
