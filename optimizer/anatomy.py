@@ -1,13 +1,14 @@
-"""The patient's outline, found in the CT."""
+"""The patient's outline, from its contour or else found in the CT."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
 from optimizer.errors import InputError
-from optimizer.model.case import BODY, Case, Grid, Structure
+from optimizer.model.case import BODY, Case, Grid, Position, Structure
 
 Mask = NDArray[np.bool_]
 
@@ -26,6 +27,7 @@ _LEAST_FLESH = 1 / 3
 _STUMP_AREA_CM2 = 25.0
 """A quarter of a neck. With less body than this in a slice, the scan has been cut off there."""
 _NOTABLE_PCT = 5.0
+_RIM_VOXELS = 2
 
 _IN_SLICE = np.pad([ndimage.generate_binary_structure(2, 1)], [(1, 1), (0, 0), (0, 0)])
 
@@ -36,16 +38,44 @@ def assemble_case(
     hu: NDArray[np.int16],
     structures: Sequence[Structure],
     warnings: Sequence[str] = (),
+    *,
+    outline: Structure | None = None,
+    position: Position = Position.HFS,
 ) -> Case:
-    """A case whose body is the patient in the CT, together with every structure."""
-    patient = find_patient(hu, grid)
+    """A case whose body is the outline or else the patient in the CT, with every structure."""
+    patient = _filled(outline.mask(grid)) if outline else find_patient(hu, grid)
     if not patient.any():
         raise InputError(f"The CT of {name} shows no body.")
-    notes = (*warnings, *_misplaced(structures, patient, grid))
+    notes = (*warnings, *_misplaced(structures, patient, grid, outline))
     for structure in structures:
         patient.ravel()[structure.voxels] = True
     body = Structure.from_mask(BODY, _filled(patient))
-    return Case(name, grid, hu, body, tuple(structures), notes)
+    if outline:
+        body = _with_rim(body, outline, structures, grid)
+    outline_name = outline.name if outline else None
+    return Case(name, grid, hu, body, tuple(structures), notes, position, outline_name)
+
+
+def cropped(case: Case) -> Case:
+    """Without the air around the body, but for a rim."""
+    grid = case.grid
+    (tight,) = ndimage.find_objects(case.body.mask(grid).view(np.uint8))
+    box = tuple(slice(max(s.start - _RIM_VOXELS, 0), s.stop + _RIM_VOXELS) for s in tight)
+    hu = np.ascontiguousarray(case.hu[box])
+    x, y, z = (float(mm[side.start]) for mm, side in zip(grid.axes_mm, box[::-1], strict=True))
+
+    def moved(structure: Structure) -> Structure:
+        index = np.unravel_index(structure.voxels, grid.shape)
+        within = tuple(at - side.start for at, side in zip(index, box, strict=True))
+        return replace(structure, voxels=np.ravel_multi_index(within, hu.shape).astype(np.int32))
+
+    return replace(
+        case,
+        grid=replace(grid, shape=hu.shape, origin_mm=(x, y, z)),
+        hu=hu,
+        body=moved(case.body),
+        structures=tuple(map(moved, case.structures)),
+    )
 
 
 def find_patient(hu: NDArray[np.int16], grid: Grid) -> Mask:
@@ -94,15 +124,34 @@ def _body_parts(core: Mask, grid: Grid) -> Mask:
     return np.isin(labels, [np.bincount(labels[core]).argmax(), *np.unique(labels[thick])])
 
 
-def _misplaced(structures: Sequence[Structure], patient: Mask, grid: Grid) -> Iterator[str]:
-    area_cm2 = patient.sum(axis=(1, 2)) * grid.spacing_mm[0] * grid.spacing_mm[1] / 100
-    scanned = patient & (area_cm2 >= _STUMP_AREA_CM2)[:, np.newaxis, np.newaxis]
+def _with_rim(
+    body: Structure, outline: Structure, parts: Sequence[Structure], grid: Grid
+) -> Structure:
+    """The body with the outline's contours, and with its fractions in the outermost voxels."""
+    inner = ndimage.binary_erosion(body.mask(grid), np.ones((3, 3, 3)))
+    shares = inner.ravel().astype(np.float32)
+    for part in (outline, *parts):
+        shares[part.voxels] = np.maximum(shares[part.voxels], part.filled)
+    fractions = shares[body.voxels]
+    fractions[fractions == 0] = 1
+    return replace(body, fractions=fractions, contours=outline.contours)
+
+
+def _misplaced(
+    structures: Sequence[Structure], patient: Mask, grid: Grid, outline: Structure | None
+) -> Iterator[str]:
+    if outline:
+        where, known = outline.name, patient
+    else:
+        where = "the patient as the CT shows it, or where the CT is cut off"
+        area_cm2 = patient.sum(axis=(1, 2)) * grid.spacing_mm[0] * grid.spacing_mm[1] / 100
+        known = patient & (area_cm2 >= _STUMP_AREA_CM2)[:, np.newaxis, np.newaxis]
     for structure in structures:
-        outside = np.count_nonzero(~scanned.ravel()[structure.voxels])
-        if outside and (share_pct := 100 * outside / structure.voxels.size) >= _NOTABLE_PCT:
+        outside = structure.filled[~known.ravel()[structure.voxels]].sum()
+        if outside and (share_pct := 100 * outside / structure.filled.sum()) >= _NOTABLE_PCT:
             yield (
-                f"{share_pct:.0f} % of {structure.name} lies outside the patient as the CT shows "
-                "it, or where the CT is cut off; the dose there is unreliable."
+                f"{share_pct:.0f} % of {structure.name} lies outside {where}; "
+                "the dose there is unreliable."
             )
 
 

@@ -15,11 +15,12 @@ from numpy.typing import NDArray
 
 from optimizer.errors import InputError
 from optimizer.formats.records import check_format
-from optimizer.model.case import BODY, Case, Grid, Structure
+from optimizer.model.case import BODY, Case, Grid, Position, Structure
+from optimizer.model.contours import Contours
 from optimizer.model.dose import DoseGrid
 from optimizer.model.plan import Delivery, Fluence
 
-_CASE = ("bao-case", 1)
+_CASE = ("bao-case", 2)
 _DELIVERY = ("bao-delivery", 1)
 _DOSE = ("bao-dose", 1)
 _FLUENCE_FIELDS = {"gantry_deg": float, "beamlet_mm": float, "first_row": int, "first_column": int}
@@ -33,26 +34,36 @@ def dump_case(case: Case) -> bytes:
         "grid": asdict(case.grid),
         "structures": [structure.name for structure in case.structures],
         "warnings": case.warnings,
+        "position": case.position,
+        "outline_name": case.outline_name,
     }
-    arrays = {f"structure_{n}": structure.voxels for n, structure in enumerate(case.structures)}
-    return _dump(_CASE, header, {"hu": case.hu, "body": case.body.mask(case.grid), **arrays})
+    arrays: _Arrays = {"hu": case.hu}
+    for number, structure in enumerate((case.body, *case.structures)):
+        arrays |= {f"{number}_{key}": array for key, array in _parts(structure).items()}
+    return _dump(_CASE, header, arrays)
 
 
 def parse_case(data: bytes) -> Case:
     with _parse(_CASE, data) as (header, arrays):
-        structures = tuple(
-            Structure(name, arrays[f"structure_{n}"]) for n, name in enumerate(header["structures"])
+        names = enumerate((BODY, *header["structures"]))
+        body, *structures = (_structure(name, arrays, f"{number}_") for number, name in names)
+        return Case(
+            header["name"],
+            _grid(header),
+            arrays["hu"],
+            body,
+            tuple(structures),
+            tuple(header["warnings"]),
+            Position(header["position"]),
+            header["outline_name"],
         )
-        body = Structure.from_mask(BODY, arrays["body"])
-        warnings = tuple(header["warnings"])
-        return Case(header["name"], _grid(header), arrays["hu"], body, structures, warnings)
 
 
 def fingerprint(case: Case) -> str:
     """Equal for cases with the same CT and contours, whatever they and their files are called."""
-    digest = hashlib.sha256(repr(case.grid).encode() + case.hu.tobytes())
-    for voxels in sorted(structure.voxels.tobytes() for structure in case.structures):
-        digest.update(hashlib.sha256(voxels).digest())
+    digest = hashlib.sha256(f"{case.grid!r}{case.position}".encode() + case.hu.tobytes())
+    for filling in sorted(s.voxels.tobytes() + s.filled.tobytes() for s in case.structures):
+        digest.update(hashlib.sha256(filling).digest())
     return digest.hexdigest()
 
 
@@ -83,6 +94,22 @@ def dump_dose(dose: DoseGrid) -> bytes:
 def parse_dose(data: bytes) -> DoseGrid:
     with _parse(_DOSE, data) as (_, arrays):
         return DoseGrid(**arrays)
+
+
+def _parts(structure: Structure) -> _Arrays:
+    # The steps between indices are mostly 1, and pack far better than the indices.
+    parts: _Arrays = {"steps": np.diff(structure.voxels, prepend=np.int32(0))}
+    if structure.fractions is not None:
+        parts["fractions"] = structure.fractions
+    if contours := structure.contours:
+        parts |= {field.name: getattr(contours, field.name) for field in fields(contours)}
+    return parts
+
+
+def _structure(name: str, arrays: _Arrays, prefix: str) -> Structure:
+    parts = {key.removeprefix(prefix): arrays[key] for key in arrays if key.startswith(prefix)}
+    voxels, fractions = parts.pop("steps").cumsum(dtype=np.int32), parts.pop("fractions", None)
+    return Structure(name, voxels, fractions, Contours(**parts) if parts else None)
 
 
 def _grid(header: dict[str, Any]) -> Grid:

@@ -1,71 +1,162 @@
-"""From whatever a user brings to a case."""
+"""From whatever a user brings to a dataset."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
 from pathlib import Path, PurePosixPath
 
 from optimizer.errors import InputError
-from optimizer.formats import openkbp
+from optimizer.formats.detect import Found, detect
 from optimizer.formats.phantom import PHANTOM, make_phantom
-from optimizer.formats.sources import MAX_UPLOAD_BYTES, Member, open_source
+from optimizer.formats.sources import MAX_UPLOAD_BYTES, Member, open_source, source_label
 from optimizer.model.case import Case
+from optimizer.model.dataset import Dataset
 from optimizer.wording import listing
 
-__all__ = ["MAX_UPLOAD_BYTES", "load_case", "patient_names"]
+__all__ = [
+    "MAX_UPLOAD_BYTES",
+    "Choice",
+    "find_datasets",
+    "load_case",
+    "load_dataset",
+    "patient_names",
+]
+
+
+@dataclass(frozen=True)
+class Choice:
+    """One dataset of a source. With `name_files=False`, all of it is safe to store."""
+
+    key: str
+    """Accepted as `patient`, for the same source."""
+    patient_key: str
+    """Equal for the choices of one patient, within this source."""
+    description: str
+    name: str
+    """After its folder or file, or else its number. Accepted as `patient` too."""
+
+
+def load_dataset(
+    source: str | Path, patient: str | None = None, *, name_files: bool = True
+) -> Dataset:
+    """The patient in a folder, a zip or a file, or the synthetic one for the word "phantom".
+
+    Where the source holds several, `patient` is the key or the name of one of its choices. Without
+    `name_files`, neither the dataset nor an error holds the name of a file or a folder.
+    """
+    with _opened(source, name_files) as contents:
+        return contents.read(contents.choose(patient))
 
 
 def load_case(source: str | Path, patient: str | None = None) -> Case:
-    """The patient in a folder or a zip, or the synthetic one for the word "phantom".
+    return load_dataset(source, patient).case
 
-    Where the source holds several, `patient` is one of its `patient_names`.
+
+def find_datasets(source: str | Path, *, name_files: bool = True) -> tuple[Choice, ...]:
+    """At least one, found from the files' headers.
+
+    A patient whose files are incomplete is a choice beside the others, and loading it says why.
     """
-    path = Path(source)
-    if source == PHANTOM:
-        _choose([PHANTOM], patient, path)
-        return make_phantom()
-    with open_source(path) as members:
-        folders = _patient_folders(members, path)
-        name = _choose(list(folders), patient, path)
-        others = set(folders.values()) - {folders[name]}
-        own = [member for member in members if member.path.parent not in others]
-        return openkbp.read_case(own, folders[name], name)
+    with _opened(source, name_files) as contents:
+        return tuple(contents.choices)
 
 
 def patient_names(source: str | Path) -> tuple[str, ...]:
-    """The patients that a source holds, at least one, found without reading their files."""
+    """They come from the names of files and folders, which may be a person's."""
+    return tuple(choice.name for choice in find_datasets(source))
+
+
+@dataclass
+class _Contents:
+    label: str
+    choices: dict[Choice, Found]
+    rest: Sequence[Member] = field(default_factory=tuple)
+
+    def choose(self, patient: str | None) -> Choice:
+        names = listing(choice.name for choice in self.choices)
+        if patient is None and len(self.choices) > 1:
+            is_one = len({choice.patient_key for choice in self.choices}) == 1
+            what = "pairs of CT and structure set" if is_one else "patients"
+            raise InputError(
+                f"{self.label} holds {len(self.choices)} {what} ({names}); give one at a time."
+            )
+        for choice in self.choices:
+            if patient in (None, choice.key, choice.name):
+                return choice
+        raise InputError(f"{self.label} holds no patient {patient}, only {names}.")
+
+    def read(self, choice: Choice) -> Dataset:
+        found = self.choices[choice]
+        dataset = found.read(choice.name)
+        others = {other.place for other in self.choices.values()} - {found.place}
+        others -= set(found.place.parents)
+        stray = (m.label for m in self.rest if others.isdisjoint(m.path.parents))
+        if not (skipped := tuple(stray)):
+            return dataset
+        warnings = (
+            *dataset.case.warnings,
+            f"Skipped, as no part of the patient: {listing(skipped)}.",
+        )
+        return replace(dataset, case=replace(dataset.case, warnings=warnings), skipped=skipped)
+
+
+@contextmanager
+def _opened(source: str | Path, name_files: bool) -> Iterator[_Contents]:
     if source == PHANTOM:
-        return (PHANTOM,)
-    with open_source(Path(source)) as members:
-        return tuple(_patient_folders(members, Path(source)))
+        phantom = Found(PurePosixPath(), (), PHANTOM, "Synthetic phantom", _read_phantom)
+        yield _Contents(PHANTOM, _choices([phantom], [PHANTOM]))
+        return
+    path = Path(source)
+    with open_source(path, name_files=name_files) as members:
+        label = source_label(path, name_files=name_files)
+        found, rest = detect(members, label)
+        if not found:
+            raise _no_patient(label, is_one_file=[m.label for m in members] == [label])
+        if found[0].fault and all(dataset.fault for dataset in found):
+            raise found[0].fault
+        numbered = [f"Patient {number}" for number in range(1, len(found) + 1)]
+        names = _names(found, label if path.is_dir() else path.stem) if name_files else numbered
+        yield _Contents(label, _choices(found, names), rest)
 
 
-def _patient_folders(members: Sequence[Member], source: Path) -> dict[str, PurePosixPath]:
-    """By the patient's name: that of its folder, or the folder's whole path where two are alike."""
-    source_name = source.resolve().name if source.is_dir() else source.name
-    folders = openkbp.patient_folders(members)
-    if not folders:
-        if any(member.path.suffix.casefold() == ".zip" for member in members):
-            raise InputError(f"{source_name} holds zip files but no patient; give one of the zips.")
-        raise InputError(
-            f"{source_name} holds no patient: an OpenKBP folder has ct.csv, voxel_dimensions.csv "
-            "and a CSV file for each structure."
-        )
-    names = [folder.name or (source_name if source.is_dir() else source.stem) for folder in folders]
-    counts = Counter(names)
-    return {
-        name if counts[name] == 1 else str(folder): folder
-        for name, folder in zip(names, folders, strict=True)
-    }
+def _read_phantom(_name: str) -> Dataset:
+    return Dataset(make_phantom())
 
 
-def _choose(names: list[str], patient: str | None, source: Path) -> str:
-    if patient is None and len(names) > 1:
-        raise InputError(
-            f"{source.name or source} holds {len(names)} patients ({listing(names)}); "
-            "give one at a time."
-        )
-    if patient is not None and patient not in names:
-        raise InputError(
-            f"{source.name or source} holds no patient {patient}, only {listing(names)}."
-        )
-    return patient or names[0]
+def _no_patient(label: str, *, is_one_file: bool) -> InputError:
+    return InputError(
+        f"{label} {'is not a dataset' if is_one_file else 'holds no patient'}; give a DICOM CT "
+        "with its structure set or an OpenKBP patient, as a folder or a zip, or a matRad file."
+    )
+
+
+def _choices(found: Sequence[Found], names: Sequence[str]) -> dict[Choice, Found]:
+    counts = Counter(dataset.patient for dataset in found)
+    numbers = {patient: number for number, patient in enumerate(counts, 1)}
+    choices = {}
+    for number, (dataset, name) in enumerate(zip(found, names, strict=True), 1):
+        description = dataset.description
+        if dataset.main and len(found) > 1:
+            description += f"; from {dataset.main.label}"
+        patient_key = f"patient-{numbers[dataset.patient]}"
+        choices[Choice(f"#{number}", patient_key, description, name)] = dataset
+    return choices
+
+
+def _names(found: Sequence[Found], source_name: str) -> list[str]:
+    """That of its folder or file; the whole path where two are alike; and else with a number."""
+
+    def short(place: PurePosixPath) -> str:
+        is_file = place.suffix.casefold() in (".zip", ".mat")
+        return (place.stem if is_file else place.name) or source_name
+
+    places = Counter(dataset.place for dataset in found)
+    shorts = Counter(map(short, places))
+    seen: Counter[PurePosixPath] = Counter()
+    names = []
+    for place in (dataset.place for dataset in found):
+        seen[place] += 1
+        name = short(place) if shorts[short(place)] == 1 else str(place)
+        names.append(name if places[place] == 1 else f"{name}-{seen[place]}")
+    return names

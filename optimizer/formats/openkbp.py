@@ -1,7 +1,8 @@
 """Patients of the OpenKBP challenge: a folder of sparse CSV files on a grid of 128³ voxels."""
 
 from collections.abc import Sequence
-from pathlib import Path, PurePosixPath
+from dataclasses import replace
+from pathlib import PurePosixPath
 from typing import TypeVar
 
 import numpy as np
@@ -10,9 +11,12 @@ from numpy.typing import NDArray
 from optimizer.anatomy import assemble_case
 from optimizer.errors import InputError
 from optimizer.formats.csv_table import CsvTable, read_list, read_table
-from optimizer.formats.sources import Member, open_source
+from optimizer.formats.dicom.files import begins_with_tag, has_preamble
+from optimizer.formats.sources import Member
 from optimizer.formats.text import check_text_size, decode_text
-from optimizer.model.case import BODY, Case, Grid, Structure
+from optimizer.model.case import BODY, Grid, Structure
+from optimizer.model.dataset import Dataset, ReferenceDose
+from optimizer.model.dose import DoseGrid
 from optimizer.names import dose_level_gy, is_target_like
 from optimizer.wording import listing
 
@@ -26,6 +30,7 @@ _CT_MAX = 4095
 _SLACK_PLANES = 2
 
 _CT, _VOXEL_SIZES, _DOSE, _DOSE_MASK = "ct", "voxel_dimensions", "dose", "possible_dose_mask"
+_FIXED_FILES = (_CT, _VOXEL_SIZES, _DOSE, _DOSE_MASK)
 _ORGANS = (
     "brainstem",
     "spinalcord",
@@ -37,22 +42,28 @@ _ORGANS = (
 )
 
 
-def patient_folders(members: Sequence[Member]) -> list[PurePosixPath]:
-    """The folders that hold an OpenKBP patient, or the remains of one."""
+def patient_files(members: Sequence[Member]) -> dict[PurePosixPath, tuple[Member, ...]]:
+    """By folder, the files of each OpenKBP patient, or of the remains of one."""
     marks = (member for member in members if _stem(member).casefold() in (_CT, _VOXEL_SIZES))
-    return sorted({member.path.parent for member in marks})
+    folders: dict[PurePosixPath, list[Member]] = {
+        mark.path.parent: [] for mark in marks if mark.path.suffix or _begins_as_text(mark)
+    }
+    for member in members:
+        key = member.path.parent in folders and _stem(member).casefold()
+        if key and (key in _FIXED_FILES or _is_structure(member)):
+            # Such a name is the format's or a structure's, and no patient's.
+            named = replace(member, alias=member.alias and member.path.name)
+            folders[member.path.parent].append(named)
+    return {folder: tuple(own) for folder, own in folders.items()}
 
 
-def read_case(members: Sequence[Member], folder: PurePosixPath, name: str) -> Case:
-    """The patient in this folder. Members that are no part of it are listed in a warning."""
-    files = _files(members, folder)
+def read_dataset(members: Sequence[Member], name: str) -> Dataset:
+    """From one folder's `patient_files`."""
+    files = _files(members)
     grid = _read_grid(_required(files, _VOXEL_SIZES, name))
-    hu = _read_ct(_required(files, _CT, name), files.get(_DOSE_MASK))
-    masks = [
-        member
-        for key, member in files.items()
-        if key not in (_CT, _VOXEL_SIZES, _DOSE, _DOSE_MASK) and _is_structure(member)
-    ]
+    covered = _read_mask(files[_DOSE_MASK]) if _DOSE_MASK in files else None
+    hu = _read_ct(_required(files, _CT, name), covered)
+    masks = [files[key] for key in files if key not in _FIXED_FILES]
     structures = [Structure.from_mask(_stem(member), _read_mask(member)) for member in masks]
     warnings = []
     for member, structure in zip(masks, structures, strict=True):
@@ -60,28 +71,25 @@ def read_case(members: Sequence[Member], folder: PurePosixPath, name: str) -> Ca
             continue
         if is_target_like(structure.name):
             raise InputError(
-                f"The target {structure.name} is empty: {member.path} lists no voxels."
+                f"The target {structure.name} is empty: {member.label} lists no voxels."
             )
-        warnings.append(f"{structure.name} is empty: {member.path} lists no voxels.")
-    known = [*masks, *(files.get(key) for key in (_CT, _VOXEL_SIZES, _DOSE, _DOSE_MASK))]
-    if skipped := [str(member.path) for member in members if member not in known]:
-        warnings.append(f"Skipped, as no part of the patient: {listing(skipped)}.")
-    return assemble_case(name, grid, hu, structures, warnings)
+        warnings.append(f"{structure.name} is empty: {member.label} lists no voxels.")
+    doses = [_read_dose(files[_DOSE], grid, covered)] if _DOSE in files else []
+    return Dataset(assemble_case(name, grid, hu, structures, warnings), tuple(doses))
 
 
-def read_reference_dose(source: str | Path) -> tuple[NDArray[np.float32], NDArray[np.bool_]]:
-    """One patient's nine-beam reference dose in Gy and the mask that it covers, on the case's grid.
+def _read_dose(member: Member, grid: Grid, covered: NDArray[np.bool_] | None) -> ReferenceDose:
+    """It is zero outside its mask, and the mask leaves out much of some organs."""
+    dose_gy = _read_volume(member)
+    if covered is None or not covered.any():
+        covered = dose_gy > 0
+    return ReferenceDose("OpenKBP reference", DoseGrid.on(grid, dose_gy, covered))
 
-    The dose is zero outside the mask, and the mask leaves out much of some organs.
-    """
-    path = Path(source)
-    with open_source(path) as members:
-        folders = patient_folders(members)
-        if len(folders) != 1:
-            raise InputError(f"{path.name} holds {len(folders)} OpenKBP patients, not one.")
-        files = _files(members, folders[0])
-        dose_gy = _read_volume(_required(files, _DOSE, path.name))
-        return dose_gy, _read_mask(_required(files, _DOSE_MASK, path.name))
+
+def _begins_as_text(member: Member) -> bool:
+    """A file called CT may as well be DICOM."""
+    head = member.read(256)
+    return not (has_preamble(head) or begins_with_tag(head))
 
 
 def _stem(member: Member) -> str:
@@ -91,13 +99,12 @@ def _stem(member: Member) -> str:
     return member.path.stem
 
 
-def _files(members: Sequence[Member], folder: PurePosixPath) -> dict[str, Member]:
+def _files(members: Sequence[Member]) -> dict[str, Member]:
     files: dict[str, Member] = {}
     for member in members:
-        if member.path.parent == folder and (key := _stem(member).casefold()):
-            if key in files:
-                raise InputError(f"Both {files[key].path} and {member.path} are there; keep one.")
-            files[key] = member
+        if (key := _stem(member).casefold()) in files:
+            raise InputError(f"Both {files[key].label} and {member.label} are there; keep one.")
+        files[key] = member
     return files
 
 
@@ -120,29 +127,30 @@ def _is_structure(member: Member) -> bool:
 
 
 def _read_text(member: Member) -> bytes:
-    check_text_size(member.size_bytes, str(member.path))
+    check_text_size(member.size_bytes, member.label)
     return member.read()
 
 
 def _read_grid(member: Member) -> Grid:
-    sizes_mm = read_list(_read_text(member), str(member.path))
+    sizes_mm = read_list(_read_text(member), member.label)
     least_mm, most_mm = _VOXEL_RANGE_MM
     if len(sizes_mm) != 3 or not all(least_mm <= size <= most_mm for size in sizes_mm):
         found = listing(f"{size:g}" for size in sizes_mm) or "none"
         raise InputError(
-            f"{member.path} must hold three voxel sizes from {least_mm:g} to {most_mm:g} mm, "
+            f"{member.label} must hold three voxel sizes from {least_mm:g} to {most_mm:g} mm, "
             f"but holds {found}."
         )
     posterior_mm, left_mm, inferior_mm = sizes_mm
     return Grid.centred(_SHAPE, (left_mm, posterior_mm, inferior_mm))
 
 
-def _read_ct(member: Member, dose_mask: Member | None) -> NDArray[np.int16]:
+def _read_ct(member: Member, covered: NDArray[np.bool_] | None) -> NDArray[np.int16]:
     ct = _read_volume(member)
     # The rows run from front to back, so a file that has lost its end is a patient without a back.
-    if dose_mask and (missing := _depth(_read_mask(dose_mask)) - _depth(ct > 0)) > _SLACK_PLANES:
+    missing = 0 if covered is None else _depth(covered) - _depth(ct > 0)
+    if missing > _SLACK_PLANES:
         raise InputError(
-            f"{member.path} is cut short: it ends {missing} planes before {dose_mask.path.name}."
+            f"{member.label} is cut short: it ends {missing} planes before {_DOSE_MASK}.csv."
         )
     return (np.rint(np.minimum(ct, _CT_MAX)) - _CT_OFFSET_HU).astype(np.int16)
 
@@ -153,9 +161,9 @@ def _depth(mask: NDArray[np.bool_]) -> int:
 
 
 def _read_volume(member: Member) -> NDArray[np.float32]:
-    table = read_table(_read_text(member), str(member.path), ["data"])
+    table = read_table(_read_text(member), member.label, ["data"])
     if not table.rows:
-        raise InputError(f"{member.path} lists no voxels.")
+        raise InputError(f"{member.label} lists no voxels.")
     voxels, values = _voxels(table), table.numbers(table.titles.index("data"))
     if (bad := np.flatnonzero(values < 0)).size:
         raise table.fault(bad[0], f"{values[bad[0]]:g} is negative, which no OpenKBP value is")
@@ -167,7 +175,7 @@ def _read_volume(member: Member) -> NDArray[np.float32]:
 
 
 def _read_mask(member: Member) -> NDArray[np.bool_]:
-    data, name = _read_text(member), str(member.path)
+    data, name = _read_text(member), member.label
     mask = np.zeros(_SIDE**3, dtype=np.bool_)
     if decode_text(data, name, any_code_page=True).strip():
         table = read_table(data, name, ["data"])

@@ -69,6 +69,12 @@ class Grid:
         x, y, z = (first + size * np.arange(n, dtype=np.float64) for first, size, n in sides)
         return x, y, z
 
+    @property
+    def borders_mm(self) -> list[NDArray[np.float64]]:
+        """The x, y and z of the voxels' faces."""
+        sides = zip(self.axes_mm, self.spacing_mm, strict=True)
+        return [np.append(axis_mm, axis_mm[-1] + size) - size / 2 for axis_mm, size in sides]
+
     def centres_mm(self, voxels: NDArray[np.integer]) -> NDArray[np.float64]:
         """The (n, 3) centres of the voxels with these flat indices."""
         z, y, x = np.unravel_index(voxels, self.shape)
@@ -108,11 +114,7 @@ class Structure:
         """Every voxel that the contours reach into, however little."""
         if not contours.volume_cc:
             return cls(name, np.empty(0, dtype=np.int32))
-        borders_mm = [
-            np.append(axis_mm, axis_mm[-1] + size_mm) - size_mm / 2
-            for axis_mm, size_mm in zip(grid.axes_mm, grid.spacing_mm, strict=True)
-        ]
-        return cls(name, *contours.fill(borders_mm), contours)
+        return cls(name, *contours.fill(grid.borders_mm), contours)
 
     @classmethod
     def from_mask(cls, name: str, mask: NDArray[np.bool_]) -> "Structure":
@@ -155,6 +157,8 @@ class Case:
     """Under the names that the source gives them."""
     warnings: tuple[str, ...] = ()
     position: Position = Position.HFS
+    outline_name: str | None = None
+    """What the source calls the contour that the body is; None for a body found in the CT."""
 
     def __post_init__(self) -> None:
         if self.hu.shape != self.grid.shape:

@@ -40,3 +40,5 @@ class Dataset:
     reference_doses: tuple[ReferenceDose, ...] = ()
     clinic_plans: tuple[ClinicPlan, ...] = ()
     dicom: DicomSource | None = None
+    skipped: tuple[str, ...] = ()
+    """The source's files that are no part of any patient. A warning names the first of them."""

@@ -8,8 +8,7 @@ import pytest
 from optimizer.errors import InputError
 from optimizer.formats import sources
 from optimizer.formats.arrays import fingerprint
-from optimizer.formats.dataset import load_case, patient_names
-from optimizer.formats.openkbp import read_reference_dose
+from optimizer.formats.dataset import load_case, load_dataset, patient_names
 from tests.support.openkbp import box, patient_files, sparse_csv, under, write_folder, write_zip
 
 FILES = patient_files()
@@ -173,7 +172,7 @@ def test_other_sources_are_refused(tmp_path):
         tmp_path / "huge.zip": "limit of 2 GiB",
         tmp_path / "absent": "no file or folder",
         tmp_path / ("long" * 99): "cannot be read",
-        tmp_path: "holds zip files but no patient",
+        tmp_path: "b.zip has an unusual compression",
         write_zip(tmp_path / "a.zip", {"letter.txt": "Dear"}): "a.zip holds no patient",
         write_zip(tmp_path / "b.zip", FILES, zipfile.ZIP_BZIP2): "unusual compression",
     }
@@ -183,8 +182,8 @@ def test_other_sources_are_refused(tmp_path):
 
 
 def test_a_real_patient_lies_the_right_way_round(shared_data):
-    source = shared_data / "openkbp" / "pt_9.zip"
-    case = load_case(source)
+    dataset = load_dataset(shared_data / "openkbp" / "pt_9.zip")
+    case = dataset.case
     at = {s.name: case.grid.centroid_mm(s.voxels) for s in case.structures}
     assert at["LeftParotid"][0] > at["SpinalCord"][0] > at["RightParotid"][0]
     assert at["Mandible"][1] < at["SpinalCord"][1]
@@ -194,7 +193,8 @@ def test_a_real_patient_lies_the_right_way_round(shared_data):
     )
     assert any("of Brainstem lies outside" in warning for warning in case.warnings)
 
-    dose_gy, covered = read_reference_dose(source)
+    (reference,) = dataset.reference_doses
+    dose_gy, covered = reference.dose.dose_gy, reference.dose.covered
     assert dose_gy.ravel()[case.structure("PTV70").voxels].mean() == pytest.approx(70, abs=3)
     assert not dose_gy[~covered].any()
     assert covered.ravel()[case.structure("Brainstem").voxels].mean() < 0.5

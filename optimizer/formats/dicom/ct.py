@@ -1,0 +1,173 @@
+"""A CT series, averaged onto a coarser grid slice by slice, so that it is never held whole."""
+
+from collections.abc import Iterator
+from functools import lru_cache
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from pydicom.dataset import Dataset
+from scipy import ndimage, sparse
+
+from optimizer.errors import InputError
+from optimizer.formats.dicom import files
+from optimizer.formats.dicom.headers import Header
+from optimizer.formats.dicom.pixels import stored_values
+from optimizer.formats.dicom.planes import Floats, Plane
+from optimizer.formats.dicom.series import MOST_STRAY_DOUBLES, Series, grouped, plane_of
+from optimizer.model.case import Grid, Point, Position
+from optimizer.wording import listing
+
+MAX_SLICES = 3000
+MAX_SIDE_PIXELS = 4096
+MAX_CT_VOXELS = 1200 * 2**20
+MAX_EXTENT_MM = 3000.0
+
+_AIR_HU = -1000
+_MOST_HU = 30_000
+
+
+def check_series(series: Series) -> None:
+    """From the headers alone."""
+    planes = [plane_of(header) for header in series.slices]
+    if len(series.places) > MAX_SLICES:
+        raise InputError(
+            f"The CT has {len(series.places):,} slices, past the limit of {MAX_SLICES:,}."
+        )
+    if (side := max(max(plane.rows, plane.columns) for plane in planes)) > MAX_SIDE_PIXELS:
+        raise InputError(
+            f"The CT's slices are {side:,} pixels across, past the limit of {MAX_SIDE_PIXELS:,}."
+        )
+    if (voxels := sum(plane.rows * plane.columns for plane in planes)) > MAX_CT_VOXELS:
+        raise InputError(f"The CT has {voxels:,} voxels, past the limit of {MAX_CT_VOXELS:,}.")
+    for plane in {plane.cosines: plane for plane in planes}.values():
+        plane.check_aligned("The CT")
+    if len(series.places) < 2:
+        raise InputError("The CT has a single slice; export the whole series.")
+    if (size_mm := np.ptp(extent_mm(series), axis=0).max()) > MAX_EXTENT_MM:
+        raise InputError(
+            f"The CT spans {size_mm:,.0f} mm, past the limit of {MAX_EXTENT_MM:,.0f} mm."
+        )
+
+
+def extent_mm(series: Series) -> Floats:
+    """(2, 3): the lowest and the highest x, y and z that the voxels reach."""
+    ends_mm = np.array(
+        [[_borders_mm(mm)[[0, -1]] for mm in plane_of(h).axes_mm()] for h in series.slices]
+    )
+    in_plane_mm = [ends_mm[:, :, 0].min(axis=0), ends_mm[:, :, 1].max(axis=0)]
+    return np.column_stack([in_plane_mm, _borders_mm(series.z_mm)[[0, -1]]])
+
+
+def spacing_mm(series: Series) -> Point:
+    x_mm, y_mm = plane_of(series.first).axes_mm()
+    return float(x_mm[1] - x_mm[0]), float(y_mm[1] - y_mm[0]), series.step_mm
+
+
+def read_position(series: Series) -> tuple[Position, list[str]]:
+    stated = {header.position for header in series.slices} - {""}
+    if not stated:
+        return Position.HFS, [
+            "The CT does not say how the patient lies; gantry angles assume head first, supine."
+        ]
+    if len(stated) > 1 or not stated <= set(Position):
+        raise InputError(
+            f"The CT's patient position is not one of {listing(Position, joint='or')} throughout."
+        )
+    return Position(stated.pop()), []
+
+
+def read_hu(
+    series: Series, grid: Grid, preferred_uids: frozenset[str]
+) -> tuple[NDArray[np.int16], list[str]]:
+    """The mean of the CT over each voxel, and warnings. A slice reaches halfway to the next."""
+    z_shares = _shares(grid.borders_mm[2], _borders_mm(series.z_mm))
+    above_air = np.zeros(grid.shape, dtype=np.float32)
+    unlike_count = 0
+    for place, shares in zip(series.places, z_shares.T, strict=True):
+        distinct = [same[0] for same in grouped(place, lambda header: header.uid)]
+        first, *doubles = sorted(distinct, key=lambda header: header.uid not in preferred_uids)
+        hu = _slice_hu(first)
+        unlike_count += any(not np.array_equal(hu, _slice_hu(other)) for other in doubles)
+        if unlike_count > MOST_STRAY_DOUBLES:
+            raise InputError(
+                "The CT holds several scans of the same places that nothing tells apart; "
+                "export the planning CT alone."
+            )
+        if (layers := np.flatnonzero(shares)).size:
+            plane = plane_of(first)
+            x_shares, y_shares = _in_plane_shares(_at_zero(plane), grid)
+            averaged = (x_shares @ (y_shares @ plane.in_patient_order(hu - _AIR_HU)).T).T
+            above_air[layers] += shares[layers, None, None] * averaged
+    return np.rint(above_air + _AIR_HU).astype(np.int16), list(_irregularities(series))
+
+
+def _irregularities(series: Series) -> Iterator[str]:
+    z_mm, steps_mm = series.z_mm, np.diff(series.z_mm)
+    if doubled := [f"{z:zg}" for z, at in zip(z_mm, series.places, strict=True) if len(at) > 1]:
+        yield f"The CT has a slice twice at z = {listing(doubled, most=5)} mm; one is used."
+    places = []
+    for (_, step_mm), run in groupby(
+        enumerate(series.uneven_steps), lambda n: (n[1] - n[0], round(steps_mm[n[1]], 1))
+    ):
+        steps = [step for _, step in run]
+        places.append(f"{step_mm:g} mm from z = {z_mm[steps[0]]:zg} to {z_mm[steps[-1] + 1]:zg} mm")
+    if places:
+        yield (
+            f"The CT has missing slices or uneven spacing: the step is {series.step_mm:.3g} mm, "
+            f"but {listing(places, most=5)}. It is resampled from the nearest slices."
+        )
+
+
+def _slice_hu(header: Header) -> NDArray[np.float32]:
+    with files.reading(header.member):
+        tags = files.read_whole(header.member)
+        stored = stored_values(tags, header.member)
+        slope, intercept = (files.number(tags, f"Rescale{key}") for key in ("Slope", "Intercept"))
+        if intercept is None or slope == 0:
+            raise InputError(
+                f"{header.member.label} has no valid rescale slope and intercept, so its "
+                "Hounsfield units are unknown."
+            )
+        stored = stored.reshape(plane_of(header).rows, plane_of(header).columns)
+        hu = (stored * (slope or 1.0) + intercept).clip(_AIR_HU, _MOST_HU).astype(np.float32)
+        hu[_padding(tags, stored, hu)] = _AIR_HU
+        return np.asarray(hu)
+
+
+def _padding(tags: Dataset, stored: NDArray[Any], hu: NDArray[np.float32]) -> NDArray[np.bool_]:
+    """The padding that would not count as air. It reaches the rim, unlike tissue of its value."""
+    given = (tags.get(key) for key in ("PixelPaddingValue", "PixelPaddingRangeLimit"))
+    # Files mix up the signed and the unsigned form.
+    limits = np.array([value for value in given if isinstance(value, int)]).astype(stored.dtype)
+    if not limits.size:
+        return np.zeros(stored.shape, dtype=np.bool_)
+    padding = (stored >= limits.min()) & (stored <= limits.max()) & (hu > _AIR_HU)
+    if padding.any():
+        labels, _ = ndimage.label(padding)
+        padding &= np.isin(labels, [*labels[[0, -1]].flat, *labels[:, [0, -1]].flat])
+    return np.asarray(padding)
+
+
+def _at_zero(plane: Plane) -> Plane:
+    return Plane(plane.rows, plane.columns, plane.spacing_mm, plane.first_mm[:2], plane.cosines)
+
+
+@lru_cache(maxsize=1)
+def _in_plane_shares(plane: Plane, grid: Grid) -> list[Any]:
+    return [
+        sparse.csr_array(_shares(borders_mm, _borders_mm(axis_mm)))
+        for borders_mm, axis_mm in zip(grid.borders_mm, plane.axes_mm(), strict=False)
+    ]
+
+
+def _borders_mm(centres_mm: Floats) -> Floats:
+    longer_mm = np.pad(centres_mm, 1, mode="reflect", reflect_type="odd")
+    return (longer_mm[:-1] + longer_mm[1:]) / 2
+
+
+def _shares(cells_mm: Floats, pixels_mm: Floats) -> NDArray[np.float32]:
+    """[cell, pixel]: the share of the cell that the pixel takes up, from the borders of both."""
+    within_mm = pixels_mm.clip(cells_mm[:-1, None], cells_mm[1:, None])
+    return np.asarray(np.diff(within_mm) / np.diff(cells_mm)[:, None], dtype=np.float32)

@@ -1,0 +1,155 @@
+"""What each DICOM file is and what it refers to, found without reading pixels or contours."""
+
+from dataclasses import dataclass, field, replace
+from enum import StrEnum
+
+from pydicom.dataset import Dataset
+
+from optimizer.errors import InputError
+from optimizer.formats.dicom import files
+from optimizer.formats.dicom.files import code, items, uid
+from optimizer.formats.dicom.people import identifying_words
+from optimizer.formats.dicom.planes import Plane
+from optimizer.formats.sources import Member
+
+
+class Kind(StrEnum):
+    CT = "a CT slice"
+    STRUCTURES = "a structure set"
+    DOSE = "a dose"
+    PLAN = "a plan"
+    MULTI_FRAME_CT = "an enhanced multi-frame CT"
+    LOCALIZER = "a localizer"
+    MR = "an MR image"
+    PET = "a PET image"
+    RT_IMAGE = "an RT image"
+    REGISTRATION = "a registration"
+    OTHER = "a DICOM file of another kind"
+    DAMAGED = "a damaged DICOM file"
+
+
+_STORAGE = "1.2.840.10008.5.1.4.1.1."
+_BY_CLASS = {
+    _STORAGE + "2": Kind.CT,
+    _STORAGE + "2.1": Kind.MULTI_FRAME_CT,
+    _STORAGE + "2.2": Kind.MULTI_FRAME_CT,
+    _STORAGE + "7": Kind.OTHER,  # A screen capture, such as a CT's dose report.
+    _STORAGE + "481.2": Kind.DOSE,
+    _STORAGE + "481.3": Kind.STRUCTURES,
+    _STORAGE + "481.5": Kind.PLAN,
+    _STORAGE + "481.8": Kind.PLAN,
+}
+_BY_MODALITY = {
+    "RTSTRUCT": Kind.STRUCTURES,
+    "RTDOSE": Kind.DOSE,
+    "RTPLAN": Kind.PLAN,
+    "MR": Kind.MR,
+    "PT": Kind.PET,
+    "RTIMAGE": Kind.RT_IMAGE,
+    "REG": Kind.REGISTRATION,
+}
+_SCAN_KEYWORDS = ("SliceThickness", "SeriesNumber", "AcquisitionNumber", "ConvolutionKernel")
+
+
+@dataclass(frozen=True, eq=False)
+class Header:
+    member: Member
+    kind: Kind
+    fault: InputError | None = None
+    patient: str = field(default="", repr=False)
+    """The ID and the name. They tell patients apart, and go no further."""
+    people: frozenset[str] = field(default=frozenset(), repr=False)
+    uid: str = ""
+    study_uid: str = ""
+    series_uid: str = ""
+    """Of a structure set, the CT series that it names."""
+    frame_uids: frozenset[str] = frozenset()
+    """One, but for a structure set that spans several and a file that names none."""
+    plane: Plane | None = None
+    position: str = ""
+    scan_marks: tuple[str, ...] = ()
+    """What may differ between two scans that share a series UID."""
+    slice_uids: frozenset[str] = frozenset()
+    """Those that a structure set names."""
+    roi_count: int = 0
+
+
+def read_header(member: Member) -> Header | None:
+    """None for a file that is not DICOM. One that cannot be read is `Kind.DAMAGED`."""
+    is_dicom = member.path.suffix.casefold() == ".dcm"
+    try:
+        head = member.read(256)
+        is_dicom |= files.has_preamble(head)
+        if not (is_dicom or files.begins_with_tag(head)):
+            return None
+        with files.reading(member):
+            return _header(member, files.read_head(member))
+    except InputError as fault:
+        return Header(member.described(Kind.DAMAGED), Kind.DAMAGED, fault) if is_dicom else None
+
+
+def kind_of(tags: Dataset, member: Member) -> Kind:
+    sop_class = uid(tags, "SOPClassUID") or uid(tags.file_meta, "MediaStorageSOPClassUID")
+    modality = code(tags, "Modality")
+    if not (sop_class or modality) or (not modality and member.size_bytes < 256):
+        raise files.damaged(member)
+    by_modality = _BY_MODALITY.get(modality, Kind.CT if modality == "CT" else Kind.OTHER)
+    if by_modality is Kind.CT and sop_class.startswith(_STORAGE):
+        by_modality = Kind.OTHER
+    kind = _BY_CLASS.get(sop_class, by_modality)
+    if kind is Kind.CT and "LOCALIZER" in code(tags, "ImageType"):
+        return Kind.LOCALIZER
+    if kind is Kind.CT and (files.number(tags, "NumberOfFrames") or 1) > 1:
+        return Kind.MULTI_FRAME_CT
+    return kind
+
+
+def frames_of_structure_set(tags: Dataset) -> frozenset[str]:
+    rois = items(tags, "StructureSetROISequence")
+    frames = {uid(roi, "ReferencedFrameOfReferenceUID") for roi in rois} - {""}
+    others = tags, *items(tags, "ReferencedFrameOfReferenceSequence")
+    return frozenset(frames or {uid(item, "FrameOfReferenceUID") for item in others} - {""})
+
+
+def _header(member: Member, tags: Dataset) -> Header:
+    kind = kind_of(tags, member)
+    member = member.described(kind)
+    header = Header(
+        member,
+        kind,
+        patient="\n".join(code(tags, key).strip("^") for key in ("PatientID", "PatientName")),
+        people=identifying_words(tags),
+        uid=uid(tags, "SOPInstanceUID"),
+        study_uid=uid(tags, "StudyInstanceUID"),
+        series_uid=uid(tags, "SeriesInstanceUID"),
+        frame_uids=frozenset({uid(tags, "FrameOfReferenceUID")} - {""}),
+    )
+    if kind is Kind.CT:
+        if not (plane := Plane.of(tags)):
+            raise InputError(
+                f"{member.label} is cut short, or lacks a valid position, orientation or size."
+            )
+        marks = tuple(code(tags, keyword) for keyword in _SCAN_KEYWORDS)
+        position = code(tags, "PatientPosition")
+        return replace(header, plane=plane, position=position, scan_marks=marks)
+    if kind is Kind.STRUCTURES:
+        return _with_references(header, tags)
+    # A dose or a plan that ends before it says whose it is would be skipped as a stranger's.
+    if kind in (Kind.DOSE, Kind.PLAN) and not header.frame_uids:
+        files.read_whole(member)
+    return header
+
+
+def _with_references(header: Header, tags: Dataset) -> Header:
+    if "StructureSetROISequence" not in tags:
+        raise InputError(f"{header.member.label} is cut short, or holds no structures.")
+    studies = "ReferencedFrameOfReferenceSequence", "RTReferencedStudySequence"
+    series = items(tags, *studies, "RTReferencedSeriesSequence")
+    images = (image for one in series for image in items(one, "ContourImageSequence"))
+    return replace(
+        header,
+        series_uid=uid(series[0], "SeriesInstanceUID") if series else "",
+        frame_uids=frames_of_structure_set(tags),
+        slice_uids=frozenset(uid(image, "ReferencedSOPInstanceUID") for image in images) - {""},
+        roi_count=len(items(tags, "StructureSetROISequence")),
+    )

@@ -1,0 +1,72 @@
+"""Keeps the people that the tags name out of the structures' names."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from functools import cache
+
+from pydicom.datadict import DicomDictionary
+from pydicom.dataset import Dataset
+
+from optimizer.formats.dicom.files import items
+from optimizer.names import propose
+
+_NAME_TAGS = frozenset(tag for tag, entry in DicomDictionary.items() if entry[0] == "PN")
+_SEQUENCES_WITH_NAMES = ("RTROIObservationsSequence", "OverrideSequence", "ApprovalSequence")
+_LEAST_ID_LENGTH = 5
+"""A shorter number may as well be a dose."""
+_LEAST_INNER_LENGTH = 5
+"""A shorter name counts only as a word of its own: Ann is in `Annulus` by chance."""
+
+
+def identifying_words(tags: Dataset) -> frozenset[str]:
+    """Each part of each person's name, and the patient's ID and birth date."""
+    within = [item for key in _SEQUENCES_WITH_NAMES if key in tags for item in items(tags, key)]
+    people = [str(part[tag].value) for part in (tags, *within) for tag in _NAME_TAGS & part.keys()]
+    words = {word for name in people for word in re.findall(r"[^\W_]{2,}", _plain(name))}
+    ids = (_plain(str(tags.get(key) or "")).strip() for key in ("PatientID", "PatientBirthDate"))
+    return frozenset(
+        {word for word in words if not word.isdigit()}
+        | {word for word in (*words, *ids) if len(word) >= _LEAST_ID_LENGTH}
+    )
+
+
+def without_people(name: str, words: Iterable[str]) -> str:
+    """A standard name stays as it is, for a patient called Cord and a phantom called Lung."""
+    if propose(name).name:
+        return name
+    letters = list(unicodedata.normalize("NFC", name))
+    plain = _plain("".join(letters))
+    found: set[int] = set()
+    for word in words:
+        for match in re.finditer(re.escape(word), plain):
+            is_word = all(_is_border(letters, at) for at in match.span())
+            is_telling = len(word) >= _LEAST_INNER_LENGTH or not word.isascii()
+            if (is_word or is_telling) and not propose(word).name:
+                found.update(range(*match.span()))
+    if not found:
+        return name
+    rest = "".join("\0" if at in found else letter for at, letter in enumerate(letters))
+    rest = re.sub(r"[(\[][\0\W_]*\0[\0\W_]*[)\]]", "\0", rest)
+    rest = re.sub(r"[\s_.,^'-]*\0[\0\s_.,^'-]*", " ", rest).strip()
+    # Without Dr Ring's name, `Cord_Ring` must not become the cord.
+    return f"z_{rest}" if propose(name).is_helper and not propose(rest).is_helper else rest
+
+
+def _plain(text: str) -> str:
+    """Without case and accents, letter for letter."""
+    return "".join(map(_plain_letter, unicodedata.normalize("NFC", text)))
+
+
+@cache
+def _plain_letter(letter: str) -> str:
+    base = unicodedata.normalize("NFKD", letter)[0]
+    return (base if base.isascii() else letter).lower()[0]
+
+
+def _is_border(letters: list[str], at: int) -> bool:
+    if at in (0, len(letters)):
+        return True
+    before, here, after = letters[at - 1], letters[at], "".join(letters[at + 1 : at + 2])
+    begins_capital = here.isupper() and (before.islower() or after.islower())
+    return begins_capital or not (before.isalpha() and here.isalpha())
