@@ -1,6 +1,7 @@
 """A CT series, averaged onto a coarser grid slice by slice, so that it is never held whole."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import lru_cache
 from itertools import groupby
 from typing import Any
@@ -13,9 +14,9 @@ from scipy import ndimage, sparse
 from optimizer.errors import InputError
 from optimizer.formats.dicom import files
 from optimizer.formats.dicom.headers import Header
-from optimizer.formats.dicom.pixels import stored_values
+from optimizer.formats.dicom.pixels import Decoder
 from optimizer.formats.dicom.planes import Floats, Plane
-from optimizer.formats.dicom.series import MOST_STRAY_DOUBLES, Series, grouped, plane_of
+from optimizer.formats.dicom.series import MOST_STRAY_DOUBLES, Series, plane_of
 from optimizer.model.case import Grid, Point, Position
 from optimizer.wording import listing
 
@@ -84,23 +85,31 @@ def read_hu(
     """The mean of the CT over each voxel, and warnings. A slice reaches halfway to the next."""
     z_shares = _shares(grid.borders_mm[2], _borders_mm(series.z_mm))
     above_air = np.zeros(grid.shape, dtype=np.float32)
+    with Decoder() as decoder:
+        slices = _distinct_slices(series, preferred_uids, decoder)
+        for (plane, hu), shares in zip(slices, z_shares.T, strict=True):
+            if (layers := np.flatnonzero(shares)).size:
+                x_shares, y_shares = _in_plane_shares(_without_z(plane), grid)
+                averaged = (x_shares @ (y_shares @ plane.in_patient_order(hu - _AIR_HU)).T).T
+                above_air[layers] += shares[layers, None, None] * averaged
+    return np.rint(above_air + _AIR_HU).astype(np.int16), list(_irregularities(series))
+
+
+def _distinct_slices(
+    series: Series, preferred_uids: frozenset[str], decoder: Decoder
+) -> Iterator[tuple[Plane, NDArray[np.float32]]]:
+    """One for each z."""
     unlike_count = 0
-    for place, shares in zip(series.places, z_shares.T, strict=True):
-        distinct = [same[0] for same in grouped(place, lambda header: header.uid)]
-        first, *doubles = sorted(distinct, key=lambda header: header.uid not in preferred_uids)
-        hu = _slice_hu(first)
-        unlike_count += any(not np.array_equal(hu, _slice_hu(other)) for other in doubles)
+    for place in series.places:
+        first, *doubles = sorted(place, key=lambda header: header.uid not in preferred_uids)
+        hu = _slice_hu(first, decoder)
+        unlike_count += any(not np.array_equal(hu, _slice_hu(h, decoder)) for h in doubles)
         if unlike_count > MOST_STRAY_DOUBLES:
             raise InputError(
                 "The CT holds several scans of the same places that nothing tells apart; "
                 "export the planning CT alone."
             )
-        if (layers := np.flatnonzero(shares)).size:
-            plane = plane_of(first)
-            x_shares, y_shares = _in_plane_shares(_at_zero(plane), grid)
-            averaged = (x_shares @ (y_shares @ plane.in_patient_order(hu - _AIR_HU)).T).T
-            above_air[layers] += shares[layers, None, None] * averaged
-    return np.rint(above_air + _AIR_HU).astype(np.int16), list(_irregularities(series))
+        yield plane_of(first), hu
 
 
 def _irregularities(series: Series) -> Iterator[str]:
@@ -120,10 +129,10 @@ def _irregularities(series: Series) -> Iterator[str]:
         )
 
 
-def _slice_hu(header: Header) -> NDArray[np.float32]:
+def _slice_hu(header: Header, decoder: Decoder) -> NDArray[np.float32]:
     with files.reading(header.member):
         tags = files.read_whole(header.member)
-        stored = stored_values(tags, header.member)
+        stored = decoder.stored_values(tags, header.member)
         slope, intercept = (files.number(tags, f"Rescale{key}") for key in ("Slope", "Intercept"))
         if intercept is None or slope == 0:
             raise InputError(
@@ -150,8 +159,8 @@ def _padding(tags: Dataset, stored: NDArray[Any], hu: NDArray[np.float32]) -> ND
     return np.asarray(padding)
 
 
-def _at_zero(plane: Plane) -> Plane:
-    return Plane(plane.rows, plane.columns, plane.spacing_mm, plane.first_mm[:2], plane.cosines)
+def _without_z(plane: Plane) -> Plane:
+    return replace(plane, first_mm=plane.first_mm[:2])
 
 
 @lru_cache(maxsize=1)

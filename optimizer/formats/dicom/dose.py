@@ -8,7 +8,7 @@ from pydicom.dataset import Dataset
 from optimizer.errors import InputError
 from optimizer.formats.dicom import files
 from optimizer.formats.dicom.files import UnsupportedError, code, items, number, uid
-from optimizer.formats.dicom.pixels import stored_values
+from optimizer.formats.dicom.pixels import Decoder
 from optimizer.formats.dicom.planes import Floats, Plane
 from optimizer.formats.sources import Member
 from optimizer.model.contours import PLANE_TOLERANCE_MM
@@ -89,7 +89,8 @@ def _grid(tags: Dataset, member: Member) -> DoseGrid:
     if frame_count < 2:
         raise UnsupportedError(f"{member.label} is a single plane of dose, not a volume.")
     z_mm = _frames_mm(tags, plane, frame_count, member)
-    stored = stored_values(tags, member)[:frame_count]
+    with Decoder() as decoder:
+        stored = decoder.stored_values(tags, member)[:frame_count]
     order = np.argsort(z_mm)
     dose_gy = np.empty(plane.in_patient_order(stored).shape, dtype=np.float32)
     for layer, frame in enumerate(order):

@@ -85,8 +85,7 @@ def read_whole(member: Member) -> Dataset:
     tags = read_partial(_stream(member, None), force=True)
     # pydicom takes a value that the file's end cuts off for a short value.
     last = tags.get_item(max(tags.keys()), keep_deferred=True)
-    is_sized = isinstance(last, RawDataElement) and last.length != _UNDEFINED_LENGTH
-    if is_sized and isinstance(last, RawDataElement) and len(last.value or b"") < last.length:
+    if isinstance(last, RawDataElement) and len(last.value or b"") < last.length < _UNDEFINED_LENGTH:
         raise damaged(member)
     return tags
 
