@@ -8,6 +8,7 @@ from bao_site.cli.runner import Outcome
 from optimizer.analysis.sweep import beam_count_sentences
 from optimizer.analysis.tables import ROBUST_MEANING, format_value, plan_tables, plan_titles
 from optimizer.analysis.verdict import default_beam_count, judge
+from optimizer.model.assessment import GoalOutcome, GoalResult
 from optimizer.model.plan import Plan
 from optimizer.model.settings import STRATEGY_TITLES
 
@@ -45,7 +46,19 @@ def _plan_json(plan: Plan) -> dict[str, object]:
         "robust_seconds": plan.timing.robust_s,
         "search_stop": plan.search_stop,
         "solver_stop": plan.solver_stop,
-        "goals": [asdict(goal) for goal in plan.assessment.goals],
+        "goals": [
+            {**asdict(goal), "outcome": goal.outcome, "margin": goal.margin}
+            for goal in plan.assessment.goals
+        ],
+        "targets": [
+            {
+                "structure": dose.structure,
+                "conformity_index": dose.conformity_index,
+                "homogeneity_index": dose.homogeneity_index,
+            }
+            for dose in plan.assessment.structures
+            if dose.prescription_gy
+        ],
     }
 
 
@@ -69,8 +82,9 @@ def plan_report(outcome: Outcome) -> Iterator[str]:
         yield f"The tables below are for {beam_count} beams; --beams chooses another count."
     yield from _goals(shown)
     for table in plan_tables(shown)[1:]:
-        rows = ([f"{row.label} ({row.unit})", *row.texts] for row in table.rows)
+        rows = ([row.title, *row.texts] for row in table.rows)
         yield output.table([table.title, *table.columns], rows, range(1, len(shown) + 1))
+        yield output.lines(table.notes)
     yield _weights(outcome)
     yield output.lines(outcome.warnings, "Warning: ")
 
@@ -112,10 +126,11 @@ def _goals(plans: Sequence[Plan]) -> Iterator[str]:
     for results in zip(*(plan.assessment.goals for plan in plans), strict=True):
         goal = results[0]
         name = f"{goal.structure} {goal.metric}"
+        variation = "" if goal.variation is None else f" (or {goal.variation:g})"
         rows.append(
             [
-                f"{name} {'≤' if goal.relation == '<=' else '≥'} {goal.limit:g}",
-                *(f"{format_value(r.value, 2)} {'pass' if r.passed else 'FAIL'}" for r in results),
+                f"{name} {'≤' if goal.relation == '<=' else '≥'} {goal.limit:g}{variation}",
+                *map(_goal_cell, results),
             ]
         )
         titles_by_text: dict[str, list[str]] = {}
@@ -125,8 +140,17 @@ def _goals(plans: Sequence[Plan]) -> Iterator[str]:
                     STRATEGY_TITLES[plan.strategy]
                 )
         explanations += [f"{name} ({', '.join(t)}): {text}" for text, t in titles_by_text.items()]
-    yield output.table(["Goal", *_titles(plans)], rows, right=range(1, len(plans) + 1))
+    yield output.table(
+        ["Goal: value (margin)", *_titles(plans)], rows, right=range(1, len(plans) + 1)
+    )
     yield output.lines(explanations)
+
+
+def _goal_cell(goal: GoalResult) -> str:
+    if not goal.is_known:
+        return f"≥ {format_value(goal.value, 2)} UNKNOWN"
+    word = goal.outcome.upper() if goal.outcome is GoalOutcome.FAIL else goal.outcome
+    return f"{format_value(goal.value, 2)} ({goal.margin:+.2f}) {word}"
 
 
 def _weights(outcome: Outcome) -> str:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from itertools import combinations
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,7 +10,7 @@ from numpy.typing import NDArray
 from optimizer.analysis.indices import conformity_index, homogeneity_index
 from optimizer.analysis.metrics import Metric
 from optimizer.analysis.overlap import explain_failure
-from optimizer.analysis.sampling import Samples, sample_structure
+from optimizer.analysis.sampling import Samples, lies_in, sample_structure
 from optimizer.model.assessment import Assessment, Dvh, GoalResult, StructureDose
 from optimizer.model.case import Case, Point, Structure
 from optimizer.model.dose import DoseGrid
@@ -108,10 +109,15 @@ def _with_indices(
     dose: DoseGrid,
 ) -> StructureDose:
     own_gy = doses[target].prescription_gy or 0
-    enclosed = {t: each for t, each in targets.items() if (doses[t].prescription_gy or 0) >= own_gy}
+    enclosed = [each for each in targets if (doses[each].prescription_gy or 0) >= own_gy]
+    parts = [targets[each] for each in enclosed]
+    for earlier, later in combinations(range(len(enclosed)), 2):
+        parts[later] = parts[later][~lies_in(enclosed[earlier], case.grid, parts[later].points_mm)]
+    by_voxels = dose.is_on(case.grid) and not any(each.contours for each in enclosed)
+    voxel_cc = case.grid.voxel_cc if by_voxels else None
     return replace(
         doses[target],
-        conformity_index=conformity_index(enclosed, own_gy, case, dose),
+        conformity_index=conformity_index(parts, own_gy, dose, voxel_cc),
         homogeneity_index=homogeneity_index(targets[target]),
     )
 

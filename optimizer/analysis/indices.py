@@ -1,19 +1,18 @@
 """How well a dose fits a target's shape, and how even it is inside."""
 
-from collections.abc import Mapping
+from collections.abc import Sequence
 
 import numpy as np
 
-from optimizer.analysis.sampling import Samples, even_points, lies_in
-from optimizer.model.case import Case, Structure
+from optimizer.analysis.sampling import Samples, even_points
 from optimizer.model.dose import DoseGrid
 
 REFERENCE_PCT = 95
 CONFORMITY_MEANING = (
     f"The conformity index is the share of the target inside the {REFERENCE_PCT} % isodose, times "
-    "the share of that isodose inside the target; 1 is ideal. Here a target includes those with "
-    "the same or a higher prescription."
+    "the share of that isodose inside the target; 1 is ideal."
 )
+LEVELS_MEANING = "For conformity, a target includes those with the same or a higher prescription."
 HOMOGENEITY_MEANING = "The homogeneity index is (D2% − D98%) / D50%; 0 is ideal."
 
 _ISODOSE_POINTS = 2**16
@@ -27,28 +26,25 @@ def homogeneity_index(target: Samples) -> float | None:
 
 
 def conformity_index(
-    targets: Mapping[Structure, Samples], prescription_gy: float, case: Case, dose: DoseGrid
+    parts: Sequence[Samples], prescription_gy: float, dose: DoseGrid, voxel_cc: float | None = None
 ) -> float | None:
-    """Of the union of these targets. None where part of their dose is not known."""
-    if any(samples.uncovered_pct for samples in targets.values()):
+    """Of a target made of parts that do not overlap. None where some of its dose is not known.
+
+    With `voxel_cc`, the parts are voxels of the dose's grid, and the isodose is counted in voxels
+    too, or a perfect fit would not come to 1.
+    """
+    if not all(part.known.all() for part in parts):
         return None
     level_gy = round(prescription_gy * REFERENCE_PCT / 100, 9)
-    union_cc = treated_cc = 0.0
-    for place, samples in enumerate(targets.values()):
-        own = samples
-        for earlier in list(targets)[:place]:
-            own = own[~lies_in(earlier, case.grid, own.points_mm)]
-        union_cc += own.volume_cc
-        treated_cc += float(own.volumes_cc[own.doses_gy >= level_gy].sum())
+    target_cc = sum(part.volume_cc for part in parts)
+    treated_cc = sum(part[part.doses_gy >= level_gy].volume_cc for part in parts)
     if not treated_cc:
         return 0.0
-    # The isodose is measured as the targets are, or a perfect fit would not come to 1.
-    if dose.is_on(case.grid) and not any(target.contours for target in targets):
-        is_hot = dose.known_gy.astype(np.float64) >= level_gy
-        isodose_cc = int(np.count_nonzero(is_hot)) * case.grid.voxel_cc
+    if voxel_cc:
+        isodose_cc = int(np.count_nonzero(dose.known_gy >= np.float64(level_gy))) * voxel_cc
     else:
         isodose_cc = _isodose_cc(dose, level_gy)
-    return treated_cc**2 / (union_cc * max(isodose_cc, treated_cc))
+    return treated_cc**2 / (target_cc * max(isodose_cc, treated_cc))
 
 
 def _isodose_cc(dose: DoseGrid, level_gy: float) -> float:

@@ -59,6 +59,11 @@ class Metric:
         return self.kind != "V"
 
     @property
+    def is_relative(self) -> bool:
+        """Whether it has a dose in %, and so needs a prescription."""
+        return (self.unit if self.is_dose else self.at_unit) == "%"
+
+    @property
     def is_maximum(self) -> bool:
         """Whether it is the highest dose, or that of the hottest cc or less."""
         return self.kind == "Max" or (self.kind == "D" and self.at_unit == "cc" and self.at <= 1)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from enum import Enum, auto
 
 from optimizer.analysis.assess import TARGET_METRICS
-from optimizer.analysis.indices import CONFORMITY_MEANING, HOMOGENEITY_MEANING
+from optimizer.analysis.indices import CONFORMITY_MEANING, HOMOGENEITY_MEANING, LEVELS_MEANING
 from optimizer.analysis.metrics import Metric
 from optimizer.model.assessment import Assessment, StructureDose
 from optimizer.model.plan import Plan
@@ -42,6 +42,10 @@ class Row:
     pooling: Pooling = Pooling.AVERAGE
 
     @property
+    def title(self) -> str:
+        return f"{self.label} ({self.unit})" if self.unit else self.label
+
+    @property
     def texts(self) -> tuple[str, ...]:
         return tuple(format_value(value, self.decimals) for value in self.values)
 
@@ -70,7 +74,7 @@ def dose_tables(assessments: Sequence[Assessment], columns: tuple[str, ...]) -> 
 
     A structure whose dose is not all known has no values here, since a row cannot flag them.
     """
-    notes = CONFORMITY_MEANING, HOMOGENEITY_MEANING
+    notes = CONFORMITY_MEANING, LEVELS_MEANING, HOMOGENEITY_MEANING
     return (
         Table("Target coverage", columns, _dose_rows(assessments, _target_cells), notes),
         Table("Organ sparing", columns, _dose_rows(assessments, _organ_cells)),

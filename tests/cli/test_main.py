@@ -29,7 +29,7 @@ BAO = [sys.executable, "-c", "import sys; from bao_site.cli.main import main; sy
         ("plan phantom --angles 10,80 --sweep", "--sweep needs a --strategy"),
         ("plan phantom --beamlet-mm 0", "Beamlets must be"),
         ("plan phantom --workers 0", "workers, not 0"),
-        ("plan phantom --protocol lung", "no protocol or file 'lung'"),
+        ("plan phantom --protocol liver", "no protocol or file 'liver'"),
         ("plan phantom --machine none.json", "none.json cannot be read"),
         ("plan phantom --target PTV70", "like PTV70=70"),
         ("plan phantom --target Boost=70", "'Boost' is not one of the structures"),
@@ -42,6 +42,11 @@ BAO = [sys.executable, "-c", "import sys; from bao_site.cli.main import main; sy
         ("plan phantom --time-limit -1", "positive number of seconds"),
         ("plan phantom --strategy iterative --max-evaluations 9", "exchange strategy alone"),
         (f"plan phantom --out {__file__}", "is a file, not a folder"),
+        ("dvh rs.dcm", "required: RTDOSE"),
+        ("dvh rs.dcm rd.dcm", "rs.dcm"),
+        ("dvh rs.dcm rd.dcm --metric D95", "'D95' is not a metric"),
+        ("dvh rs.dcm rd.dcm --metric V95%[cc]", "needs --prescription-gy"),
+        ("dvh rs.dcm rd.dcm --prescription-gy 7000", "at most 200 Gy, not 7000"),
         ("study nowhere.zip", "There is no file or folder nowhere.zip"),
     ],
 )
@@ -78,7 +83,7 @@ def test_a_refusal_names_the_option_that_mends_it(bao, tmp_path):
 def test_the_commands_load_no_django_and_nothing_heavy_until_they_run():
     script = """
 import sys, bao_site.cli.main
-assert not {"numpy", "scipy", "django", "plotly"} & set(sys.modules)
+assert not {"scipy", "numba", "pydicom", "h5py", "django", "plotly"} & set(sys.modules)
 import bao_site.cli.study_runner
 assert "django" not in sys.modules
 """
