@@ -90,6 +90,13 @@ def test_empty_nameless_and_doubled_structures_are_listed(read):
     assert case.warnings[0].startswith("A is empty")
 
 
+def test_the_largest_structure_is_the_body_if_it_is_named_so(read):
+    few, many = sub2ind((6, 11, 3)), np.arange(1.0, 24 * 16 * 2 + 1)
+    case = read(patient() | {"cst": cst_of(("Body", "OAR", few), ("EXTERNAL", "OAR", many))})
+    assert (case.outline_name, case.body.voxels.size) == ("EXTERNAL", 24 * 16 * 2 + 1)
+    assert [structure.name for structure in case.structures] == ["Body (2)"]
+
+
 def test_a_fine_ct_is_merged_and_its_structures_keep_their_volume(read, monkeypatch):
     monkeypatch.setattr(geometry, "_MOST_PLANNED_VOXELS", 1000)
     monkeypatch.setattr(geometry, "_MERGED_MM", 15.0)

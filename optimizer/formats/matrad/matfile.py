@@ -27,8 +27,8 @@ def is_matrad(head: bytes) -> bool:
     return head.startswith((b"MATLAB 5.0 MAT-file", b"MATLAB 7.3 MAT-file"))
 
 
-def read_variables(member: Member, label: str, wants: Callable[[Place], bool]) -> dict[str, Value]:
-    """`label` is what a refusal calls the file."""
+def read_variables(member: Member, wants: Callable[[Place], bool]) -> dict[str, Value]:
+    label = member.label
     if member.size_bytes > MAX_UPLOAD_BYTES:
         raise InputError(f"{label} is past the limit of {MAX_UPLOAD_BYTES // 2**30} GiB.")
     try:

@@ -2,10 +2,8 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
-from io import FileIO
 from math import prod
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,37 +11,37 @@ from numpy.typing import NDArray
 
 from optimizer.anatomy import assemble_case
 from optimizer.errors import InputError
+from optimizer.formats.dicom.structures import MAX_STRUCTURES, unused_name
 from optimizer.formats.machines import default_machine
 from optimizer.formats.matrad.geometry import Layout, field, is_numeric, numbers
 from optimizer.formats.matrad.matfile import read_variables
 from optimizer.formats.matrad.values import Place, Value
-from optimizer.formats.sources import Member
-from optimizer.formats.text import unreadable
-from optimizer.model.case import BODY, Position, Structure
+from optimizer.formats.sources import Member, file_member
+from optimizer.model.case import BODY, Grid, Position, Structure
 from optimizer.model.dataset import Dataset
+from optimizer.model.protocol import Role
+from optimizer.names import propose
 from optimizer.wording import listing
-
-MAX_STRUCTURES = 500
 
 _NAME, _TYPE, _INDICES = 1, 2, 3
 """Columns of `cst`."""
+_NAME_LENGTH = 64
 _FIRST = (0, 0)
 """The cell of the first CT scenario."""
 _DENSEST = 25.0
 """No material is so many times as dense as water."""
 
 
-def read_dataset(source: Member | Path, name: str, label: str | None = None) -> Dataset:
-    """The case gets this `name`. A refusal calls the file `label`, or else by its own name."""
-    member = source if isinstance(source, Member) else _as_member(source)
-    label = label or member.path.name
-    variables = read_variables(member, label, _is_needed)
+def read_dataset(source: Member | Path, name: str) -> Dataset:
+    member = source if isinstance(source, Member) else file_member(source)
+    label = member.label
+    variables = read_variables(member, _is_needed)
     ct, cst = variables.get("ct"), variables.get("cst")
     if not isinstance(ct, dict) or not isinstance(cst, np.ndarray):
         raise InputError(f"{label} holds no matRad patient, which needs the variables ct and cst.")
     warnings = list(_scenario_notes(ct))
     if not (cube := _cube(ct.pop("cubeHU", None), label)).size:
-        cube = _hu_from_density(member, label)
+        cube = _hu_from_density(member)
         warnings.append("The file has densities but no HU, so the CT's values are made from them.")
     layout = Layout.of(ct, cube.shape, label)
     hu = layout.hu(cube)
@@ -53,16 +51,28 @@ def read_dataset(source: Member | Path, name: str, label: str | None = None) -> 
         warnings.append(f"The CT's voxels are merged to {sizes} mm for planning.")
     position = _position(ct, warnings)
     structures = _structures(cst, layout, label, warnings)
-    others = [structure for structure in structures if structure.name != BODY]
-    case = assemble_case(name, layout.grid, hu, others, warnings)
-    return Dataset(replace(case, position=position))
+    outline = _take_outline(structures, layout.grid, warnings)
+    case = assemble_case(
+        name, layout.grid, hu, structures, warnings, outline=outline, position=position
+    )
+    return Dataset(case)
 
 
-def _as_member(path: Path) -> Member:
-    try:
-        return Member(PurePosixPath(path.name), path.stat().st_size, partial(FileIO, path))
-    except OSError as error:
-        raise unreadable(path, error) from None
+def _take_outline(structures: list[Structure], grid: Grid, warnings: list[str]) -> Structure | None:
+    """Remove the largest structure if it is named as a body; a smaller one may be a vertebra."""
+    drawn = [each for each in structures if each.voxels.size and not propose(each.name).is_helper]
+    outline = max(drawn, key=lambda each: each.volume_cc(grid), default=None)
+    if outline and propose(outline.name).role is Role.BODY:
+        structures.remove(outline)
+    else:
+        outline = None
+        warnings.append("No structure is the patient's outline, so the body is taken from the CT.")
+    names = [each.name for each in structures]
+    if BODY in names:
+        place, renamed = names.index(BODY), unused_name(BODY, names)
+        structures[place] = replace(structures[place], name=renamed)
+        warnings.append(f"{BODY} is not the patient's outline here, and is called {renamed}.")
+    return outline
 
 
 def _is_needed(place: Place) -> bool:
@@ -98,10 +108,10 @@ def _cube(value: Value, label: str) -> NDArray[Any]:
     return cube
 
 
-def _hu_from_density(member: Member, label: str) -> NDArray[np.int16]:
+def _hu_from_density(member: Member) -> NDArray[np.int16]:
     """The HU at which the generic machine finds these densities again."""
-    path = "ct", "cube", _FIRST
-    ct = read_variables(member, label, lambda place: place == path[: len(place)]).get("ct")
+    path, label = ("ct", "cube", _FIRST), member.label
+    ct = read_variables(member, lambda place: place == path[: len(place)]).get("ct")
     if not (density := _cube(field(ct, "cube"), label)).size:
         raise InputError(f"{label} has no CT: neither ct.cubeHU nor ct.cube holds one.")
     if density.min() < -1 or density.max() > _DENSEST:
@@ -134,9 +144,8 @@ def _position(ct: dict[str, Value], warnings: list[str]) -> Position:
 
 
 def _text(value: Value) -> str:
-    return (
-        " ".join(text.replace("\0", " ").split()) if isinstance(text := _first(value), str) else ""
-    )
+    text = first if isinstance(first := _first(value), str) else ""
+    return "".join(letter if letter.isprintable() else " " for letter in text).strip()
 
 
 def _structures(
@@ -151,10 +160,9 @@ def _structures(
     structures: dict[str, Structure] = {}
     targets = []
     for number, row in enumerate(cst, 1):
-        name = given = _text(row[_NAME]) or f"Structure {number}"
-        while name in structures:
-            name += f" ({number})"
-        if name != given:
+        name = given = _text(row[_NAME])[:_NAME_LENGTH].strip() or f"Structure {number}"
+        if given in structures:
+            name = unused_name(given, list(structures))
             warnings.append(f"Two structures are named {given}; the later one is now {name}.")
         structures[name] = layout.structure(name, _indices(row[_INDICES], name, layout, label))
         if not structures[name].voxels.size:
