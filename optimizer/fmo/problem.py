@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy.ndimage import maximum_filter
 
 from optimizer.errors import InputError
-from optimizer.model.case import Case, Grid, Point
+from optimizer.model.case import Case, Grid, Point, Structure
 from optimizer.model.protocol import Intent, Objective, Role
 
 Voxels = NDArray[np.int32]
@@ -20,6 +20,8 @@ _IN_BEAMS_CC = 0.4
 _OUT_OF_BEAMS_CC = 4.0
 _BEAMS_REACH_MM = 20.0
 """Above and below the targets. Coplanar beams give only scatter beyond it."""
+_SLIVER = 0.02
+"""Less of a voxel than this is not worth its time in every iteration."""
 
 # Powers of the inverse of the root of x⁴ = x + 1. Thresholding their sum modulo 1 picks voxels
 # evenly, and leaves no empty row along any axis for a beam to pass through unseen.
@@ -35,6 +37,7 @@ class Problem:
     """All of them, whichever objective they belong to."""
     objectives: tuple[Objective, ...]
     voxels: Voxels
+    """One that a border runs through is here once for each structure that has a part of it."""
     owners: NDArray[np.int16]
     """For each voxel, the index of its objective."""
     shares: Floats
@@ -63,26 +66,27 @@ def build_problem(
 ) -> Problem:
     """Every target and organ voxel, and a fixed sample of the remaining body or else all of it."""
     protocol, grid = intent.protocol, case.grid
-    voxels_of = {name: case.structure(own).voxels for name, own in intent.structure_names.items()}
-    in_targets = np.zeros(case.hu.size, dtype=np.bool_)
-    for target in protocol.targets:
-        in_targets[voxels_of[target.name]] = True
+    structures = {name: case.structure(own) for name, own in intent.structure_names.items()}
+    by_targets = np.zeros(case.hu.size, dtype=np.float32)
+    for target in (structures[region.name] for region in protocol.targets):
+        by_targets[target.voxels] = np.maximum(by_targets[target.voxels], target.filled)
+    in_targets = by_targets > 0
     target_voxels = np.flatnonzero(in_targets).astype(np.int32)
     if not target_voxels.size:
         raise InputError("The targets are empty, so there is nothing to plan.")
-    if isocentre_mm and dist(isocentre_mm, grid.centroid_mm(target_voxels)) > 200:
+    centroid_mm = grid.centroid_mm(target_voxels, by_targets[target_voxels].astype(np.float64))
+    if isocentre_mm and dist(isocentre_mm, centroid_mm) > 200:
         raise InputError("The isocentre must lie within 200 mm of the targets' centroid.")
 
-    taken = np.zeros(case.hu.size, dtype=np.bool_)
+    taken = np.zeros(case.hu.size, dtype=np.float32)
     parts = []
     for owner, objective in sorted(enumerate(protocol.objectives), key=lambda o: o[1].priority):
-        whole = voxels_of[objective.region]
-        voxels = whole[~taken[whole]]
-        taken[voxels] = True
-        counts = np.ones(voxels.size)
+        structure = structures[objective.region]
+        voxels, counts = _claim(structure, taken)
         if sample_body and protocol.region(objective.region).role is Role.BODY:
-            voxels, counts = _sample(grid, voxels, in_targets.reshape(grid.shape))
-        parts.append((voxels, np.full(voxels.size, owner), counts / max(whole.size, 1)))
+            chosen, stands_for = _sample(grid, voxels, in_targets.reshape(grid.shape))
+            voxels, counts = voxels[chosen], counts[chosen] * stands_for
+        parts.append((voxels, np.full(voxels.size, owner), counts / (structure.filled.sum() or 1)))
     voxels, owners, shares = (np.concatenate(column) for column in zip(*parts, strict=True))
 
     # Slice by slice, the voxels read a few rows of a beam's table, which stay in the fastest cache.
@@ -90,7 +94,7 @@ def build_problem(
     slices, within = np.divmod(voxels, grid.shape[1] * grid.shape[2])
     order = np.argsort(slices + (within * _LATTICE[0]) % 1, kind="stable")
     return Problem(
-        isocentre_mm=isocentre_mm or grid.centroid_mm(target_voxels),
+        isocentre_mm=isocentre_mm or centroid_mm,
         target_voxels=target_voxels,
         objectives=protocol.objectives,
         voxels=voxels[order],
@@ -99,10 +103,19 @@ def build_problem(
     )
 
 
+def _claim(structure: Structure, taken: Floats) -> tuple[Voxels, NDArray[np.float64]]:
+    """Take as much of each voxel as the structure fills and earlier ones have left."""
+    filled = structure.filled
+    claimed = np.minimum(filled, 1 - taken[structure.voxels])
+    kept = claimed > _SLIVER * filled.max(initial=0)
+    taken[structure.voxels[kept]] += claimed[kept]
+    return structure.voxels[kept], claimed[kept]
+
+
 def _sample(
     grid: Grid, voxels: Voxels, in_targets: NDArray[np.bool_]
-) -> tuple[Voxels, NDArray[np.float64]]:
-    """Some of these body voxels, and how many voxels each stands for."""
+) -> tuple[NDArray[np.bool_], NDArray[np.float64]]:
+    """Which of these body voxels are in the sample, and how many voxels each stands for."""
     spacing_mm = np.array(grid.spacing_mm[::-1])
     index = np.array(np.unravel_index(voxels, grid.shape))
     target_slices = np.flatnonzero(in_targets.any(axis=(1, 2)))
@@ -113,7 +126,7 @@ def _sample(
         sample_cc[_dilated(in_targets, reach).ravel()[voxels]] = stratum_cc
     counts = np.maximum(sample_cc / grid.voxel_cc, 1)
     chosen = (_LATTICE @ index) % 1 < 1 / counts
-    return voxels[chosen], counts[chosen]
+    return chosen, counts[chosen]
 
 
 def _dilated(mask: NDArray[np.bool_], reach: NDArray[np.int_]) -> NDArray[np.bool_]:

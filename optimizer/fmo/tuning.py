@@ -13,7 +13,7 @@ from enum import IntEnum
 import numpy as np
 from numpy.typing import NDArray
 
-from optimizer.analysis.metrics import Metric
+from optimizer.analysis.metrics import Metric, Volumes
 from optimizer.fmo.problem import Problem
 from optimizer.model.case import Case
 from optimizer.model.protocol import Goal, Intent, Objective, Role
@@ -54,7 +54,7 @@ class _Aim:
     objective: int
     voxels: NDArray[np.intp]
     """Positions in the problem's voxels."""
-    voxel_cc: float
+    volumes_cc: Volumes
     prescription_gy: float | None
 
     @property
@@ -65,7 +65,8 @@ class _Aim:
         """How far the goal is from being met, as a share of its limit; zero once it is."""
         sign = 1 if self.is_ceiling else -1
         doses_gy = dose_gy[self.voxels] * (1 + sign * _MARGINS.get(self.tier, 0))
-        value = Metric.parse(self.goal.metric).value(doses_gy, self.voxel_cc, self.prescription_gy)
+        metric = Metric.parse(self.goal.metric)
+        value = metric.value(doses_gy, self.volumes_cc, self.prescription_gy)
         return max(sign * (value - self.goal.limit), 0) / max(self.goal.limit, 1)
 
     def weight(self, objectives: Objectives) -> float:
@@ -134,16 +135,16 @@ def _goal_aims(case: Case, intent: Intent, problem: Problem) -> Iterator[_Aim]:
     protocol = intent.protocol
     indices = {objective.region: index for index, objective in enumerate(problem.objectives)}
     for goal in protocol.goals:
-        whole = case.structure(intent.structure_names[goal.region]).voxels
-        voxels = np.flatnonzero(np.isin(problem.voxels, whole))
+        structure = case.structure(intent.structure_names[goal.region])
+        role = protocol.region(goal.region).role
+        _, voxels, own = np.intersect1d(problem.voxels, structure.voxels, return_indices=True)
+        volumes_cc = structure.filled[own] * case.grid.voxel_cc
         # The body's sample can stand in for its maximum, but for no other metric.
-        is_judged = voxels.size == whole.size or Metric.parse(goal.metric).is_maximum
+        is_judged = role is not Role.BODY or Metric.parse(goal.metric).is_maximum
         if goal.region in indices and is_judged:
-            tier = _tier(goal, protocol.region(goal.region).role)
             prescription_gy = protocol.prescription_gy(goal.region)
-            yield _Aim(
-                goal, tier, indices[goal.region], voxels, case.grid.voxel_cc, prescription_gy
-            )
+            tier = _tier(goal, role)
+            yield _Aim(goal, tier, indices[goal.region], voxels, volumes_cc, prescription_gy)
 
 
 def _hot_spot_aims(case: Case, intent: Intent, problem: Problem) -> Iterator[_Aim]:
