@@ -9,6 +9,7 @@ import pytest
 from scipy.io import loadmat
 
 from optimizer.errors import InputError
+from optimizer.formats.dataset import load_case
 from optimizer.formats.matrad import geometry, is_matrad, read_dataset
 from optimizer.formats.sources import open_source
 from optimizer.model.case import Position
@@ -186,3 +187,7 @@ def test_files_that_matlab_saved(shared_data, file, target, volume_cc):
     assert case.structure(target).volume_cc(case.grid) == pytest.approx(volume_cc)
     cube = loadmat(path, variable_names=["ct"])["ct"]["cubeHU"][0, 0][0, 0]
     assert np.array_equal(case.hu, cube.transpose(2, 0, 1).clip(-1000))
+
+
+def test_a_mat_file_is_detected_as_a_dataset(tmp_path, version):
+    assert place(load_case(write(tmp_path / "p.mat", patient(), version))) == TARGET_MM
