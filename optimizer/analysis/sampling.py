@@ -12,13 +12,14 @@ from optimizer.model.contours import Contours
 from optimizer.model.dose import DoseGrid
 from optimizer.model.outline import Floats
 
-_FEWEST_POINTS, _MOST_POINTS = 2**15, 2**17
+_FEWEST_POINTS, _USUAL_POINTS, _MOST_POINTS = 2**13, 2**15, 2**17
 _COARSE_CC = 0.05
 """What a point may stand for, until a structure has the most points."""
 _FINE_CC = 0.001
 """What a point should stand for where the dose is highest, so that D0.03cc rests on thirty."""
 _MOST_CORNERS = 2**13
 _HOT_POINTS = 32
+_CLOUD_POINTS = 2**10
 _BLOCK_MM = 4.0
 _HOT_BLOCKS = 96
 _NEIGHBOURS = np.array(list(product((-1, 0, 1), repeat=3)))
@@ -82,7 +83,8 @@ def sample_contours(contours: Contours, dose: DoseGrid, offset: float = 0.5) -> 
 
     However small a structure is, it gets thousands of points, all of them inside it.
     """
-    count = int(np.clip(contours.volume_cc / _COARSE_CC, _FEWEST_POINTS, _MOST_POINTS))
+    least = np.clip(np.ceil(contours.volume_cc / _FINE_CC), _FEWEST_POINTS, _USUAL_POINTS)
+    count = int(np.clip(contours.volume_cc / _COARSE_CC, least, _MOST_POINTS))
     point_cc = contours.volume_cc / count
     spread = Samples.at(contours.spread(even_points(count, offset)), point_cc, dose)
     hot_gy = np.partition(spread.doses_gy, -_HOT_POINTS)[-_HOT_POINTS]
@@ -90,7 +92,8 @@ def sample_contours(contours: Contours, dose: DoseGrid, offset: float = 0.5) -> 
     probes = probes[probes.known]
     if point_cc > _FINE_CC:
         spread = _refined(spread, _hot_blocks(spread + probes), contours, dose, offset)
-    return spread + probes
+    found = spread + probes
+    return found + _near_extremes(found, contours, dose)
 
 
 def even_points(count: int, offset: float = 0.5) -> Floats:
@@ -124,13 +127,22 @@ def _probes_mm(contours: Contours, dose: DoseGrid, hot_gy: float) -> Floats:
     return np.concatenate([corners_mm, nodes_mm[contours.contains(nodes_mm)]])
 
 
+def _near_extremes(samples: Samples, contours: Contours, dose: DoseGrid) -> Samples:
+    """Probes close around the hottest and coldest point: the extreme may lie between corners."""
+    centres_mm = samples.points_mm[[samples.doses_gy.argmax(), samples.doses_gy.argmin()]]
+    cloud_mm = (even_points(_CLOUD_POINTS) - 0.5) * _BLOCK_MM
+    points_mm = (centres_mm[:, np.newaxis] + cloud_mm).reshape(-1, 3)
+    probes = Samples.at(points_mm[contours.contains(points_mm)], 0, dose)
+    return probes[probes.known]
+
+
 def _blocks(points_mm: Floats) -> NDArray[np.int64]:
     return np.floor(points_mm / _BLOCK_MM).astype(np.int64)
 
 
 def _hot_blocks(samples: Samples) -> NDArray[np.int64]:
     """The small cubes that hold the hottest points, and their neighbours."""
-    hottest = np.argpartition(samples.doses_gy, -_FEWEST_POINTS // 8)[-_FEWEST_POINTS // 8 :]
+    hottest = np.argpartition(samples.doses_gy, -_FEWEST_POINTS // 2)[-_FEWEST_POINTS // 2 :]
     blocks = _blocks(samples.points_mm[hottest[np.argsort(-samples.doses_gy[hottest])]])
     firsts = np.sort(np.unique(blocks @ _BLOCK_KEY, return_index=True)[1])[:_HOT_BLOCKS]
     around = (blocks[firsts, np.newaxis] + _NEIGHBOURS).reshape(-1, 3)
