@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from optimizer.analysis.assess import Dose
-from optimizer.model.case import Case, Grid, Structure
+from optimizer.model.case import Case, Grid, Point, Structure
 from optimizer.model.dose import DoseGrid
 
 _FOCUS_MARGIN_MM = 45.0
@@ -76,6 +76,15 @@ def body_dose(case: Case, dose: Dose) -> tuple[NDArray[np.float32], NDArray[np.b
     inside = case.body.mask(case.grid)[part]
     known = inside if covered is None else inside & covered
     return np.where(known, dose_gy, np.nan).astype(np.float32), inside & ~known
+
+
+def snapped_mm(case: Case, point_mm: Point) -> Point:
+    """The nearest voxel centre in `Box.of_body`."""
+    pairs = zip(Box.of_body(case).grid.axes_mm, point_mm, strict=True)
+    x, y, z = (
+        float(axis[np.abs(axis - np.clip(mm, *axis[[0, -1]])).argmin()]) for axis, mm in pairs
+    )
+    return x, y, z
 
 
 def focus_mm(case: Case) -> NDArray[np.float64]:

@@ -31,6 +31,11 @@ class Score:
         return _MARKS[self.result.outcome]
 
     @property
+    def word(self) -> str:
+        """The mark without its symbol."""
+        return self.mark.partition(" ")[2]
+
+    @property
     def gain(self) -> float:
         """How much better than the baseline it is."""
         return self._toward_better(self.difference or 0.0)
@@ -55,14 +60,20 @@ class Score:
         """`better`, `worse` or `same` than the baseline, as far as the figures show; or nothing."""
         if self.difference is None:
             return ""
-        return "same" if not round(self.gain, 1) else "better" if self.gain > 0 else "worse"
+        return "same" if not self._shown_change else "better" if self.gain > 0 else "worse"
 
     @property
     def difference_text(self) -> str:
         if self.difference is None or self.trend == "same":
             return self.trend
         sign = "+" if self.difference > 0 else "−"
-        return f"{sign}{self._amount(abs(self.difference), 1)} {self.trend}"
+        return f"{sign}{self._amount(self._shown_change, 1)}, {self.trend}"
+
+    @property
+    def _shown_change(self) -> float:
+        """Between the two values as they are shown, so that a reader's subtraction agrees."""
+        value = self.result.value
+        return abs(round(value, 1) - round(value - (self.difference or 0.0), 1))
 
     @property
     def _decimals(self) -> int:

@@ -4,9 +4,11 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 from bao_site.style import DoseScale
 from optimizer.analysis.assess import goal_spot_mm
+from optimizer.analysis.display import snapped_mm
 from optimizer.analysis.scorecard import GoalRow, Score, goals_sentence, main_differences, scorecard
 from optimizer.analysis.tables import Pooling, Table, dose_tables, plan_tables
 from optimizer.analysis.verdict import Verdict, judge
@@ -14,7 +16,7 @@ from optimizer.errors import InputError
 from optimizer.model.assessment import StructureDose
 from optimizer.model.case import Point
 from optimizer.model.constraints import Constraints
-from optimizer.model.protocol import Intent
+from optimizer.model.protocol import Intent, Role
 from optimizer.wording import listing
 from planning.models import Plan, Protocol, Run
 from planning.review.entries import Entry, entries_of, judges_alike
@@ -53,6 +55,11 @@ class Review:
     @property
     def structures(self) -> tuple[StructureDose, ...]:
         return self.entries[0].assessment.structures
+
+    @property
+    def judged_structures(self) -> list[StructureDose]:
+        """The targets and organs that the protocol knows, which figures show at first."""
+        return [dose for dose in self.structures if dose.role not in (None, Role.BODY)]
 
     @property
     def dose_scale(self) -> DoseScale:
@@ -129,7 +136,7 @@ class Review:
         if differences := _differences(self.selection.plan_rows):
             notes.append(
                 f"The plans differ in {listing(differences)}, so their FMO values do not compare "
-                "and are left out. Each decrease is against equispaced beams on that plan's own "
+                "and are left out. Each decrease is against equispaced beams on that plan’s own "
                 "objective."
             )
         return notes
@@ -150,15 +157,20 @@ class Review:
             tables.insert(0, replace(search, columns=tuple(plans), rows=rows))
         return tables
 
-    def spot_mm(self, entry: Entry, goal_place: int) -> Point | None:
-        """The hot or cold spot of the goal in this row of the scorecard."""
-        goals = self.intent.protocol.goals
+    def spot(self, key: str, goal_place: int) -> dict[str, Any]:
+        """The hot or cold spot of one entry, for the goal in this row of the scorecard."""
+        row, goals = self.entry(key).row, self.intent.protocol.goals
         if not 0 <= goal_place < len(goals):
-            raise InputError(
-                f"There is no such goal; they are numbered from 0 to {len(goals) - 1}."
-            )
-        dose = dose_of(entry.row)
-        return goal_spot_mm(case_of(self.patient), self.intent, dose, goals[goal_place])
+            raise InputError(f"There is no such goal among the {len(goals)}, numbered from 0.")
+        goal = goals[goal_place]
+        point_mm = goal_spot_mm(case_of(self.patient), self.intent, dose_of(row), goal)
+        return {"point_mm": point_mm, "is_hot": goal.relation == "<="}
+
+    def slice_point_mm(self, wanted_mm: Point | None = None) -> Point:
+        """The nearest voxel centre to the point; by default to the middle of the main target."""
+        case = case_of(self.patient)
+        target = case.structure(self.intent.structure_names[self.intent.protocol.targets[0].name])
+        return snapped_mm(case, wanted_mm or target.centroid_mm(case.grid) or case.grid.origin_mm)
 
     @property
     def _titles(self) -> list[str]:

@@ -9,4 +9,5 @@ urlpatterns = [
     path("patients/<int:patient_id>/compare/dose/", review_data.dose_volume, name="dose-volume"),
     path("patients/<int:patient_id>/compare/beams/", review_data.beams_eye, name="beams-eye"),
     path("patients/<int:patient_id>/compare/spot/", review_data.goal_spot, name="goal-spot"),
+    path("patients/<int:patient_id>/compare/report/", review_data.report, name="report"),
 ]

@@ -89,7 +89,7 @@ def _setup(review: Review) -> dict[str, Any]:
     def url(name: str, query: str) -> str:
         return f"{reverse(name, args=[review.patient.pk])}?{query}"
 
-    plans = [entry.plan for entry in review.entries if entry.plan]
+    judged = {dose.structure for dose in review.judged_structures}
     return {
         "anatomy_url": reverse("anatomy", args=[review.patient.pk]),
         "spot_url": url("goal-spot", review.selection.query),
@@ -105,12 +105,11 @@ def _setup(review: Review) -> dict[str, Any]:
         ],
         "baseline": review.baseline.key,
         "challenger": (review.challenger or review.baseline).key,
-        "start_mm": plans[0].isocentre_mm if plans else None,
         "structures": [
             {
                 "name": dose.structure,
                 "colour": review.colours[dose.structure],
-                "is_shown": dose.role not in (None, "body"),
+                "is_shown": dose.structure in judged,
             }
             for dose in review.structures
         ],

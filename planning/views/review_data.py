@@ -2,18 +2,22 @@
 
 import gzip
 import json
+import re
 
 from django.http import Http404, HttpRequest, HttpResponse, JsonResponse
 from django.views.decorators.cache import never_cache
 from django.views.decorators.http import require_safe
 
 from optimizer.errors import InputError
+from optimizer.model.case import Point
 from planning import access
+from planning.models import Right
+from planning.report.document import report_response
 from planning.review import volumes
 from planning.review.comparison import Review
 from planning.review.selection import Selection
 from planning.review.stored import case_of
-from planning.views.comparison import requested_selection
+from planning.views.comparison import refusal, requested_review, requested_selection
 from planning.views.query import whole_number
 
 
@@ -52,12 +56,27 @@ def goal_spot(request: HttpRequest, patient_id: int) -> HttpResponse:
     if (goal := whole_number(request, "goal")) is None:
         raise Http404
     try:
-        review = Review(selection)
-        point_mm = review.spot_mm(review.entry(request.GET.get("of", "")), goal)
+        return JsonResponse(Review(selection).spot(request.GET.get("of", ""), goal))
     except InputError:
         raise Http404 from None
-    is_hot = review.intent.protocol.goals[goal].relation == "<="
-    return JsonResponse({"point_mm": point_mm, "is_hot": is_hot})
+
+
+@require_safe
+def report(request: HttpRequest, patient_id: int) -> HttpResponse:
+    patient = access.get_patient(request, patient_id, Right.EXPORT)
+    try:
+        review = requested_review(request, requested_selection(request, patient))
+    except InputError as error:
+        return refusal(request, patient, error)
+    return report_response(request, review, _point_mm(request.GET.get("at", "")))
+
+
+def _point_mm(text: str) -> Point | None:
+    """As static/bao/view-state.js writes it."""
+    if not (match := re.fullmatch("_".join([r"(-?[0-9]{1,5}(?:\.[0-9]{1,9})?)"] * 3), text)):
+        return None
+    x, y, z = map(float, match.groups())
+    return x, y, z
 
 
 def _selection(request: HttpRequest, patient_id: int) -> Selection:

@@ -17,8 +17,8 @@ const places = setup.structures.map((_, place) => String(place));
 
 const state = new ViewState({
   view: oneOf(keys.length > 1 ? ["both", "difference", "one"] : ["one"]),
-  left: oneOf(keys, setup.challenger),
-  right: oneOf(keys, setup.baseline),
+  of: oneOf(keys, setup.challenger),
+  against: oneOf(keys, setup.baseline),
   plane: oneOf(Object.keys(PLANES)),
   at: point(),
   zoom: between(...ZOOM_RANGE, 1),
@@ -41,9 +41,28 @@ for (const list of document.querySelectorAll(".structure-switches")) state.bindL
 document.getElementById("baseline")?.addEventListener("change", ({ target }) => {
   const { address } = state;
   address.searchParams.set("baseline", target.value);
-  for (const name of ["left", "right"]) address.searchParams.delete(name);
+  for (const name of ["of", "against"]) address.searchParams.delete(name);
   address.hash = "goals";
   location.assign(address);
+});
+
+// The report's slices go through the crosshair.
+const report = document.getElementById("report");
+state.watch(["at"], () => {
+  if (!report || !state.at) return;
+  const url = new URL(report.href);
+  url.searchParams.set("at", state.address.searchParams.get("at"));
+  report.href = url;
+});
+
+const sectionLinks = [...document.querySelectorAll(".sections a")];
+addEventListener("scroll", () => {
+  const isReached = ({ hash }) => {
+    const { top, height } = document.querySelector(hash).getBoundingClientRect();
+    return height && top < innerHeight / 3;
+  };
+  const current = sectionLinks.findLast(isReached);
+  for (const link of sectionLinks) link.ariaCurrent = link === current ? "location" : null;
 });
 
 new DoseViewer(document.getElementById("dose"), setup, state);

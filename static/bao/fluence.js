@@ -23,7 +23,7 @@ function beamlets({ weights, first_u_mm, first_v_mm, beamlet_mm }, most) {
       y: first_v_mm + (row - 0.5) * beamlet_mm,
       width: beamlet_mm,
       height: beamlet_mm,
-      fill: `hsl(0 0% ${(100 * weight) / most}%)`,
+      fill: `hsl(0 0% ${100 * Math.sqrt(weight / most)}%)`, // or a few peaks leave the rest black
       "data-pct": Math.round((100 * weight) / most),
     });
   return weights.flatMap((line, row) => line.flatMap((weight, column) => (weight > 0 ? [cell(weight, row, column)] : [])));

@@ -6,7 +6,7 @@
 import { element } from "../element.js";
 import { formatGy, formatSigned } from "../format.js";
 import { ZOOM_STEP } from "./gestures.js";
-import { differenceLook, doseLook, legend } from "./looks.js";
+import { differenceLook, doseLook, linesLegend, washLegend } from "./looks.js";
 import { Pane } from "./pane.js";
 import { Scene } from "./scene.js";
 import { PLANES, difference, fetchOk, loadAnatomy, loadDose } from "./volumes.js";
@@ -19,9 +19,7 @@ export class DoseViewer {
 
   constructor(root, setup, state) {
     Object.assign(this, { root, setup, state });
-    [this.readout, this.status, this.legend, this.floor] = ["readout", "viewer-status", "dose-legend", "floor-gy"].map(
-      (id) => document.getElementById(id),
-    );
+    this.readout = this.#part("readout");
     state.watch(["view"], () => (root.dataset.view = state.view));
     this.ready = loadAnatomy(setup.anatomy_url).then((anatomy) => this.#start(anatomy));
     this.ready.catch(() => (this.readout.textContent = FAILURE));
@@ -34,7 +32,8 @@ export class DoseViewer {
   #start(anatomy) {
     const { root, setup, state } = this;
     const scene = (this.scene = new Scene(anatomy, setup.windows[state.window]));
-    this.stages = [...root.querySelectorAll(".stage")].map((stage) => {
+    this.stages = [".stage.of", ".stage.against"].map((selector) => {
+      const stage = root.querySelector(selector);
       const panes = Object.values(PLANES).map((plane) => new Pane(scene, plane));
       stage.querySelector(".panes").append(...panes.map((pane) => pane.element));
       for (const pane of panes) {
@@ -42,7 +41,7 @@ export class DoseViewer {
       }
       return { panes, output: stage.querySelector("output") };
     });
-    scene.goTo(state.at ?? setup.start_mm ?? scene.centreMm);
+    scene.goTo(state.at ?? this.#centreOf(setup.structures[0].name)); // the main target
     scene.zoomBy(state.zoom);
     this.#announce();
 
@@ -64,7 +63,7 @@ export class DoseViewer {
       for (const { panes } of this.stages) panes.forEach((pane, n) => pane.show({ plane: PLANES[planes[n]] }));
     });
     state.watch(["view", "wash", "floor", "lines"], () => this.#showLook());
-    state.watch(["view", "left", "right"], () => this.#showDoses());
+    state.watch(["view", "of", "against"], () => this.#showDoses());
     root.addEventListener("click", ({ target: { dataset } }) => {
       if (dataset.zoom === "0") scene.fit();
       else if (dataset.zoom) scene.zoomBy(ZOOM_STEP ** Number(dataset.zoom));
@@ -76,8 +75,9 @@ export class DoseViewer {
     const { setup, state } = this;
     const look = (state.view === "difference" ? differenceLook : doseLook)(setup, state);
     for (const { panes } of this.stages) for (const pane of panes) pane.show({ look });
-    this.floor.textContent = formatGy(state.floor);
-    this.legend.replaceChildren(...legend(look));
+    this.#part("floor-gy").textContent = formatGy(state.floor);
+    this.#part("dose-legend").replaceChildren(...washLegend(look));
+    this.#part("isodose-legend").replaceChildren(...linesLegend(look));
   }
 
   /** The old dose goes at once, so that it never stands under the new one's name. */
@@ -92,7 +92,7 @@ export class DoseViewer {
     root.ariaBusy = true;
     show([]);
     try {
-      const keys = state.view === "one" ? [state.left] : [state.left, state.right];
+      const keys = state.view === "one" ? [state.of] : [state.of, state.against];
       const doses = await Promise.all(keys.map((key) => this.#dose(key)));
       if (turn === this.#turn) show(state.view === "difference" ? [difference(...doses)] : doses);
     } catch {
@@ -105,6 +105,10 @@ export class DoseViewer {
   #dose(key) {
     if (!this.#doses.has(key)) this.#doses.set(key, loadDose(this.#entry(key).dose_url));
     return this.#doses.get(key);
+  }
+
+  #part(id) {
+    return this.root.querySelector(`#${id}`);
   }
 
   #entry(key) {
@@ -132,17 +136,17 @@ export class DoseViewer {
   }
 
   #say(text) {
-    this.status.textContent = text;
+    this.#part("viewer-status").textContent = text;
   }
 
   /** With this dose in sight, if it is one of those compared. */
   async #goTo(pointMm, key) {
     await this.ready;
     const { state } = this;
-    const isInSight = state.view !== "difference" && (key === state.left || (state.view === "both" && key === state.right));
+    const isInSight = state.view !== "difference" && (key === state.of || (state.view === "both" && key === state.against));
     if (this.#entry(key) && !isInSight) {
-      const right = key === state.right ? state.left : state.right;
-      state.set({ left: key, right, view: state.view === "one" ? "one" : "both" });
+      const against = key === state.against ? state.of : state.against;
+      state.set({ of: key, against, view: state.view === "one" ? "one" : "both" });
     }
     this.scene.goTo(pointMm);
     this.root.scrollIntoView();

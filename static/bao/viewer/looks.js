@@ -14,7 +14,7 @@ function look(stops, leastGy, mostGy, { floorGy, levelsGy, opacity }, state) {
 }
 
 export function doseLook({ dose_colours, scale }, state) {
-  const rest = { floorGy: state.floor, levelsGy: scale.levels_gy, opacity: 0.42 };
+  const rest = { floorGy: state.floor, levelsGy: scale.levels_gy, opacity: 0.5 };
   return look(dose_colours, 0, scale.most_gy, rest, state);
 }
 
@@ -25,7 +25,7 @@ export function differenceLook({ difference_colours, scale }, state) {
   return look(difference_colours, -mostGy, mostGy, { floorGy: mostGy / 10, levelsGy, opacity: 0.62 }, state);
 }
 
-export function legend({ stops, leastGy, mostGy, floorGy, lines, opacity }) {
+export function washLegend({ stops, leastGy, mostGy, floorGy, opacity }) {
   const plain = (gy) => formatSigned(gy).replace(/\.0$/, "");
   const percent = (gy) => (100 * (gy - leastGy)) / (mostGy - leastGy);
   const stepGy = [0.5, 1, 2, 5, 10, 20, 50].find((gy) => (mostGy - leastGy) / gy <= 8) ?? 100;
@@ -37,6 +37,9 @@ export function legend({ stops, leastGy, mostGy, floorGy, lines, opacity }) {
     element("i", { style: `left: ${clearFrom}%; width: ${percent(floorGy) - clearFrom}%` }),
     ...ticksGy.map((gy) => element("span", { style: `left: ${percent(gy)}%` }, plain(gy))),
   );
-  const keys = lines.map(({ gy, colour }) => element("span", { class: "level", style: `--colour: ${colour}` }, formatGy(gy)));
-  return [element("span", { class: "unknown" }, "Dose unknown"), ...keys, ...(opacity ? [ramp, element("span", {}, "Gy")] : [])];
+  return [element("span", { class: "unknown" }, "Dose unknown"), ...(opacity ? [ramp, element("span", {}, "Gy")] : [])];
+}
+
+export function linesLegend({ lines }) {
+  return lines.map(({ gy, colour }) => element("span", { class: "level", style: `--colour: ${colour}` }, formatGy(gy)));
 }

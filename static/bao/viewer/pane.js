@@ -117,7 +117,7 @@ export class Pane {
     this.#drawCrosshair();
     this.#drawRuler();
     const position = `${"xyz"[plane.normal]} ${formatSigned(mm)} mm`;
-    this.caption.textContent = `${plane.title} · ${position}`;
+    this.caption.textContent = `${plane.title}\n${position}`;
     this.slider.value = scene.anatomy.ct.indexOf(plane.normal, mm);
     this.slider.ariaValueText = position;
   }
@@ -125,7 +125,7 @@ export class Pane {
   #drawSlice(mm) {
     const { context, plane, scene, dose, look } = this;
     const paint = ({ canvas, boxMm }) => context.drawImage(canvas, ...boxMm);
-    const mmPerPx = 1 / this.#pxPerMm;
+    const lineMm = (this.canvas.clientHeight < 260 ? 0.65 : 1) / this.#pxPerMm;
     paint(this.#layer("ct", [scene.window], () => ctImage(scene.anatomy.ct.slice(plane, mm), scene.window)));
     if (dose) {
       const { wash, lines } = this.#layer("dose", [dose, look], () => {
@@ -136,7 +136,8 @@ export class Pane {
         };
       });
       paint(wash);
-      for (const [path, colour] of lines) this.#stroke(path, colour, 1.1 * mmPerPx);
+      for (const [path] of lines) this.#stroke(path, "#0008", 2.2 * lineMm);
+      for (const [path, colour] of lines) this.#stroke(path, colour, 1.1 * lineMm);
     }
     const outlines = this.#layer("outlines", [scene.shown], () =>
       scene.anatomy.structures
@@ -144,8 +145,8 @@ export class Pane {
         .map((structure) => [outline(structure, plane, mm), onDark(structure.colour)])
         .filter(([path]) => path),
     );
-    for (const [path] of outlines) this.#stroke(path, "#10151a", 3.2 * mmPerPx);
-    for (const [path, colour] of outlines) this.#stroke(path, colour, 1.8 * mmPerPx);
+    for (const [path] of outlines) this.#stroke(path, "#000b", 3.3 * lineMm);
+    for (const [path, colour] of outlines) this.#stroke(path, colour, 2 * lineMm);
   }
 
   #stroke(path, colour, width) {

@@ -1,0 +1,1 @@
+"""A comparison as a PDF, to print or to keep with the patient's record."""

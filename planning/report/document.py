@@ -1,0 +1,185 @@
+"""The report's sections, in the page's order: the verdict first, the evidence below."""
+
+from datetime import datetime
+
+from django.http import HttpRequest, HttpResponse
+from django.utils import timezone
+from fpdf import FontFace
+
+from optimizer.analysis.scorecard import GoalRow
+from optimizer.analysis.tables import ROBUST_MEANING
+from optimizer.model.assessment import GoalOutcome
+from optimizer.model.case import Point
+from optimizer.wording import counted
+from planning import access, audit
+from planning.models import Plan
+from planning.report import histogram, slices
+from planning.report.paper import MUTED, Paper, new_paper
+from planning.review.comparison import Review
+from planning.review.provenance import format_angles, format_point, run_facts
+from planning.templatetags.bao import fmo, percent, shift_range
+
+_MOST_COLUMNS = 4
+_OUTCOME_STYLES = {
+    GoalOutcome.PASS: None,
+    GoalOutcome.TOLERATED: FontFace(fill_color="#fdf4df"),
+    GoalOutcome.FAIL: FontFace(emphasis="BOLD", color="#b0201e", fill_color="#fcebea"),
+    GoalOutcome.UNKNOWN: FontFace(color=MUTED),
+}
+_LIMITS = (
+    "The plans are ideal fluences from a pencil beam. Re-plan and verify any angles in your "
+    "clinic’s planning system before they reach a patient."
+)
+
+
+def report_response(request: HttpRequest, review: Review, point_mm: Point | None) -> HttpResponse:
+    """For a reader who is known to have the right to export. No label gets into the file's name."""
+    data = report_pdf(review, access.user_of(request).get_username(), point_mm)
+    detail = f"Report on {review.selection.audit_name}"
+    audit.record(request, audit.Action.EXPORT, review.patient, detail)
+    disposition = f'inline; filename="patient-{review.patient.pk}-comparison.pdf"'
+    headers = {"Content-Disposition": disposition, "Cache-Control": "no-store"}
+    return HttpResponse(data, "application/pdf", headers=headers)
+
+
+def report_pdf(review: Review, reader: str, point_mm: Point | None = None) -> bytes:
+    """The slices go through the point, or else through the main target."""
+    patient = review.patient
+    with new_paper(patient.label) as paper:
+        paper.paragraph(patient.label + " (synthetic)" * patient.is_synthetic, 18, bold=True)
+        protocol = f"{review.protocol}, version {review.protocol.version}"
+        made = f"Printed by {reader}, {_moment(timezone.now())}"
+        paper.paragraph(f"Protocol: {protocol}\n{made}", colour=MUTED)
+        _verdict(paper, review)
+        _plans(paper, review)
+        _scorecard(paper, review)
+        _figures(paper, review, point_mm)
+        _provenance(paper, review)
+        _sign_offs(paper, review)
+        paper.ln(3)
+        paper.paragraph(_LIMITS, 8, colour=MUTED)
+        paper.paragraph(f"End of the report: {counted(paper.page_no(), 'page')}.", 8, colour=MUTED)
+        return bytes(paper.output())
+
+
+def _moment(when: datetime) -> str:
+    return f"{when:%F %H:%M %Z}"
+
+
+def _verdict(paper: Paper, review: Review) -> None:
+    verdict = review.verdict
+    paper.heading(verdict.headline)
+    if review.best:
+        paper.paragraph(ROBUST_MEANING, colour=MUTED)
+    if verdict.headline != review.goals_sentence:
+        paper.paragraph(review.goals_sentence)
+    for note in (*verdict.notes, *review.basis_notes):
+        paper.paragraph(note)
+    paper.ln(1)
+
+
+def _plans(paper: Paper, review: Review) -> None:
+    titles = ["Plan", "Gantry angles", "Robust decrease", "Nominal", "Goals met"]
+    titles += ["FMO value"] * review.has_one_objective
+    with paper.grid([40, 48, 32, 18, 20, 20][: len(titles)], titles) as table:
+        for entry in review.entries:
+            plan, assessment = entry.plan, entry.assessment
+            robust = nominal = "–"
+            if plan and plan.strategy != "equispaced":
+                robust, nominal = "not checked", percent(plan.decrease_pct)
+                if plan.robust:
+                    robust = f"{percent(plan.robust.mean_pct)}\n{shift_range(plan.robust)}"
+                    robust += "" if plan.robust.is_clear_gain else "\nno clear gain"
+            cells = [
+                entry.title + "\nthe baseline" * (entry is review.baseline),
+                format_angles(plan.gantry_deg) if plan else "Imported dose",
+                robust,
+                nominal,
+                f"{assessment.goals_met} of {len(assessment.goals)}",
+                fmo(plan.fmo_value) if plan else "–",
+            ]
+            table.row(cells[: len(titles)])
+    for entry in review.entries:
+        for caveat in entry.caveats:
+            paper.paragraph(f"{entry.title}: {caveat}", 8)
+
+
+def _scorecard(paper: Paper, review: Review) -> None:
+    for first in range(0, len(review.entries) * bool(review.goal_rows), _MOST_COLUMNS):
+        part = slice(first, first + _MOST_COLUMNS)
+        entries = review.entries[part]
+        paper.heading("Clinical goals" + ", continued" * bool(first))
+        if review.challenger:
+            paper.paragraph(f"Differences are from {review.baseline.title}.", 8, colour=MUTED)
+        widths = [42, *[138 / len(entries)] * len(entries)]
+        with paper.grid(widths, ["Goal", *(entry.title for entry in entries)]) as table:
+            for row in review.goal_rows:
+                cells = table.row()
+                cells.cell(_goal_text(row))
+                joint = "\n" if len(entries) > 3 else " · "
+                for score in row.scores[part]:
+                    details = joint.join(filter(None, [score.margin_text, score.difference_text]))
+                    text = f"{score.word}: {score.value_text}\n{details}"
+                    cells.cell(text, style=_OUTCOME_STYLES[score.result.outcome])
+    for row in review.goal_rows:
+        for note in row.notes:
+            paper.paragraph(f"{row.goal.structure} {row.metric_text}. {note}", 8)
+    if review.warnings:
+        paper.heading("Notes on the case", 10)
+        for warning in review.warnings:
+            paper.paragraph(f"• {warning}", 8)
+
+
+def _goal_text(row: GoalRow) -> str:
+    return "\n".join(filter(None, [row.goal.structure, row.limit_text, row.variation_text]))
+
+
+def _figures(paper: Paper, review: Review, point_mm: Point | None) -> None:
+    paper.heading("Dose–volume histograms", histogram.HEIGHT_MM + 15)
+    histogram.draw_histograms(paper, review)
+    markers = "A curve should pass below its ▼ and above its ▲."
+    for note in filter(None, [markers, *(entry.uncovered_note for entry in review.entries)]):
+        paper.paragraph(note, 8, colour=MUTED)
+    point_mm = review.slice_point_mm(point_mm)
+    paper.heading("Dose on the CT", slices.row_height_mm(paper) + 22)
+    where = f"Axial, sagittal and coronal, through {format_point(point_mm)} (LPS)."
+    paper.paragraph(f"{where} Contours have the colours of the histograms.", 8, colour=MUTED)
+    slices.draw_slices(paper, review, point_mm)
+
+
+def _provenance(paper: Paper, review: Review) -> None:
+    paper.heading("What these plans were made from")
+    with paper.grid([1, 4]) as table:
+        table.row(["Case", f"SHA-256 {review.patient.case_sha256}"])
+        for entry in review.entries:
+            row = entry.row
+            origin = f"{row} of run {row.run_id}" if isinstance(row, Plan) else f"Dose {row.pk}"
+            table.row([origin, f"{entry.title}, stored {_moment(row.created_at)}"])
+    for run in review.runs:
+        by = f" by {run.created_by}" if run.created_by else ""
+        paper.make_room(45)
+        with paper.grid([1, 4], [str(run), f"Started {_moment(run.created_at)}{by}"]) as table:
+            for fact in run_facts(review, run):
+                table.row(fact)
+
+
+def _sign_offs(paper: Paper, review: Review) -> None:
+    plans = [(entry.title, entry.row) for entry in review.entries if isinstance(entry.row, Plan)]
+    if not plans:
+        return
+    paper.heading("Sign-off")
+    reasons = []
+    with paper.grid([3, 2, 3, 3], ["Plan", "Decision", "By", "On"]) as table:
+        for title, row in plans:
+            sign_offs = row.sign_offs.select_related("user").order_by("created_at")
+            for each in sign_offs:
+                decision = "Approved" if each.is_approved else "Rejected"
+                table.row([title, decision, str(each.user), _moment(each.created_at)])
+                # Outside the table, whose rows cannot run over the end of a page.
+                reasons += [f"{title}, {decision.lower()} by {each.user}: {each.reason}"] * bool(
+                    each.reason
+                )
+            if not sign_offs:
+                table.row([title, "Not signed off", "", ""])
+    for reason in reasons:
+        paper.paragraph(reason, 8.5)

@@ -1,0 +1,55 @@
+"""The report's DVHs."""
+
+import numpy as np
+
+from planning.figures.dvh import goal_markers
+from planning.report.paper import MUTED, RULE, Paper
+from planning.review.comparison import Review
+
+HEIGHT_MM = 88
+_AXIS_ROOM_MM = 11
+_MARKER_MM = 1.3
+
+
+def draw_histograms(paper: Paper, review: Review) -> None:
+    names = [dose.structure for dose in review.judged_structures]
+    curves = [
+        (entry, dose)
+        for entry in review.entries
+        for dose in entry.assessment.structures
+        if dose.structure in names
+    ]
+    markers = [marker for marker in goal_markers(review) if marker.structure in names]
+    ends_gy = [len(dose.dvh.volume_pct) * dose.dvh.step_gy for _, dose in curves]
+    most_gy = max(ends_gy + [marker.dose_gy + 1 for marker in markers])
+    left, top = paper.l_margin + _AXIS_ROOM_MM, paper.y + 2
+    width, height = paper.epw - _AXIS_ROOM_MM, HEIGHT_MM - _AXIS_ROOM_MM - 2
+
+    def place(dose_gy: float, volume_pct: float) -> tuple[float, float]:
+        return left + width * dose_gy / most_gy, top + height * (1 - volume_pct / 100)
+
+    paper.style(7.5, colour=MUTED)
+    step_gy = next((gy for gy in (1, 2, 5, 10, 20) if most_gy / gy < 12), round(most_gy / 8))
+    for gy in np.arange(0, most_gy, step_gy).tolist():
+        paper.stroke([place(gy, 0), place(gy, 100)], RULE, 0.1)
+        paper.label(f"{gy:g}", place(gy, 0)[0], top + height + 3.5)
+    for pct in range(0, 101, 20):
+        paper.stroke([place(0, pct), place(most_gy, pct)], RULE, 0.1)
+        paper.label(str(pct), left - 1.5, place(0, pct)[1], anchor=1)
+    paper.label("Dose (Gy)", left + width / 2, top + height + 7.5)
+    with paper.rotation(90, paper.l_margin + 1, top + height / 2):
+        paper.label("Volume (%)", paper.l_margin + 1, top + height / 2)
+
+    for entry, dose in curves:
+        points = [place(n * dose.dvh.step_gy, pct) for n, pct in enumerate(dose.dvh.volume_pct)]
+        paper.stroke(points, review.colours[dose.structure], 0.3, entry.line.dash)
+    for marker in markers:
+        x, y = place(marker.dose_gy, marker.volume_pct)
+        tip = _MARKER_MM if marker.is_upper else -_MARKER_MM
+        with paper.local_context(fill_color=review.colours[marker.structure]):
+            corners = [(x - _MARKER_MM, y - tip), (x + _MARKER_MM, y - tip), (x, y + tip)]
+            paper.polygon(corners, style="F")
+
+    paper.set_y(paper.y + HEIGHT_MM)
+    paper.keys((entry.title, "#000000", entry.line.dash) for entry in review.entries)
+    paper.keys((name, review.colours[name], "solid") for name in names)
