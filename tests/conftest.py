@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import subprocess
 from pathlib import Path
 
 import pytest
@@ -30,3 +31,17 @@ def chromium_path():
         if path := shutil.which(name):
             return path
     return _skip_unless_ci("Chromium is not on PATH.")
+
+
+@pytest.fixture(scope="session")
+def dciodvfy_errors():
+    """Gives the errors that dicom3tools' validator finds in a DICOM file."""
+    program = shutil.which("dciodvfy") or _skip_unless_ci("dciodvfy (dicom3tools) is not on PATH.")
+
+    def errors(path):
+        result = subprocess.run([program, path], capture_output=True, check=False)
+        lines = result.stderr.decode(errors="replace").splitlines()
+        assert {"CTImage", "RTStructureSet", "RTPlan", "RTDose"} & set(lines), lines
+        return [line for line in lines if "Error" in line or "Abort" in line]
+
+    return errors

@@ -13,10 +13,14 @@ from optimizer.wording import listing
 
 if TYPE_CHECKING:
     from optimizer.model.case import Case
+    from optimizer.model.dataset import Dataset
 
 Subparsers: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"
 
-DATASET_HELP = "an OpenKBP patient as a folder or a zip, or the word phantom for a synthetic one"
+DATASET_HELP = (
+    "a DICOM-RT or OpenKBP patient as a folder or a zip, a matRad file, or the word phantom for a "
+    "synthetic one"
+)
 
 
 def add_dataset(parser: argparse.ArgumentParser) -> None:
@@ -114,15 +118,19 @@ def _add_search(parser: argparse.ArgumentParser, defaults: Constraints) -> None:
     add("--workers", type=_workers, metavar="N", help="processes (default: one for each core)")
 
 
-def case_from(arguments: argparse.Namespace) -> "Case":
+def dataset_from(arguments: argparse.Namespace) -> "Dataset":
     """The patient that the options of `add_dataset` name."""
-    from optimizer.formats.dataset import load_case, patient_names
+    from optimizer.formats.dataset import load_dataset, patient_names
 
     if arguments.patient is None and len(names := patient_names(arguments.dataset)) > 1:
         raise InputError(
             f"{arguments.dataset} holds the patients {listing(names)}; choose with --patient NAME."
         )
-    return load_case(arguments.dataset, arguments.patient)
+    return load_dataset(arguments.dataset, arguments.patient)
+
+
+def case_from(arguments: argparse.Namespace) -> "Case":
+    return dataset_from(arguments).case
 
 
 def settings_from(arguments: argparse.Namespace) -> Settings:

@@ -3,6 +3,7 @@
 import argparse
 
 from bao_site.cli import options, output
+from optimizer.errors import InputError
 
 
 def add_parser(subparsers: options.Subparsers) -> None:
@@ -13,7 +14,10 @@ def add_parser(subparsers: options.Subparsers) -> None:
     )
     options.add_dataset(parser)
     options.add_planning(
-        parser, "write each plan here, with its dose and all that it was made from"
+        parser, "write each plan here, with all that it was made from, and as DICOM in DIR/dicom"
+    )
+    parser.add_argument(
+        "--export-id", metavar="ID", default="", help="the patient's ID for those DICOM files"
     )
     parser.set_defaults(run=_run)
 
@@ -21,9 +25,15 @@ def add_parser(subparsers: options.Subparsers) -> None:
 def _run(arguments: argparse.Namespace) -> None:
     from bao_site.cli.report import plan_json, plan_report
     from bao_site.cli.runner import Runner
+    from optimizer.formats.export.dicom import DicomExport
 
+    if arguments.export_id and not arguments.out:
+        raise InputError("--export-id is for the files that --out writes; give a folder too.")
     runner = Runner.from_arguments(arguments)
-    outcome = runner.plan(options.case_from(arguments), arguments.out)
+    dataset = options.dataset_from(arguments)
+    case, out = dataset.case, arguments.out
+    dicom = DicomExport(case, dataset.dicom, arguments.export_id) if out else None
+    outcome = runner.plan(case, out, dicom=dicom)
     if arguments.json:
         output.print_json(plan_json(outcome))
     else:

@@ -10,6 +10,7 @@ from tqdm import tqdm
 from bao_site.cli import options, output
 from optimizer.comparison import Comparison, Observer, compare
 from optimizer.errors import InputError
+from optimizer.formats.export.dicom import DicomExport
 from optimizer.formats.machines import default_machine, load_machine
 from optimizer.formats.plan_folder import PlanFolder
 from optimizer.formats.protocols import load_protocol, shipped_protocols
@@ -72,10 +73,16 @@ class Runner:
             arguments.workers,
         )
 
-    def plan(self, case: Case, out: Path | None, label: str | None = None) -> Outcome:
+    def plan(
+        self,
+        case: Case,
+        out: Path | None,
+        label: str | None = None,
+        dicom: DicomExport | None = None,
+    ) -> Outcome:
         """Each plan is written to `out` as it is finished, so that Ctrl-C loses only the next."""
         intent = self.prescriber.intent(case)
-        folder = PlanFolder(out, case, self.settings, self.machine) if out else None
+        folder = PlanFolder(out, case, self.settings, self.machine, dicom) if out else None
         with _Follower(output.lines([label or case.name]), intent, folder) as follower:
             comparison = compare(
                 case,

@@ -9,6 +9,7 @@ from pathlib import Path
 from optimizer import __version__
 from optimizer.errors import InputError
 from optimizer.formats.arrays import dump_case, dump_delivery
+from optimizer.formats.export.dicom import DicomExport, plan_stem
 from optimizer.formats.records import to_record
 from optimizer.model.case import Case
 from optimizer.model.machine import Machine
@@ -18,18 +19,30 @@ from optimizer.model.settings import Settings
 from optimizer.wording import RESEARCH_NOTICE
 
 _CASE_FILE = "case.npz"
+_DICOM_FOLDER = "dicom"
 
 
 class PlanFolder:
-    """Holds `case.npz`, and for each plan a record and its arrays, like `exchange-5.json`."""
+    """Holds `case.npz`, and for each plan a record and its arrays, like `exchange-5.json`.
 
-    def __init__(self, path: Path, case: Case, settings: Settings, machine: Machine) -> None:
+    With `dicom`, the plans are also written for another planning system, into a folder below.
+    """
+
+    def __init__(
+        self,
+        path: Path,
+        case: Case,
+        settings: Settings,
+        machine: Machine,
+        dicom: DicomExport | None,
+    ) -> None:
         """Checks the folder at once, so that a fault shows before the long work."""
-        stems = (f"{strategy}-{count}" for strategy, count in settings.planned)
-        claim_folder(
-            path, [_CASE_FILE, *(stem + end for stem in stems for end in (".json", ".npz"))]
-        )
+        stems = (plan_stem(strategy, count) for strategy, count in settings.planned)
+        names = [_CASE_FILE, *(stem + end for stem in stems for end in (".json", ".npz"))]
+        claim_folder(path, [*names, _DICOM_FOLDER] if dicom else names)
         self._path = path
+        self._machine = machine
+        self._dicom = dicom
         self._case_bytes = dump_case(case)
         self._provenance = {
             "code_version": __version__,
@@ -40,7 +53,7 @@ class PlanFolder:
 
     def add(self, plan: Plan, delivery: Delivery, intent: Intent) -> None:
         """The arrays are written first, so that a record never points at a missing file."""
-        stem = f"{plan.strategy}-{len(plan.gantry_deg)}"
+        stem = plan_stem(plan.strategy, len(plan.gantry_deg))
         arrays = dump_delivery(delivery)
         record = {
             "format": "bao-plan-file",
@@ -54,6 +67,14 @@ class PlanFolder:
         write_whole(self._path / _CASE_FILE, self._case_bytes)
         write_whole(self._path / f"{stem}.npz", arrays)
         write_whole(self._path / f"{stem}.json", json.dumps(record, allow_nan=False).encode())
+        if self._dicom:
+            files = self._dicom.plan_files(plan, delivery, self._machine, intent.protocol.fractions)
+            folder = self._path / _DICOM_FOLDER
+            if not folder.exists():
+                claim_folder(folder, ())
+                files = dict(self._dicom.anatomy_files()) | files
+            for name, data in files.items():
+                write_whole(folder / name, data)
 
 
 def claim_folder(path: Path, names: Iterable[str]) -> None:

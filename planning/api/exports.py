@@ -1,3 +1,50 @@
-from ninja import Router
+from django.http import HttpRequest, HttpResponse
+from ninja import Field, Query, Router, Schema
+
+from planning import access, exports
+from planning.models import Right
+from planning.review.selection import select
 
 router = Router(tags=["Exports"])
+
+
+class DicomIn(Schema, extra="forbid"):
+    patient_id: str = Field("", description="As in your planning system. It is not stored.")
+
+
+class Compared(Schema):
+    plan: list[int] = Field([], description="Repeat it for each plan.")
+    dose: list[int] = Field([], description="Repeat it for each reference dose.")
+
+
+@router.post("/plans/{int:plan_id}/dicom.zip", operation_id="export_dicom")
+def export_dicom(request: HttpRequest, plan_id: int, body: DicomIn | None = None) -> HttpResponse:
+    """RTPLAN and RTDOSE; with a generated CT and RTSTRUCT if the patient did not come as DICOM."""
+    row = access.get_plan(request, plan_id, Right.EXPORT)
+    return exports.dicom_zip(request, row, body.patient_id if body else "")
+
+
+@router.get("/plans/{int:plan_id}/fluence.csv", operation_id="export_fluence")
+def export_fluence(request: HttpRequest, plan_id: int) -> HttpResponse:
+    """A row for each beamlet."""
+    return exports.fluence_file(request, access.get_plan(request, plan_id, Right.EXPORT))
+
+
+def _add_comparison_file(name: str) -> None:
+    kind, _, ending = name.partition(".")
+
+    @router.get(
+        f"/patients/{{int:patient_id}}/export/{name}",
+        operation_id=f"export_{kind}_{ending}",
+        url_name=f"export_{kind}_{ending}",
+        summary=f"Export {name}",
+    )
+    def export(request: HttpRequest, patient_id: int, compared: Query[Compared]) -> HttpResponse:
+        """Of these plans and reference doses, as their comparison shows them."""
+        patient = access.get_patient(request, patient_id, Right.EXPORT)
+        selection = select(request, patient, compared.plan, compared.dose)
+        return exports.comparison_file(request, selection, name)
+
+
+for _name in exports.COMPARISON_FILES:
+    _add_comparison_file(_name)

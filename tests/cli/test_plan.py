@@ -48,9 +48,14 @@ def test_out_holds_all_that_a_plan_was_made_from_and_is_never_overwritten(bao, t
     result = bao(*command, "--machine", tmp_path / "machine.json", "--json", *QUICK).json
     assert sorted(path.name for path in out.iterdir()) == [
         "case.npz",
+        "dicom",
         "manual-3.json",
         "manual-3.npz",
     ]
+
+    assert {"CT.0001.dcm", "RS.dcm", "RP.manual-3.dcm", "RD.manual-3.dcm"} < {
+        path.name for path in (out / "dicom").iterdir()
+    }
 
     record = json.loads((out / "manual-3.json").read_text())
     case, arrays = ((out / record[key]["file"]).read_bytes() for key in ("case", "delivery"))

@@ -1,0 +1,1 @@
+"""Finished plans as files for other programs: DICOM-RT, CSV and Excel."""
