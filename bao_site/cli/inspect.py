@@ -103,8 +103,10 @@ def _describe_dose(reference: "ReferenceDose") -> dict[str, Any]:
 
 def _blocks(result: dict[str, Any]) -> list[str]:
     heading = [
-        f"{result['name']}: position {result['position']}, planned on "
-        f"{_sizes(result['voxels'])} voxels of {_sizes(result['spacing_mm'])} mm",
+        (
+            f"{result['name']}: position {result['position']}, planned on "
+            f"{_sizes(result['voxels'])} voxels of {_sizes(result['spacing_mm'])} mm"
+        ),
         f"Fitting protocol: {result['protocol'] or 'none; plan with --protocol or --target'}",
     ]
     header = ["Structure", "Volume (cc)", "x (mm)", "y (mm)", "z (mm)", "TG-263", "Planned as"]

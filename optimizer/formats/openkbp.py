@@ -83,6 +83,9 @@ def _read_dose(member: Member, grid: Grid, covered: NDArray[np.bool_] | None) ->
     dose_gy = _read_volume(member)
     if covered is None or not covered.any():
         covered = dose_gy > 0
+    elif _depth(covered) - (depth := _depth(dose_gy > 0)) > _SLACK_PLANES:
+        # What a file has lost at its end is unknown, and not zero.
+        covered = covered & (np.arange(_SIDE) < depth)[:, np.newaxis]
     return ReferenceDose("OpenKBP reference", DoseGrid.on(grid, dose_gy, covered))
 
 

@@ -70,6 +70,13 @@ def test_of_several_patients_one_must_be_chosen(tmp_path):
     assert case.warnings == ()
 
 
+def test_a_dose_that_has_lost_its_end_does_not_cover_the_back(tmp_path):
+    front = sparse_csv(box((50, 60), (52, 76), (56, 72)), 70)
+    folder = write_folder(tmp_path, FILES | {"dose.csv": front})
+    dose = load_dataset(folder).reference_doses[0].dose
+    assert np.unique(dose.dose_gy[dose.covered]).tolist() == [70]
+
+
 def test_an_empty_organ_is_a_warning_and_any_mask_is_a_structure(tmp_path):
     extra = {"Larynx.csv": ",data\n", "Boost.csv": sparse_csv(box((60, 62), (60, 62), (60, 62)))}
     case = load_case(write_folder(tmp_path, FILES | extra))

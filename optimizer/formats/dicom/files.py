@@ -6,7 +6,7 @@ import re
 import warnings
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,15 +20,19 @@ from optimizer.errors import InputError
 from optimizer.formats.sources import Member
 
 MAX_FILE_BYTES = 512 * 2**20
+MAX_ITEMS = 400_000
+"""Of all sequences. Eight bytes in the file take a thousand in memory."""
 
 _MAGIC_END = 132
-_HEAD_BYTES = 32 * 2**10
+_HEAD_BYTES = (2**15, 2**21)
+_CHUNK_BYTES = 2**15
 _FIRST_BULKY_TAG = 0x3006_0039
 """The contours. Only a plan's beams and the pixels come after them."""
+_ITEM_TAG = b"\xfe\xff\x00\xe0"
 _UNDEFINED_LENGTH = 0xFFFF_FFFF
 
 # pydicom quotes the values that it objects to, people's names among them.
-logging.getLogger("pydicom").propagate = False
+logging.getLogger("pydicom").setLevel(logging.CRITICAL + 1)
 
 
 class UnsupportedError(InputError):
@@ -61,31 +65,38 @@ def begins_with_tag(head: bytes) -> bool:
     return head[:2] in (b"\2\0", b"\x08\0", b"\0\x08")
 
 
-def read_head(member: Member) -> Dataset:
-    """The tags before contours, beams and pixels."""
-    is_complete = False
+def read_head(member: Member) -> tuple[Dataset, bool]:
+    """The tags before contours, beams and pixels, and whether the file goes on to any of those."""
+    goes_on = False
 
     def is_bulky(tag: BaseTag, _vr: str | None, _length: int) -> bool:
-        nonlocal is_complete
-        is_complete = tag >= _FIRST_BULKY_TAG
-        return is_complete
+        nonlocal goes_on
+        if tag == 0:  # The zeros that a broken-off copy leaves.
+            raise damaged(member)
+        goes_on = tag >= _FIRST_BULKY_TAG
+        return goes_on
 
-    for most_bytes in (_HEAD_BYTES, 64 * _HEAD_BYTES):
-        try:
-            with reading(member):
-                tags = read_partial(_stream(member, most_bytes), is_bulky, force=True)
-        except InputError:
-            continue
-        if is_complete or member.size_bytes <= most_bytes:
-            return tags
-    return read_partial(_stream(member, None), is_bulky, force=True)
+    for most_bytes in (size for size in _HEAD_BYTES if size < member.size_bytes):
+        with suppress(InputError), reading(member):
+            tags = read_partial(_stream(member, most_bytes), is_bulky, force=True)
+            if goes_on:
+                return tags, True
+    return _uncut(read_partial(_stream(member, None), is_bulky, force=True), member), goes_on
 
 
 def read_whole(member: Member) -> Dataset:
-    tags = read_partial(_stream(member, None), force=True)
-    # pydicom takes a value that the file's end cuts off for a short value.
+    return _uncut(read_partial(_stream(member, None), force=True), member)
+
+
+def _uncut(tags: Dataset, member: Member) -> Dataset:
+    """pydicom takes a value that the file's end cuts off for a short value."""
+    if not tags:
+        raise damaged(member)
     last = tags.get_item(max(tags.keys()), keep_deferred=True)
-    if isinstance(last, RawDataElement) and len(last.value or b"") < last.length < _UNDEFINED_LENGTH:
+    if (
+        isinstance(last, RawDataElement)
+        and len(last.value or b"") < last.length < _UNDEFINED_LENGTH
+    ):
         raise damaged(member)
     return tags
 
@@ -140,6 +151,8 @@ def _stream(member: Member, most_bytes: int | None) -> io.BytesIO:
     is_deflated = DeflatedExplicitVRLittleEndian.encode() in data[:1024]
     if is_deflated and _inflates_past_limit(data):
         raise too_large
+    if data.count(_ITEM_TAG) > MAX_ITEMS:
+        raise InputError(f"{member.label} is past the limit of {MAX_ITEMS:,} sequence items.")
     return io.BytesIO(data)
 
 
@@ -151,8 +164,8 @@ def _inflates_past_limit(data: bytes) -> bool:
         first, last = (start + 8, start + 12) if is_long else (start + 6, start + 8)
         start = last + int.from_bytes(data[first:last], "little")
     inflater, size_bytes = zlib.decompressobj(-zlib.MAX_WBITS), 0
-    for at in range(start, len(data), _HEAD_BYTES):
-        size_bytes += len(inflater.decompress(data[at : at + _HEAD_BYTES]))
+    for at in range(start, len(data), _CHUNK_BYTES):
+        size_bytes += len(inflater.decompress(data[at : at + _CHUNK_BYTES]))
         if size_bytes > MAX_FILE_BYTES:
             return True
     return False

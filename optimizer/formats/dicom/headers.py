@@ -20,6 +20,8 @@ class Kind(StrEnum):
     PLAN = "a plan"
     MULTI_FRAME_CT = "an enhanced multi-frame CT"
     LOCALIZER = "a localizer"
+    UNPLACED = "an unplaced CT image"
+    """With no valid position, orientation or pixel size, as a scanner's dose report."""
     MR = "an MR image"
     PET = "a PET image"
     RT_IMAGE = "an RT image"
@@ -79,19 +81,19 @@ def read_header(member: Member) -> Header | None:
     is_dicom = member.path.suffix.casefold() == ".dcm"
     try:
         head = member.read(256)
-        is_dicom |= files.has_preamble(head)
+        is_dicom |= files.has_preamble(head) and member.path.name.upper() != "DICOMDIR"
         if not (is_dicom or files.begins_with_tag(head)):
             return None
         with files.reading(member):
-            return _header(member, files.read_head(member))
+            return _header(member, *files.read_head(member))
     except InputError as fault:
         return Header(member.described(Kind.DAMAGED), Kind.DAMAGED, fault) if is_dicom else None
 
 
-def kind_of(tags: Dataset, member: Member) -> Kind:
+def _kind(tags: Dataset, member: Member) -> Kind:
     sop_class = uid(tags, "SOPClassUID") or uid(tags.file_meta, "MediaStorageSOPClassUID")
     modality = code(tags, "Modality")
-    if not (sop_class or modality) or (not modality and member.size_bytes < 256):
+    if not (sop_class or modality):
         raise files.damaged(member)
     by_modality = _BY_MODALITY.get(modality, Kind.CT if modality == "CT" else Kind.OTHER)
     if by_modality is Kind.CT and sop_class.startswith(_STORAGE):
@@ -111,8 +113,13 @@ def frames_of_structure_set(tags: Dataset) -> frozenset[str]:
     return frozenset(frames or {uid(item, "FrameOfReferenceUID") for item in others} - {""})
 
 
-def _header(member: Member, tags: Dataset) -> Header:
-    kind = kind_of(tags, member)
+def _header(member: Member, tags: Dataset, goes_on: bool) -> Header:
+    kind = _kind(tags, member)
+    if kind in (Kind.CT, Kind.STRUCTURES, Kind.DOSE, Kind.PLAN) and not goes_on:
+        raise files.damaged(member.described(kind))
+    plane = Plane.of(tags) if kind is Kind.CT else None
+    if kind is Kind.CT and not plane:
+        kind = Kind.UNPLACED
     member = member.described(kind)
     header = Header(
         member,
@@ -124,25 +131,16 @@ def _header(member: Member, tags: Dataset) -> Header:
         series_uid=uid(tags, "SeriesInstanceUID"),
         frame_uids=frozenset({uid(tags, "FrameOfReferenceUID")} - {""}),
     )
-    if kind is Kind.CT:
-        if not (plane := Plane.of(tags)):
-            raise InputError(
-                f"{member.label} is cut short, or lacks a valid position, orientation or size."
-            )
+    if plane:
         marks = tuple(code(tags, keyword) for keyword in _SCAN_KEYWORDS)
         position = code(tags, "PatientPosition")
         return replace(header, plane=plane, position=position, scan_marks=marks)
-    if kind is Kind.STRUCTURES:
-        return _with_references(header, tags)
-    # A dose or a plan that ends before it says whose it is would be skipped as a stranger's.
-    if kind in (Kind.DOSE, Kind.PLAN) and not header.frame_uids:
-        files.read_whole(member)
-    return header
+    return _with_references(header, tags) if kind is Kind.STRUCTURES else header
 
 
 def _with_references(header: Header, tags: Dataset) -> Header:
     if "StructureSetROISequence" not in tags:
-        raise InputError(f"{header.member.label} is cut short, or holds no structures.")
+        raise InputError(f"{header.member.label} holds no structures.")
     studies = "ReferencedFrameOfReferenceSequence", "RTReferencedStudySequence"
     series = items(tags, *studies, "RTReferencedSeriesSequence")
     images = (image for one in series for image in items(one, "ContourImageSequence"))

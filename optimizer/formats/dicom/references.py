@@ -82,8 +82,11 @@ class References:
         ):
             self._strange_plan_uids.add(plan.uid)
             self._left_out["as not made for this structure set"].append(header.member.label)
-        else:
+        elif is_ours or not plan.structure_set_uids:
             self._plans.append(plan)
+        else:
+            remark = "names another structure set, in the same frame of reference"
+            self._plans.append(replace(plan, remarks=(*plan.remarks, remark)))
 
     def _read_dose(self, header: Header, bundle: Bundle) -> None:
         label = header.member.label

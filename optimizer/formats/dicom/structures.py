@@ -61,7 +61,7 @@ def structure_set_from(
     """With a CT come the z of its slices, its frame, and the people that other files name."""
     listed = items(tags, "StructureSetROISequence")
     if "ROIContourSequence" not in tags:
-        raise InputError(f"{member.label} is cut short, or holds no contours.")
+        raise InputError(f"{member.label} holds no contours.")
     if len(listed) > MAX_STRUCTURES:
         raise InputError(f"{member.label} is past the limit of {MAX_STRUCTURES} structures.")
     frames = [uid(item, "ReferencedFrameOfReferenceUID") for item in listed]
