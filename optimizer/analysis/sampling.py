@@ -43,11 +43,11 @@ class Samples:
         return cls(points_mm, np.full(len(points_mm), volume_cc), *dose.sample(points_mm))
 
     def __add__(self, other: "Samples") -> "Samples":
-        return Samples(*map(np.concatenate, zip(self._arrays, other._arrays, strict=True)))
+        pairs = zip(vars(self).values(), vars(other).values(), strict=True)
+        return Samples(*(np.concatenate(pair) for pair in pairs))
 
     def __getitem__(self, chosen: NDArray[np.bool_]) -> "Samples":
-        points_mm, volumes_cc, doses_gy, known = self._arrays
-        return Samples(points_mm[chosen], volumes_cc[chosen], doses_gy[chosen], known[chosen])
+        return Samples(*(array[chosen] for array in vars(self).values()))
 
     @property
     def volume_cc(self) -> float:
@@ -59,10 +59,6 @@ class Samples:
 
     def value(self, metric: str, prescription_gy: float | None = None) -> float:
         return Metric.parse(metric).value(self.doses_gy, self.volumes_cc, prescription_gy)
-
-    @property
-    def _arrays(self) -> tuple[Floats, Floats, Floats, NDArray[np.bool_]]:
-        return self.points_mm, self.volumes_cc, self.doses_gy, self.known
 
 
 def sample_structure(structure: Structure, grid: Grid, dose: DoseGrid) -> Samples:

@@ -1,5 +1,6 @@
 """Chosen values from a MATLAB file of any version from 5 to 7.3."""
 
+import re
 import shutil
 import struct
 import zipfile
@@ -24,7 +25,7 @@ _FAULTS = (
 
 def is_matrad(head: bytes) -> bool:
     """Whether a file that begins so is MATLAB's. Only reading it tells if it holds a patient."""
-    return head.startswith((b"MATLAB 5.0 MAT-file", b"MATLAB 7.3 MAT-file"))
+    return bool(re.match(rb"MATLAB [57]\.\d MAT-file", head))
 
 
 def read_variables(member: Member, wants: Callable[[Place], bool]) -> dict[str, Value]:

@@ -95,7 +95,7 @@ def _is_needed(place: Place) -> bool:
 def _first(value: Value) -> Value:
     """The first scenario's. Early releases of matRad had no cell around it."""
     if isinstance(value, np.ndarray) and value.dtype == object:
-        return value[_FIRST] if value.size else np.empty(0)  # type: ignore[no-any-return]
+        return value[_FIRST] if value.size else np.empty(0)
     return value
 
 

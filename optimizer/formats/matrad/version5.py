@@ -19,12 +19,8 @@ _CHUNK_BYTES = 2**20
 _MATRIX, _COMPRESSED, _UTF8 = 14, 15, 16
 _CELL, _STRUCT, _CHAR, _NUMERIC = 1, 2, 4, range(6, 16)
 _COMPLEX = 0x800
-_DTYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8"} | {
-    13: "u8",
-    _UTF8: "u1",
-    17: "u2",
-    18: "u4",
-}
+_INTEGERS = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 12: "i8", 13: "u8"}
+_DTYPES = {**_INTEGERS, 7: "f4", 9: "f8", _UTF8: "u1", 17: "u2", 18: "u4"}
 
 
 class _Stream:
@@ -113,7 +109,7 @@ class _Variable:
             for column, row in np.ndindex(cells.shape[::-1]):
                 cells[row, column] = self._inner((*place, (row, column)))
             return cells
-        if kind == _STRUCT and prod(shape):
+        if kind == _STRUCT and 0 not in shape:
             width = int(self._element(4)[1][0])
             names = self._element(_CHUNK_BYTES)[1].view(f"S{width}").tolist()
             fields = [name.partition(b"\0")[0].decode("latin-1") for name in names]
@@ -148,7 +144,7 @@ class _Variable:
 
 def read_variables(file: IO[bytes], order: str, request: Request) -> dict[str, Value]:
     """From a file that stands just after its header. `order` is that of its bytes: < or >."""
-    variables = {}
+    variables: dict[str, Value] = {}
     while tag := file.read(8):
         kind, size_bytes = struct.unpack(f"{order}II", tag)
         end = file.tell() + size_bytes

@@ -2,7 +2,7 @@
 
 from typing import IO, Any
 
-import h5py
+import h5py  # type: ignore[import-untyped]
 import numpy as np
 
 from optimizer.formats.matrad.values import Place, Request, Value
