@@ -141,7 +141,7 @@ def _goals(plans: Sequence[Plan]) -> Iterator[str]:
                 )
         explanations += [f"{name} ({', '.join(t)}): {text}" for text, t in titles_by_text.items()]
     yield output.table(
-        ["Goal: value (margin)", *_titles(plans)], rows, right=range(1, len(plans) + 1)
+        ["Goal (and its margin)", *_titles(plans)], rows, right=range(1, len(plans) + 1)
     )
     yield output.lines(explanations)
 

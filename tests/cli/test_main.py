@@ -67,7 +67,7 @@ def test_inspect_says_what_a_dataset_holds(bao, tmp_path):
     assert target["volume_cc"] == pytest.approx(12.96)
     assert found["warnings"][0].startswith("Larynx is empty")
     table = " ".join(bao("inspect", folder).out.split())
-    assert "PTV70 13.0 15.0 -20.0 9.0 PTV70, target, 70 Gy" in table
+    assert "PTV70 13.0 15.0 -20.0 9.0 PTV70 PTV70, target, 70 Gy" in table
     assert table.endswith("not a medical device.")
 
 
@@ -75,7 +75,8 @@ def test_a_refusal_names_the_option_that_mends_it(bao, tmp_path):
     files = patient_files()
     files["Boost.csv"] = files.pop("PTV70.csv")
     folder = write_folder(tmp_path, under("a", files) | under("b", files))
-    assert "patients a and b; choose with --patient NAME" in bao("inspect", folder).err
+    assert "patients a and b; choose with --patient NAME" in bao("plan", folder).err
+    assert [c["name"] for c in bao("inspect", folder, "--json").json["choices"]] == ["a", "b"]
     assert bao("inspect", folder, "--patient", "b", "--json").json["protocol"] is None
     assert "name one with --target NAME=GY" in bao("plan", folder, "--patient", "b").err
 
