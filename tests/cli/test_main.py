@@ -67,7 +67,7 @@ def test_inspect_says_what_a_dataset_holds(bao, tmp_path):
     assert target["volume_cc"] == pytest.approx(12.96)
     assert found["warnings"][0].startswith("Larynx is empty")
     table = " ".join(bao("inspect", folder).out.split())
-    assert "PTV70 13.0 15.0 -20.0 9.0 PTV70 PTV70, target, 70 Gy" in table
+    assert "PTV70 13.0 15.0 -20.0 9.0 PTV_7000 PTV70, target, 70 Gy" in table
     assert table.endswith("not a medical device.")
 
 

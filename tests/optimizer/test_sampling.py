@@ -54,7 +54,9 @@ def test_a_cube_in_a_gradient_has_a_straight_dvh(axis, side_mm):
 @given(st.floats(0.01, 30), st.integers(0, 1000))
 def test_dx_never_rises_with_x_however_small_the_structure(radius_mm, seed):
     dose = DoseGrid.on(GRID, np.random.default_rng(seed).uniform(0, 70, GRID.shape))
-    samples = sample_contours(prism([circle(radius_mm)], np.arange(3) * (0.1 + radius_mm / 3)), dose)
+    samples = sample_contours(
+        prism([circle(radius_mm)], np.arange(3) * (0.1 + radius_mm / 3)), dose
+    )
     for unit in "%", "cc":
         values = [samples.value(f"D{x}{unit}[Gy]") for x in (0, 0.001, 0.03, 1, 50, 99.9, 100)]
         assert values == sorted(values, reverse=True)
