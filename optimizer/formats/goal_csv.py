@@ -90,6 +90,8 @@ def _numbers(table: CsvTable, cells: list[str]) -> dict[int, float]:
 
 
 def _region(structure: str, regions: list[Region]) -> Region:
+    if not structure:
+        raise InputError("The structure is missing; name it on each row, with no merged cells.")
     if "\N{REPLACEMENT CHARACTER}" in structure:
         raise InputError("The structure's name is not Unicode text; save the file as CSV UTF-8.")
     found = [region for region in regions if region.name == structure] or [
