@@ -1,5 +1,6 @@
 import django.contrib.postgres.fields
 import django.db.models.deletion
+import django.db.models.functions.datetime
 from django.conf import settings
 from django.db import migrations, models
 
@@ -216,13 +217,26 @@ class Migration(migrations.Migration):
                 ("error", models.TextField(blank=True)),
                 ("cancel_requested", models.BooleanField(default=False)),
                 ("attempts", models.PositiveSmallIntegerField(default=0)),
+                ("interruptions", models.PositiveSmallIntegerField(default=0)),
                 ("attempt_token", models.UUIDField(editable=False, null=True)),
                 ("created_at", models.DateTimeField(auto_now_add=True)),
                 ("started_at", models.DateTimeField(null=True)),
                 ("ended_at", models.DateTimeField(null=True)),
+                ("earlier_s", models.FloatField(default=0)),
+                ("sent_to", models.CharField(blank=True, max_length=16)),
+                (
+                    "sent_at",
+                    models.DateTimeField(db_default=django.db.models.functions.datetime.Now()),
+                ),
+                ("worker", models.CharField(blank=True, max_length=64)),
+                (
+                    "heard_at",
+                    models.DateTimeField(db_default=django.db.models.functions.datetime.Now()),
+                ),
                 ("settings_record", models.JSONField()),
                 ("intent_record", models.JSONField()),
                 ("code_version", models.CharField(blank=True, max_length=64)),
+                ("code_digest", models.CharField(blank=True, max_length=64)),
                 ("shared_intent_record", models.JSONField(null=True)),
                 ("fraction_done", models.FloatField(default=0)),
                 ("tuning_s", models.FloatField(null=True)),
@@ -286,6 +300,29 @@ class Migration(migrations.Migration):
                     models.ForeignKey(
                         on_delete=django.db.models.deletion.CASCADE,
                         related_name="plans",
+                        to="planning.run",
+                    ),
+                ),
+            ],
+            options={
+                "ordering": ("id",),
+            },
+        ),
+        migrations.CreateModel(
+            name="Checkpoint",
+            fields=[
+                (
+                    "id",
+                    models.BigAutoField(
+                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
+                    ),
+                ),
+                ("page", models.BinaryField()),
+                (
+                    "run",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.CASCADE,
+                        related_name="checkpoints",
                         to="planning.run",
                     ),
                 ),
@@ -511,10 +548,22 @@ class Migration(migrations.Migration):
                 ("error", models.TextField(blank=True)),
                 ("cancel_requested", models.BooleanField(default=False)),
                 ("attempts", models.PositiveSmallIntegerField(default=0)),
+                ("interruptions", models.PositiveSmallIntegerField(default=0)),
                 ("attempt_token", models.UUIDField(editable=False, null=True)),
                 ("created_at", models.DateTimeField(auto_now_add=True)),
                 ("started_at", models.DateTimeField(null=True)),
                 ("ended_at", models.DateTimeField(null=True)),
+                ("earlier_s", models.FloatField(default=0)),
+                ("sent_to", models.CharField(blank=True, max_length=16)),
+                (
+                    "sent_at",
+                    models.DateTimeField(db_default=django.db.models.functions.datetime.Now()),
+                ),
+                ("worker", models.CharField(blank=True, max_length=64)),
+                (
+                    "heard_at",
+                    models.DateTimeField(db_default=django.db.models.functions.datetime.Now()),
+                ),
                 ("label", models.CharField(max_length=80)),
                 ("file", models.FileField(blank=True, max_length=200, upload_to="")),
                 ("file_name", models.TextField(blank=True)),
@@ -576,10 +625,22 @@ class Migration(migrations.Migration):
                 ("error", models.TextField(blank=True)),
                 ("cancel_requested", models.BooleanField(default=False)),
                 ("attempts", models.PositiveSmallIntegerField(default=0)),
+                ("interruptions", models.PositiveSmallIntegerField(default=0)),
                 ("attempt_token", models.UUIDField(editable=False, null=True)),
                 ("created_at", models.DateTimeField(auto_now_add=True)),
                 ("started_at", models.DateTimeField(null=True)),
                 ("ended_at", models.DateTimeField(null=True)),
+                ("earlier_s", models.FloatField(default=0)),
+                ("sent_to", models.CharField(blank=True, max_length=16)),
+                (
+                    "sent_at",
+                    models.DateTimeField(db_default=django.db.models.functions.datetime.Now()),
+                ),
+                ("worker", models.CharField(blank=True, max_length=64)),
+                (
+                    "heard_at",
+                    models.DateTimeField(db_default=django.db.models.functions.datetime.Now()),
+                ),
                 (
                     "kind",
                     models.CharField(
