@@ -434,6 +434,14 @@ class Migration(migrations.Migration):
                         to="planning.protocol",
                     ),
                 ),
+                (
+                    "team",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.CASCADE,
+                        related_name="+",
+                        to="planning.team",
+                    ),
+                ),
             ],
             options={
                 "ordering": ("-id",),
