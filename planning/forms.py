@@ -3,20 +3,22 @@
 import re
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 from django import forms
 from django.contrib.auth.forms import UserCreationForm
 from django.contrib.auth.models import User
 from django.core.files.uploadedfile import UploadedFile
+from django.db.models import QuerySet
 from django.utils.html import format_html
 
 from optimizer.errors import InputError
 from optimizer.formats.dataset import MAX_UPLOAD_BYTES
 from optimizer.model.constraints import Sector
 from optimizer.model.settings import STRATEGY_TITLES, SWEEP_BEAM_COUNTS, Settings
-from planning.models import Machine, Patient, Protocol
+from planning.models import Machine, Patient, Protocol, Team
 from planning.models.patient import MAX_LABEL_LENGTH
+from planning.models.study import MAX_NAME_LENGTH
 
 TOO_LARGE = f"The file is larger than the limit of {MAX_UPLOAD_BYTES / 2**30:g} GiB."
 _DEFAULTS = Settings()
@@ -100,8 +102,11 @@ class SectorsField(forms.Field):
             raise forms.ValidationError(str(error)) from error
 
 
-class ComparisonForm(forms.Form):
-    """A valid form has `settings`. A number that is left empty keeps its default."""
+class SettingsForm(forms.Form):
+    """What a comparison and a study both ask. A valid form has `settings`.
+
+    A number that is left empty keeps its default.
+    """
 
     strategies = forms.MultipleChoiceField(
         required=False,
@@ -131,7 +136,7 @@ class ComparisonForm(forms.Form):
         help_text="Once, on equispaced beams, so that all plans share one objective.",
     )
 
-    protocol = forms.ModelChoiceField(Protocol.current(), required=False, empty_label=None)
+    protocol = forms.ModelChoiceField(Protocol.objects.none(), required=False, empty_label=None)
     machine = forms.ModelChoiceField(Machine.current(), required=False, empty_label=None)
     beamlet_mm = forms.FloatField(
         label="Beamlet size (mm)",
@@ -177,9 +182,13 @@ class ComparisonForm(forms.Form):
     _OPTIONS = ("beamlet_mm", "isocentre_mm", "max_evaluations", "time_limit_s")
     settings: Settings
 
-    def __init__(self, patient: Patient, data: Any = None) -> None:
-        initial = {"protocol": patient.default_protocol(), "machine": Machine.default()}
+    def __init__(self, team: Team, data: Any, protocol: Protocol | None = None) -> None:
+        initial = {"protocol": protocol, "machine": Machine.default()}
         super().__init__(data, initial=initial, label_suffix="")
+        self._choice("protocol").queryset = Protocol.current(team)
+
+    def _choice(self, name: str) -> "forms.ModelChoiceField[Any]":
+        return cast("forms.ModelChoiceField[Any]", self.fields[name])
 
     @property
     def is_unfolded(self) -> bool:
@@ -211,3 +220,37 @@ class ComparisonForm(forms.Form):
         for name in ("beam_count", "sweep", "tune_weights", *self._OPTIONS, *self._CONSTRAINTS):
             if data.get(name) is not None:
                 yield name, {name: data[name]}
+
+
+class ComparisonForm(SettingsForm):
+    def __init__(self, patient: Patient, data: Any = None) -> None:
+        super().__init__(patient.team, data, patient.default_protocol())
+
+
+class StudyForm(SettingsForm):
+    name = forms.CharField(
+        required=False, max_length=MAX_NAME_LENGTH, help_text="Optional. No patient's name."
+    )
+    patients = forms.ModelMultipleChoiceField(
+        Patient.objects.none(),
+        widget=forms.CheckboxSelectMultiple,
+        error_messages={
+            "required": "Choose at least one patient.",
+            "invalid_choice": "One of these patients is no longer the team's; choose again.",
+        },
+    )
+
+    def __init__(self, team: Team, patients: QuerySet[Patient], data: Any = None) -> None:
+        super().__init__(team, data)
+        self._choice("patients").queryset = patients
+        self._choice("protocol").empty_label = "Each patient's own"
+        del self.fields["isocentre_mm"]
+
+
+class WhatIfForm(forms.Form):
+    gantry_deg = AnglesField(
+        label="Gantry angles (°)",
+        required=False,
+        help_text="Drag a beam, turn it with the arrow keys, or type.",
+        widget=forms.TextInput({"autocomplete": "off"}),
+    )

@@ -1,14 +1,17 @@
 """Starting and cancelling runs. Pages, the API and workers all come through here."""
 
+from django.conf import settings as site
 from django.contrib.auth.models import User
 from django.db import transaction
 
+from optimizer.errors import InputError
 from optimizer.formats.records import to_record
 from optimizer.matching import apply_protocol
 from optimizer.model.protocol import Intent
 from optimizer.model.settings import Settings
+from optimizer.wording import counted
 from planning import jobs
-from planning.models import Machine, Patient, Protocol, Run, Status
+from planning.models import Machine, Patient, Protocol, Run, Status, Team
 
 
 def start_run(
@@ -20,13 +23,31 @@ def start_run(
     machine: Machine | None = None,
     intent: Intent | None = None,
 ) -> Run:
-    """Queue a comparison. Raises InputError, and stores nothing, if the protocol does not fit.
+    """Queue a comparison. Raises InputError, and stores nothing, if it cannot start.
 
     `intent` takes the place of the protocol's own weights: give another run's `shared_intent`, with
     tuning off, for plans whose FMO values compare with that run's.
     """
+    run = draft_run(patient, settings, user, protocol, machine, intent)
+    with transaction.atomic():
+        claim_room(patient.team, 1)
+        run.save()
+        jobs.enqueue(run)
+    return run
+
+
+def draft_run(
+    patient: Patient,
+    settings: Settings,
+    user: User | None,
+    protocol: Protocol | None,
+    machine: Machine | None,
+    intent: Intent | None = None,
+) -> Run:
+    """A run that is not yet stored. Raises InputError if the protocol does not fit."""
     protocol = protocol or patient.default_protocol()
-    run = Run.objects.create(
+    check_protocol(protocol, patient.team_id)
+    return Run(
         patient=patient,
         protocol=protocol,
         machine=machine or Machine.default(),
@@ -34,17 +55,37 @@ def start_run(
         intent_record=to_record(intent or apply_protocol(patient.load_case(), protocol.value)),
         created_by=user,
     )
-    jobs.enqueue(run)
-    return run
+
+
+def check_protocol(protocol: Protocol, team_id: int) -> None:
+    """In the words for one that does not exist, so that they tell nothing of another team."""
+    if protocol.team_id not in (None, team_id):
+        raise InputError(f"There is no protocol with the id {protocol.pk}.")
+
+
+def claim_room(team: Team, run_count: int) -> None:
+    """Refuse runs past the team's limit. The caller's transaction then has the room to itself."""
+    Team.objects.select_for_update(no_key=True).get(pk=team.pk)
+    waiting = Run.objects.filter(patient__team=team, status=Status.QUEUED).count()
+    if waiting + run_count > site.BAO_MAX_QUEUED_RUNS:
+        raise InputError(
+            f"A team may have {counted(site.BAO_MAX_QUEUED_RUNS, 'run')} waiting and this one has "
+            f"{waiting}, so there is no room for {run_count} more; wait for some, cancel some, or "
+            "start fewer."
+        )
+
+
+def cancel_run(run: Run) -> Run:
+    """End a waiting run now; ask a working one to stop, so that it keeps its best plan so far."""
+    return cancel_job(run)
 
 
 @transaction.atomic
-def cancel_run(run: Run) -> Run:
-    """End a waiting run now; ask a working one to stop, so that it keeps its best plan so far."""
-    run = Run.objects.select_for_update().get(pk=run.pk)
-    if run.is_pending:
-        run.cancel_requested = True
-        run.save()
-    if run.status == Status.QUEUED:
-        run.end(Status.CANCELLED)
-    return run
+def cancel_job(job: jobs.JobT) -> jobs.JobT:
+    job = type(job)._default_manager.select_for_update().get(pk=job.pk)
+    if job.is_pending:
+        job.cancel_requested = True
+        job.save()
+    if job.status == Status.QUEUED:
+        job.end(Status.CANCELLED)
+    return job

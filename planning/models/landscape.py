@@ -1,10 +1,12 @@
 from functools import cached_property
 
 from django.db import models
+from django.urls import reverse
 
 from optimizer.formats.records import from_record
 from optimizer.model.landscape import Sensitivity, TwoBeamSurface
 from planning.models.job import SEARCH_QUEUE, Job
+from planning.models.patient import Patient
 from planning.models.run import Plan
 
 
@@ -35,6 +37,17 @@ class Landscape(Job):
     def queue(self) -> str:
         """Hundreds of solves, for which no what-if plan should wait."""
         return SEARCH_QUEUE
+
+    def get_absolute_url(self) -> str:
+        return reverse("sensitivity", args=[self.plan_id])
+
+    @property
+    def patient(self) -> Patient:
+        return self.plan.run.patient
+
+    def begin(self) -> None:
+        self.fraction_done = 0
+        super().begin()
 
     @cached_property
     def value(self) -> Sensitivity | TwoBeamSurface | None:

@@ -12,6 +12,7 @@ from planning.models.job import PENDING, Status
 from planning.models.library import Machine, Protocol
 from planning.models.patient import Patient
 from planning.models.run import Run
+from planning.models.team import Team
 
 MAX_NAME_LENGTH = 80
 
@@ -19,6 +20,7 @@ MAX_NAME_LENGTH = 80
 class Study(Frozen):
     """One comparison made for many patients. How it stands follows from their runs."""
 
+    team = models.ForeignKey(Team, models.CASCADE, related_name="+")
     name = models.CharField(max_length=MAX_NAME_LENGTH, blank=True)
     protocol = models.ForeignKey(Protocol, models.PROTECT, null=True, related_name="+")
     """None gives each patient their own."""
@@ -96,6 +98,9 @@ class StudyMember(Frozen):
     @property
     def status(self) -> str:
         return self.run.status if self.run else Status.FAILED
+
+    def get_status_display(self) -> str:
+        return Status(self.status).label
 
     @property
     def error(self) -> str:

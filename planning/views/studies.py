@@ -1,0 +1,140 @@
+"""The list of cohort studies, the form for a new one, and a study's progress and result."""
+
+from typing import Any
+from zlib import crc32
+
+from django.core.paginator import Paginator
+from django.http import Http404, HttpRequest, HttpResponse
+from django.shortcuts import redirect, render
+from django.views.decorators.http import require_http_methods, require_POST, require_safe
+from django_htmx.http import HttpResponseClientRefresh
+
+from bao_site.cohort_figures import metric_figure
+from optimizer.analysis.cohort import METHOD, Cohort, CohortTable
+from optimizer.analysis.cohort_grids import differences_grid, means_grid, patients_grid
+from optimizer.errors import InputError
+from planning import access, audit, studies
+from planning.forms import StudyForm
+from planning.models import Right, Status, Study
+from planning.views.polling import answer_poll, is_poll
+from planning.views.query import whole_number
+
+STUDIES_PER_PAGE = 20
+
+
+@require_safe
+def study_list(request: HttpRequest) -> HttpResponse:
+    page = Paginator(studies.visible(request), STUDIES_PER_PAGE).get_page(request.GET.get("page"))
+    context = {"page": page, "state": _state(list(page))}
+    if is_poll(request):
+        return answer_poll(request, "studies/table.html", context)
+    return render(request, "studies/list.html", context)
+
+
+@require_http_methods(["GET", "HEAD", "POST"])
+def new_study(request: HttpRequest) -> HttpResponse:
+    teams = list(access.teams(request, Right.PLAN).order_by("name"))
+    team_id = whole_number(request, "team") or (teams[0].pk if teams else None)
+    team = access.get_team(request, team_id, Right.PLAN)
+    data = request.POST if request.method == "POST" else None
+    form = StudyForm(team, studies.candidates(request, team), data)
+    if form.is_valid():
+        chosen = form.cleaned_data
+        try:
+            study = studies.start_study(
+                team,
+                list(chosen["patients"]),
+                form.settings,
+                user=access.user_of(request),
+                name=chosen["name"],
+                protocol=chosen["protocol"],
+                machine=chosen["machine"],
+            )
+        except InputError as error:
+            form.add_error(None, str(error))
+        else:
+            studies.record(request, audit.Action.RUN, study)
+            return redirect(study)
+    return render(request, "studies/new.html", {"form": form, "team": team, "teams": teams})
+
+
+@require_safe
+def study_page(request: HttpRequest, study_id: int) -> HttpResponse:
+    study = studies.get_study(request, study_id)
+    context = {
+        "study": study,
+        "members": studies.labelled(study),
+        "state": _state([study]),
+        "may_cancel": study.is_pending and studies.may_cancel(request, study, study.team),
+        "first_pending": next((run for run in study.runs if run.is_pending), None),
+    }
+    if is_poll(request):
+        if not study.is_pending:
+            return HttpResponseClientRefresh()
+        return answer_poll(request, "studies/progress.html", context)
+    studies.record(request, audit.Action.VIEW, study)
+    if not study.is_pending and study.finished_count:
+        context |= _result(study)
+    return render(request, "studies/detail.html", context)
+
+
+@require_POST
+def cancel(request: HttpRequest, study_id: int) -> HttpResponse:
+    return redirect(studies.cancel_study(request, study_id))
+
+
+@require_safe
+def export(request: HttpRequest, study_id: int, kind: str) -> HttpResponse:
+    study = studies.get_study(request, study_id, Right.EXPORT)
+    if kind not in studies.EXPORTS:
+        raise Http404
+    try:
+        return studies.export(request, study, kind)
+    except InputError:  # The page says why there is no result.
+        return redirect(study)
+
+
+def _state(shown: list[Study]) -> str:
+    """As `polling.state_of`, and it changes with the progress too."""
+    pending = [
+        (run.pk, run.status, run.cancel_requested, round(run.fraction_done, 2))
+        for study in shown
+        for run in study.runs
+        if run.is_pending
+    ]
+    return f"{crc32(repr(pending).encode()):x}" if pending else ""
+
+
+def _result(study: Study) -> dict[str, Any]:
+    cohort = studies.cohort_of(study)
+    robust = cohort.tables[0].rows[0]
+    lead = CohortTable("Robust decrease", (robust,))
+    return {
+        "cohort": cohort,
+        "method": METHOD,
+        "means": list(zip(cohort.columns, cohort.strategies, robust.means, strict=True)),
+        "lead": _section(cohort, lead),
+        "sections": [_section(cohort, table) for table in cohort.tables if table.rows],
+        "warnings": [
+            f"{label}: {warning}"
+            for label, member in studies.labelled(study).items()
+            if member.run and member.status == Status.FINISHED
+            for warning in member.run.warnings
+        ],
+    }
+
+
+def _section(cohort: Cohort, table: CohortTable) -> dict[str, Any]:
+    return {
+        "title": table.title,
+        "means": means_grid(cohort, table),
+        "differences": differences_grid(cohort, table),
+        "metrics": [
+            {
+                "title": row.title,
+                "figure": metric_figure(cohort, row),
+                "values": patients_grid(cohort, row),
+            }
+            for row in table.rows
+        ],
+    }
