@@ -72,7 +72,9 @@ class Review:
     def verdict(self) -> Verdict:
         """By the robust decrease where that can rank the plans, and otherwise by the goals."""
         rivals = [row for row in self.selection.plan_rows if row.strategy != "equispaced"]
-        if (not rivals and len(self.entries) > 1) or _differences(rivals):
+        is_whole_run = self._is_whole_run()
+        is_lone_baseline = is_whole_run and len(self.entries) == 1
+        if not (rivals or is_lone_baseline) or _differences(rivals):
             return Verdict(self.goals_sentence)
         lead = (rivals or self.selection.plan_rows)[:1]
         peers = {
@@ -88,9 +90,10 @@ class Review:
             shared.pop() if len(shared) == 1 else Constraints(),
             self.beam_count,
             title_of=lambda plan: titles[id(plan)],
-            is_whole_run=self._is_whole_run(),
+            is_whole_run=is_whole_run,
         )
-        return verdict or Verdict(self.goals_sentence)
+        assert verdict, "The lead is among its own peers."
+        return verdict
 
     @cached_property
     def best(self) -> Entry | None:

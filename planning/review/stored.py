@@ -17,7 +17,11 @@ from planning.models import Patient, Plan, ReferenceDose
 DoseRow = Plan | ReferenceDose
 
 
-@cached(LRUCache(3), key=lambda patient: patient.case_sha256, condition=Condition())
+def _case_key(patient: Patient) -> tuple[object, ...]:
+    return patient.pk, patient.case_sha256
+
+
+@cached(LRUCache(3), key=_case_key, condition=Condition())
 def case_of(patient: Patient) -> Case:
     return patient.load_case()
 

@@ -3,7 +3,7 @@
 import "./dial.js";
 import { showDvh } from "./dvh.js";
 import { showFluence } from "./fluence.js";
-import { readJson } from "./plot.js";
+import { loadPlotly, readJson } from "./plot.js";
 import { ViewState, between, flag, oneOf, point, someOf } from "./view-state.js";
 import { DoseViewer } from "./viewer/dose-viewer.js";
 import { ZOOM_RANGE } from "./viewer/scene.js";
@@ -65,6 +65,8 @@ addEventListener("scroll", () => {
   for (const link of sectionLinks) link.ariaCurrent = link === current ? "location" : null;
 });
 
-new DoseViewer(document.getElementById("dose"), setup, state);
-showDvh(setup, state, shownStructures);
+const viewer = new DoseViewer(document.getElementById("dose"), setup, state);
 if (planKeys.length) showFluence(setup, state, shownStructures);
+await viewer.firstShown;
+await loadPlotly();
+showDvh(setup, state, shownStructures);

@@ -12,6 +12,17 @@ export function readJson(id) {
   return JSON.parse(document.getElementById(id).textContent);
 }
 
+let loading;
+
+/** For a page that has more urgent things to show than to wait for Plotly's megabytes. */
+export function loadPlotly() {
+  loading ??= new Promise((onload, onerror) => {
+    const src = new URL("../plotly/plotly.min.js", import.meta.url);
+    document.head.append(Object.assign(document.createElement("script"), { src, onload, onerror }));
+  });
+  return loading;
+}
+
 /** Draw or redraw. The reader's zoom stays for as long as `layout.uirevision` does. */
 export function draw(element, { data, layout }) {
   const axis = ({ title, ...rest }) => ({ ...AXIS, title: { text: title, standoff: 8 }, ...rest });
@@ -25,7 +36,8 @@ export function draw(element, { data, layout }) {
     xaxis: axis(layout.xaxis),
     yaxis: axis(layout.yaxis),
   };
-  return Plotly.react(element, data, themed, CONFIG);
+  const react = () => Plotly.react(element, data, themed, CONFIG);
+  return window.Plotly ? react() : loadPlotly().then(react);
 }
 
 /** Plotly reads markup in a name or a label, so users' text goes through this. */

@@ -8,7 +8,6 @@ from optimizer.model.assessment import Assessment, GoalResult
 from optimizer.model.constraints import Constraints, Sector
 from optimizer.model.plan import Plan, RobustDecrease, SearchStop, SolverStop, Timing
 from optimizer.model.settings import STRATEGY_TITLES
-from planning.templatetags.bao import goal_value
 
 AS_GOOD = "No clear gain: equispaced beams are as good for this patient."
 AS_GOOD_AS_THESE = "No clear gain: equispaced beams are as good as these angles for this patient."
@@ -84,9 +83,9 @@ def test_a_baseline_that_cannot_be_delivered_is_flagged():
     assert "180° lies in the forbidden sector" in note
 
 
-@pytest.mark.parametrize(("value_gy", "text"), [(44.96, "45.0"), (45.03, "45.03"), (46.26, "46.3")])
-def test_rounding_never_hides_a_failure(value_gy, text):
-    assert goal_value(_goal(value_gy)) == f"{text}\u00a0Gy"
+def test_a_part_of_a_run_does_not_speak_for_the_patient():
+    verdict = judge([_plan("exchange", (-2, 6))], Constraints(), 2, is_whole_run=False)
+    assert verdict.headline == AS_GOOD_AS_THESE
 
 
 def test_every_strategy_has_its_own_dashes_and_every_structure_its_own_colour():

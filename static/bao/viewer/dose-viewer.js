@@ -16,13 +16,15 @@ const FAILURE = "This could not be loaded. Reload the page to try again.";
 export class DoseViewer {
   #doses = new Map();
   #turn = 0;
+  #showing;
 
   constructor(root, setup, state) {
     Object.assign(this, { root, setup, state });
     this.readout = this.#part("readout");
     state.watch(["view"], () => (root.dataset.view = state.view));
+    for (const key of [state.of, state.against]) this.#dose(key).catch(() => this.#doses.delete(key));
     this.ready = loadAnatomy(setup.anatomy_url).then((anatomy) => this.#start(anatomy));
-    this.ready.catch(() => (this.readout.textContent = FAILURE));
+    this.firstShown = this.ready.then(() => this.#showing, () => (this.readout.textContent = FAILURE));
     document.addEventListener("bao:goto", ({ detail }) => this.#goTo(detail.point_mm, `plan-${detail.plan_id}`));
     for (const button of document.querySelectorAll("button.score")) {
       button.addEventListener("click", () => this.#goToSpot(button.dataset).catch(() => this.#say(FAILURE)));
@@ -63,7 +65,7 @@ export class DoseViewer {
       for (const { panes } of this.stages) panes.forEach((pane, n) => pane.show({ plane: PLANES[planes[n]] }));
     });
     state.watch(["view", "wash", "floor", "lines"], () => this.#showLook());
-    state.watch(["view", "of", "against"], () => this.#showDoses());
+    state.watch(["view", "of", "against"], () => (this.#showing = this.#showDoses()));
     root.addEventListener("click", ({ target: { dataset } }) => {
       if (dataset.zoom === "0") scene.fit();
       else if (dataset.zoom) scene.zoomBy(ZOOM_STEP ** Number(dataset.zoom));
