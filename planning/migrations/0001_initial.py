@@ -91,6 +91,80 @@ class Migration(migrations.Migration):
             },
         ),
         migrations.CreateModel(
+            name="Patient",
+            fields=[
+                (
+                    "id",
+                    models.BigAutoField(
+                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
+                    ),
+                ),
+                ("label", models.CharField(max_length=80)),
+                ("is_synthetic", models.BooleanField(default=False)),
+                ("case_file", models.FileField(max_length=200, upload_to="")),
+                ("case_sha256", models.CharField(max_length=64)),
+                ("fingerprint", models.CharField(db_index=True, max_length=64)),
+                ("spacing_mm", models.JSONField()),
+                ("study_uid", models.TextField(blank=True)),
+                ("frame_of_reference_uid", models.TextField(blank=True)),
+                ("structure_set_uid", models.TextField(blank=True)),
+                ("warnings", models.JSONField(default=list)),
+                ("protocol_warnings", models.JSONField(default=list)),
+                ("skipped_files", models.JSONField(default=list)),
+                ("needs_review", models.BooleanField(default=False)),
+                ("confirmed_at", models.DateTimeField(null=True)),
+                ("created_at", models.DateTimeField(auto_now_add=True)),
+                (
+                    "confirmed_by",
+                    models.ForeignKey(
+                        null=True,
+                        on_delete=django.db.models.deletion.SET_NULL,
+                        related_name="+",
+                        to=settings.AUTH_USER_MODEL,
+                    ),
+                ),
+            ],
+            options={
+                "ordering": ("-id",),
+            },
+        ),
+        migrations.CreateModel(
+            name="ClinicPlan",
+            fields=[
+                (
+                    "id",
+                    models.BigAutoField(
+                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
+                    ),
+                ),
+                ("created_at", models.DateTimeField(auto_now_add=True)),
+                ("name", models.TextField()),
+                (
+                    "gantry_deg",
+                    django.contrib.postgres.fields.ArrayField(
+                        base_field=models.FloatField(), size=None
+                    ),
+                ),
+                (
+                    "isocentre_mm",
+                    django.contrib.postgres.fields.ArrayField(
+                        base_field=models.FloatField(), null=True, size=3
+                    ),
+                ),
+                (
+                    "patient",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.CASCADE,
+                        related_name="clinic_plans",
+                        to="planning.patient",
+                    ),
+                ),
+            ],
+            options={
+                "ordering": ("id",),
+            },
+        ),
+        migrations.CreateModel(
             name="Protocol",
             fields=[
                 (
@@ -128,43 +202,14 @@ class Migration(migrations.Migration):
                 "abstract": False,
             },
         ),
-        migrations.CreateModel(
-            name="Patient",
-            fields=[
-                (
-                    "id",
-                    models.BigAutoField(
-                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
-                    ),
-                ),
-                ("label", models.CharField(max_length=80)),
-                ("is_synthetic", models.BooleanField(default=False)),
-                ("case_file", models.FileField(max_length=200, upload_to="")),
-                ("case_sha256", models.CharField(max_length=64)),
-                ("spacing_mm", models.JSONField()),
-                ("warnings", models.JSONField(default=list)),
-                ("protocol_warnings", models.JSONField(default=list)),
-                ("created_at", models.DateTimeField(auto_now_add=True)),
-                (
-                    "fitting_protocol",
-                    models.ForeignKey(
-                        on_delete=django.db.models.deletion.PROTECT,
-                        related_name="+",
-                        to="planning.protocol",
-                    ),
-                ),
-                (
-                    "team",
-                    models.ForeignKey(
-                        on_delete=django.db.models.deletion.PROTECT,
-                        related_name="patients",
-                        to="planning.team",
-                    ),
-                ),
-            ],
-            options={
-                "ordering": ("-id",),
-            },
+        migrations.AddField(
+            model_name="patient",
+            name="fitting_protocol",
+            field=models.ForeignKey(
+                on_delete=django.db.models.deletion.PROTECT,
+                related_name="+",
+                to="planning.protocol",
+            ),
         ),
         migrations.CreateModel(
             name="ReferenceDose",
@@ -178,6 +223,7 @@ class Migration(migrations.Migration):
                 ("created_at", models.DateTimeField(auto_now_add=True)),
                 ("name", models.TextField()),
                 ("dose_file", models.FileField(max_length=200, upload_to="")),
+                ("fingerprint", models.CharField(max_length=64)),
                 (
                     "patient",
                     models.ForeignKey(
@@ -365,7 +411,6 @@ class Migration(migrations.Migration):
                         auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
                     ),
                 ),
-                ("created_at", models.DateTimeField(auto_now_add=True)),
                 ("name", models.TextField()),
                 ("volume_cc", models.FloatField()),
                 ("region", models.TextField(blank=True)),
@@ -383,6 +428,7 @@ class Migration(migrations.Migration):
                     ),
                 ),
                 ("prescription_gy", models.FloatField(null=True)),
+                ("basis", models.TextField(blank=True)),
                 (
                     "patient",
                     models.ForeignKey(
@@ -488,6 +534,15 @@ class Migration(migrations.Migration):
                 "ordering": ("id",),
             },
         ),
+        migrations.AddField(
+            model_name="patient",
+            name="team",
+            field=models.ForeignKey(
+                on_delete=django.db.models.deletion.PROTECT,
+                related_name="patients",
+                to="planning.team",
+            ),
+        ),
         migrations.CreateModel(
             name="Membership",
             fields=[
@@ -525,6 +580,39 @@ class Migration(migrations.Migration):
                     models.ForeignKey(
                         on_delete=django.db.models.deletion.CASCADE,
                         related_name="memberships",
+                        to="planning.team",
+                    ),
+                ),
+            ],
+        ),
+        migrations.CreateModel(
+            name="KnownName",
+            fields=[
+                (
+                    "id",
+                    models.BigAutoField(
+                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
+                    ),
+                ),
+                ("key", models.TextField()),
+                ("region", models.TextField()),
+                (
+                    "role",
+                    models.CharField(
+                        choices=[
+                            ("target", "Target"),
+                            ("serial", "Serial organ"),
+                            ("parallel", "Organ"),
+                            ("body", "Body"),
+                        ],
+                        max_length=16,
+                    ),
+                ),
+                (
+                    "team",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.CASCADE,
+                        related_name="known_names",
                         to="planning.team",
                     ),
                 ),
@@ -572,9 +660,26 @@ class Migration(migrations.Migration):
                     "heard_at",
                     models.DateTimeField(db_default=django.db.models.functions.datetime.Now()),
                 ),
-                ("label", models.CharField(max_length=80)),
+                ("label", models.CharField(blank=True, max_length=80)),
+                ("is_phantom", models.BooleanField(default=False)),
                 ("file", models.FileField(blank=True, max_length=200, upload_to="")),
-                ("file_name", models.TextField(blank=True)),
+                ("batch_id", models.BigIntegerField(db_index=True, null=True)),
+                ("choices", models.JSONField(default=list)),
+                (
+                    "outcome",
+                    models.CharField(
+                        blank=True,
+                        choices=[
+                            ("imported", "Imported"),
+                            ("duplicate", "Duplicate"),
+                            ("extended", "Extended"),
+                            ("needs_choice", "Needs Choice"),
+                        ],
+                        max_length=16,
+                    ),
+                ),
+                ("notes", models.JSONField(default=list)),
+                ("is_dismissed", models.BooleanField(default=False)),
                 (
                     "created_by",
                     models.ForeignKey(
@@ -586,10 +691,10 @@ class Migration(migrations.Migration):
                 ),
                 (
                     "patient",
-                    models.OneToOneField(
+                    models.ForeignKey(
                         null=True,
                         on_delete=django.db.models.deletion.CASCADE,
-                        related_name="upload",
+                        related_name="uploads",
                         to="planning.patient",
                     ),
                 ),
@@ -733,5 +838,9 @@ class Migration(migrations.Migration):
             constraint=models.UniqueConstraint(
                 fields=("team", "user"), name="membership_is_unique"
             ),
+        ),
+        migrations.AddConstraint(
+            model_name="knownname",
+            constraint=models.UniqueConstraint(fields=("team", "key"), name="known_name_is_unique"),
         ),
     ]
