@@ -40,9 +40,26 @@ def choose_protocol(
     *,
     assignments: Assignments = _NO_ASSIGNMENTS,
 ) -> Protocol:
-    """Of the protocols for the site that the organs show, the one that finds most in the case.
+    """The closest protocol, if there is a prescription to plan it with.
 
     `targets` and `assignments` are as for `apply_protocol`.
+    """
+    best, has_prescription = closest_protocol(case, candidates, targets, assignments=assignments)
+    if not has_prescription:
+        raise _no_target(case, "any protocol for its organs", [best])
+    return best
+
+
+def closest_protocol(
+    case: Case,
+    candidates: Sequence[Protocol],
+    targets: Mapping[str, float] = _NO_TARGETS,
+    *,
+    assignments: Assignments = _NO_ASSIGNMENTS,
+) -> tuple[Protocol, bool]:
+    """Of the protocols for the site that the organs show, the one that finds most in the case.
+
+    And whether it, the user or a structure's name gives a prescription.
     """
     confirmed = _confirmed(case, assignments)
     free = _free(case, assignments)
@@ -66,9 +83,13 @@ def choose_protocol(
     suits, own, organs, has_site, *_ = fit(best)
     # A plain PTV may take a protocol's prescription only where the organs tell the site.
     is_site_known = suits and has_site and organs
-    if not (own or stated_gy or named_gy or (is_site_known and any(map(_is_plain_ptv, free)))):
-        raise _no_target(case, "any protocol for its organs", [best])
-    return best
+    takes_its_dose = own or (is_site_known and any(map(_is_plain_ptv, free)))
+    return best, bool(takes_its_dose or stated_gy or named_gy)
+
+
+def matched_names(case: Case, protocol: Protocol, assignments: Assignments) -> dict[str, str]:
+    """For each region that the case has, the name of its structure; there may be no target."""
+    return _match(protocol, _free(case, assignments), _confirmed(case, assignments))
 
 
 def apply_protocol(

@@ -1,116 +1,176 @@
-"""From an uploaded dataset to a patient. The request only stores the file; a worker reads it."""
+"""From uploaded files to patients. The request only stores the files; a worker reads them.
 
-import shutil
-from dataclasses import replace
-from hashlib import sha256
+The first worker scans them, and makes an upload of its own for each further patient, so that no
+patient's fault, not even a crash, stops another.
+"""
+
+import logging
+import traceback
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
-from uuid import uuid4
 
 from django.contrib.auth.models import User
-from django.core.files.storage import default_storage
-from django.core.files.uploadedfile import UploadedFile
+from django.core.files.base import File
+from django.db import transaction
+from django.db.models import Q, QuerySet
+from django.utils import timezone
 
-from optimizer.formats.arrays import dump_case
-from optimizer.formats.dataset import load_case
-from optimizer.matching import apply_protocol, choose_protocol
-from optimizer.model.case import Case
-from optimizer.model.protocol import Intent
+from optimizer.errors import InputError
+from optimizer.formats.dataset import Choice, find_datasets, load_dataset
 from optimizer.model.settings import Settings
 from planning import jobs
-from planning.models import Patient, Protocol, Status, Structure, Team, Upload
-from planning.models.patient import MAX_LABEL_LENGTH
+from planning.intake import incoming
+from planning.intake.storing import finishing
+from planning.models import Status, Team, Upload
+from planning.models.upload import CHOICE_LIFETIME, MAX_LABEL_LENGTH, Outcome
 from planning.runs import start_run
 
 PHANTOM_LABEL = "Nasopharynx phantom"
 PHANTOM_SETTINGS = Settings(strategies=("equispaced", "iterative", "multistart", "exchange"))
-_MAX_FILE_NAME_BYTES = 200
+EXPIRED = "No dataset was chosen in time, so the files were deleted; upload them again."
+_OPENKBP = "OpenKBP patient"
+
+HandOn = Callable[[Upload], None]
+"""Takes an upload that is ready to be worked on."""
+
+logger = logging.getLogger(__name__)
 
 
-def start_import(file: "UploadedFile[Any]", label: str, *, team: Team, user: User) -> Upload:
-    """Queue a dataset's import. Without a label, the patient is called after the file."""
-    file_name = file.name or "dataset"
-    path = default_storage.save(f"incoming/{uuid4().hex}", file)
-    try:
-        upload = Upload.objects.create(
-            team=team,
-            label=label or Path(file_name).stem[:MAX_LABEL_LENGTH],
-            file=path,
-            file_name=file_name,
-            created_by=user,
-        )
-    except Exception:
-        default_storage.delete(path)
-        raise
-    jobs.enqueue(upload)
+def start_import(
+    file: "File[Any]", label: str, *, team: Team, user: User | None, hand_on: HandOn = jobs.enqueue
+) -> Upload:
+    """Queue the import of every patient in a file. Raises InputError if the disk is full."""
+    tidy_up()
+    with incoming.stored(file) as path:
+        upload = Upload.objects.create(team=team, label=label, file=path, created_by=user)
+    hand_on(upload)
     return upload
 
 
 def start_phantom_import(team: Team) -> Upload:
     """Queue the phantom's import, which goes on to queue its comparison."""
-    upload = Upload.objects.create(team=team, label=PHANTOM_LABEL)
+    upload = Upload.objects.create(team=team, label=PHANTOM_LABEL, is_phantom=True)
     jobs.enqueue(upload)
     return upload
 
 
-def execute(upload: Upload) -> None:
+def batch_of(upload: Upload) -> QuerySet[Upload]:
+    """One upload for each patient that came in the same request, as far as they are known."""
+    first_id = upload.batch_id or upload.pk
+    return Upload.objects.filter(Q(pk=first_id) | Q(batch_id=first_id)).order_by("id")
+
+
+def choose(upload: Upload, key: str, hand_on: HandOn = jobs.enqueue) -> Upload:
+    """Go on with one of the datasets that the upload offers."""
+    expire_choices()
+    with transaction.atomic():
+        row = Upload.objects.select_for_update().filter(pk=upload.pk).first()
+        if not (row and row.needs_choice):
+            raise InputError((row and row.error) or "This upload no longer waits for a choice.")
+        row.choices = [choice for choice in row.choices if choice["key"] == key]
+        if not row.choices:
+            raise InputError("Choose one of the upload's datasets.")
+        row.status, row.outcome, row.attempts, row.ended_at = Status.QUEUED, "", 0, None
+        row.save()
+        hand_on(row)
+    return row
+
+
+@transaction.atomic
+def dismiss(upload: Upload) -> None:
+    """Take an upload off the list. One that has no patient yet is given up, with its files."""
+    for row in Upload.objects.select_for_update().filter(pk=upload.pk):
+        if row.patient_id:
+            row.is_dismissed = True
+            row.save()
+        else:
+            row.let_go_of_file()
+            row.delete()
+
+
+@transaction.atomic
+def expire_choices() -> None:
+    waiting = Upload.objects.select_for_update().filter(outcome=Outcome.NEEDS_CHOICE)
+    for row in waiting.filter(ended_at__lte=timezone.now() - CHOICE_LIFETIME):
+        row.end(Status.FAILED, EXPIRED)
+
+
+def tidy_up() -> None:
+    """Delete the uploaded files that no import will read."""
+    expire_choices()
+    incoming.delete_orphans()
+
+
+def execute(upload: Upload, hand_on: HandOn = jobs.enqueue) -> None:
     """Do one attempt of an import; see `planning.jobs.attempt`."""
-    found = load_case("phantom") if upload.is_phantom else _read(upload)
-    case = replace(found, name=upload.label)  # a folder's name may be the patient's
-    data = dump_case(case)
-    with jobs.stored_file(upload, "case.npz", data) as path, jobs.guarded(upload) as row:
-        row.patient = store_patient(
-            row.team, case, path, sha256(data).hexdigest(), is_synthetic=row.is_phantom
-        )
-        row.end(Status.FINISHED)
-        if row.is_phantom:
-            start_run(row.patient, PHANTOM_SETTINGS, user=None)
+    if upload.is_phantom:
+        with finishing(upload, load_dataset("phantom"), needs_target=True) as patient:
+            start_run(patient, PHANTOM_SETTINGS, user=None)
+        return
+    with incoming.refusing_full_disk():
+        with incoming.local_path(str(upload.file)) as path:
+            if not upload.choices:
+                upload = _share_out(upload, path, hand_on)
+            if upload.needs_choice:
+                return
+            (choice,) = upload.choices
+            with _discreetly(upload):
+                dataset = load_dataset(path, choice["key"], name_files=False)
+        with finishing(upload, dataset, needs_target=choice["description"] == _OPENKBP):
+            pass
 
 
-def store_patient(
-    team: Team, case: Case, case_file: str, case_sha256: str, *, is_synthetic: bool
-) -> Patient:
-    """The rows of a case whose arrays are stored. Raises InputError if no protocol fits it."""
-    protocols = {row.name: row for row in Protocol.current()}
-    fitting = choose_protocol(case, [row.value for row in protocols.values()])
-    intent = apply_protocol(case, fitting)
-    patient = Patient.objects.create(
-        team=team,
-        label=case.name,
-        is_synthetic=is_synthetic,
-        case_file=case_file,
-        case_sha256=case_sha256,
-        spacing_mm=list(case.grid.spacing_mm),
-        fitting_protocol=protocols[fitting.name],
-        warnings=list(case.warnings),
-        protocol_warnings=list(intent.warnings),
-    )
-    Structure.objects.bulk_create(_structures(patient, case, intent))
-    return patient
+def _share_out(upload: Upload, path: Path, hand_on: HandOn) -> Upload:
+    """Give each patient in the file an upload. This one takes the first, and is returned."""
+    patients: dict[str, list[Choice]] = {}
+    with _discreetly(upload):
+        found = find_datasets(path, name_files=False)
+        own_labels = {} if upload.label else _openkbp_labels(upload, path, found)
+    for choice in found:
+        patients.setdefault(choice.patient_key, []).append(choice)
+    with jobs.guarded(upload) as first:
+        shared = {"team": first.team, "file": str(first.file), "created_by": first.created_by}
+        rows = [first]
+        rows += [Upload.objects.create(batch_id=first.pk, **shared) for _ in list(patients)[1:]]
+        for number, (row, choices) in enumerate(zip(rows, patients.values(), strict=True), 1):
+            ending = f" {number}" if len(rows) > 1 else ""
+            given = upload.label and upload.label[: MAX_LABEL_LENGTH - len(ending)] + ending
+            row.label = given or own_labels.get(choices[0].key) or f"P-{row.pk:04}"
+            row.choices = [{"key": c.key, "description": c.description} for c in choices]
+            row.save()
+            if len(choices) > 1:
+                row.outcome = Outcome.NEEDS_CHOICE
+                row.end(Status.FINISHED)
+            elif row is not first:
+                hand_on(row)
+    return first
 
 
-def _structures(patient: Patient, case: Case, intent: Intent) -> list[Structure]:
-    """In the protocol's order, then those that it does not know."""
-    rows = {
-        found.name: Structure(
-            patient=patient, name=found.name, volume_cc=found.volume_cc(case.grid)
-        )
-        for found in (*case.structures, case.body)
-    }
-    known = []
-    for region in intent.protocol.regions:
-        row = rows.pop(intent.structure_names[region.name])
-        row.region, row.role, row.prescription_gy = region.name, region.role, region.prescription_gy
-        known.append(row)
-    return [*known, *rows.values()]
+def _openkbp_labels(upload: Upload, path: Path, found: tuple[Choice, ...]) -> dict[str, str]:
+    """By key. Only this public, anonymous format is called after its folder or zip."""
+    if all(choice.description != _OPENKBP for choice in found):
+        return {}
+    labels = {}
+    for choice in (c for c in find_datasets(path) if c.description == _OPENKBP):
+        is_bare = choice.name == path.stem
+        name = incoming.original_stem(str(upload.file)) if is_bare else choice.name
+        last = name.rpartition("/")[2].removesuffix(".zip")
+        labels[choice.key] = "".join(filter(str.isprintable, last))[:MAX_LABEL_LENGTH].strip()
+    return labels
 
 
-def _read(upload: Upload) -> Case:
-    """The readers want a local path, and name the file in their errors."""
-    name = upload.file_name.encode()[-_MAX_FILE_NAME_BYTES:].decode(errors="ignore")
-    with TemporaryDirectory(prefix="bao-import-") as folder:
-        path = Path(folder, name)
-        with default_storage.open(str(upload.file)) as source, path.open("wb") as copy:
-            shutil.copyfileobj(source, copy)
-        return load_case(path)
+@contextmanager
+def _discreetly(upload: Upload) -> Iterator[None]:
+    """An unforeseen error may quote a file, so the log gets its kind and place and not its text."""
+    try:
+        yield
+    except InputError:
+        raise
+    except MemoryError:
+        raise InputError("The server has too little memory to read this patient.") from None
+    except Exception as error:
+        place = "".join(traceback.format_tb(error.__traceback__))
+        logger.error("Upload %s failed with %s at\n%s", upload.pk, type(error).__name__, place)  # noqa: TRY400
+        raise InputError(jobs.UNEXPECTED) from None

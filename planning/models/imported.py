@@ -1,10 +1,14 @@
 """What came with a patient from another planning system."""
 
+from dataclasses import replace
+
+from django.contrib.postgres.fields import ArrayField
 from django.core.files.storage import default_storage
 from django.db import models
 
 from optimizer.formats.arrays import parse_dose
 from optimizer.model.dose import DoseGrid
+from optimizer.model.settings import Settings
 from planning.models.frozen import Frozen
 from planning.models.patient import Patient
 
@@ -13,6 +17,7 @@ class ReferenceDose(Frozen):
     patient = models.ForeignKey(Patient, models.CASCADE, related_name="reference_doses")
     name = models.TextField()
     dose_file = models.FileField(max_length=200)
+    fingerprint = models.CharField(max_length=64)
 
     class Meta:
         ordering = ("id",)
@@ -23,3 +28,27 @@ class ReferenceDose(Frozen):
     def load_dose(self) -> DoseGrid:
         with default_storage.open(str(self.dose_file)) as file:
             return parse_dose(file.read())
+
+
+class ClinicPlan(Frozen):
+    """The beams of a clinic's own RTPLAN."""
+
+    patient = models.ForeignKey(Patient, models.CASCADE, related_name="clinic_plans")
+    name = models.TextField()
+    gantry_deg = ArrayField(models.FloatField())
+    isocentre_mm = ArrayField(models.FloatField(), size=3, null=True)
+
+    class Meta:
+        ordering = ("id",)
+
+    def __str__(self) -> str:
+        return self.name
+
+    def settings(self) -> Settings:
+        """These beams as a manual plan beside as many equispaced ones. Raises InputError."""
+        angles = tuple(dict.fromkeys(self.gantry_deg))
+        settings = Settings(("equispaced", "manual"), len(angles), angles)
+        if not self.isocentre_mm:
+            return settings
+        x, y, z = self.isocentre_mm
+        return replace(settings, isocentre_mm=(x, y, z))

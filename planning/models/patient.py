@@ -1,20 +1,24 @@
-from functools import partial
+from collections.abc import Iterable
 
+from django.conf import settings
 from django.core.files.storage import default_storage
-from django.db import models, transaction
+from django.db import models
 from django.urls import reverse
 
 from bao_site.style import structure_colours
+from optimizer.errors import InputError
 from optimizer.formats.arrays import parse_case
-from optimizer.model.case import Case
-from optimizer.model.protocol import Role
-from planning.models.frozen import Frozen
-from planning.models.job import Job, Status
+from optimizer.matching import Assignments, apply_protocol
+from optimizer.model.case import BODY, Case
+from optimizer.model.dataset import DicomSource
+from optimizer.model.protocol import Intent, Region, Role
 from planning.models.library import Protocol
 from planning.models.team import Team
+from planning.models.upload import MAX_LABEL_LENGTH, Upload
 
-MAX_LABEL_LENGTH = 80
-_ROLE_TITLES = {
+__all__ = ["MAX_LABEL_LENGTH", "KnownName", "Patient", "Structure", "Upload"]
+
+ROLE_TITLES = {
     Role.TARGET.value: "Target",
     Role.SERIAL.value: "Serial organ",
     Role.PARALLEL.value: "Organ",
@@ -30,11 +34,24 @@ class Patient(models.Model):
     is_synthetic = models.BooleanField(default=False)
     case_file = models.FileField(max_length=200)
     case_sha256 = models.CharField(max_length=64)
+    fingerprint = models.CharField(max_length=64, db_index=True)
+    """Equal for uploads of the same CT and structures."""
     spacing_mm = models.JSONField()
+    study_uid = models.TextField(blank=True)
+    frame_of_reference_uid = models.TextField(blank=True)
+    structure_set_uid = models.TextField(blank=True)
     fitting_protocol = models.ForeignKey(Protocol, models.PROTECT, related_name="+")
+    """Proposed at import, or chosen in the review."""
     warnings = models.JSONField(default=list)
     protocol_warnings = models.JSONField(default=list)
     """What the fitting protocol asks for and the case lacks."""
+    skipped_files = models.JSONField(default=list)
+    """By their numbers in the upload."""
+    needs_review = models.BooleanField(default=False)
+    confirmed_at = models.DateTimeField(null=True)
+    confirmed_by = models.ForeignKey(
+        settings.AUTH_USER_MODEL, models.SET_NULL, null=True, related_name="+"
+    )
     created_at = models.DateTimeField(auto_now_add=True)
 
     class Meta:
@@ -50,6 +67,16 @@ class Patient(models.Model):
     def all_warnings(self) -> list[str]:
         return [*self.warnings, *self.protocol_warnings]
 
+    @property
+    def is_reviewed(self) -> bool:
+        """Whether it can be planned: its structures are confirmed, or their names leave no doubt."""
+        return not self.needs_review
+
+    @property
+    def dicom_source(self) -> DicomSource | None:
+        uids = self.study_uid, self.frame_of_reference_uid, self.structure_set_uid
+        return DicomSource(*uids) if all(uids) else None
+
     def colours(self) -> dict[str, str]:
         return structure_colours(self.structures.values_list("name", flat=True))
 
@@ -58,19 +85,31 @@ class Patient(models.Model):
             return parse_case(file.read())
 
     def default_protocol(self) -> Protocol:
-        """Today's version of the protocol that fitted at import."""
-        return Protocol.current().get(name=self.fitting_protocol.name)
+        """The team's present version of the fitting protocol."""
+        versions = Protocol.current(self.team).filter(name=self.fitting_protocol.name)
+        return versions.first() or self.fitting_protocol
+
+    def intent_for(self, protocol: Protocol) -> Intent:
+        """With the confirmed roles and prescriptions; where none are, the protocol's own hold."""
+        if self.needs_review:
+            raise InputError(f"Confirm the structures of {self.label} before planning.")
+        confirmed = assignments_of(self.structures.all()) if self.confirmed_at else {}
+        return apply_protocol(self.load_case(), protocol.value, assignments=confirmed)
 
 
-class Structure(Frozen):
-    """One of a patient's structures, with what the fitting protocol takes it for."""
+class Structure(models.Model):
+    """One of a patient's structures, with what it is proposed or confirmed to be."""
 
     patient = models.ForeignKey(Patient, models.CASCADE, related_name="structures")
     name = models.TextField()
     volume_cc = models.FloatField()
     region = models.TextField(blank=True)
-    role = models.CharField(max_length=16, blank=True, choices=_ROLE_TITLES)
+    """The standard name."""
+    role = models.CharField(max_length=16, blank=True, choices=ROLE_TITLES)
+    """Empty for a structure that is not planned."""
     prescription_gy = models.FloatField(null=True)
+    basis = models.TextField(blank=True)
+    """Why it is proposed so, until it is confirmed."""
 
     class Meta:
         ordering = ("id",)
@@ -81,29 +120,30 @@ class Structure(Frozen):
     def __str__(self) -> str:
         return self.name
 
+    @property
+    def is_outline(self) -> bool:
+        return self.name == BODY
 
-class Upload(Job):
-    """The import of one dataset. One with no file name stands for the phantom."""
+    def as_region(self) -> Region | None:
+        return Region(self.region, Role(self.role), self.prescription_gy) if self.role else None
 
-    actor_name = "import_upload"
 
-    team = models.ForeignKey(Team, models.PROTECT, related_name="+")
-    label = models.CharField(max_length=MAX_LABEL_LENGTH)
-    file = models.FileField(max_length=200, blank=True)
-    file_name = models.TextField(blank=True)
-    """As the user knows it, for the messages."""
-    patient = models.OneToOneField(Patient, models.CASCADE, null=True, related_name="upload")
+def assignments_of(structures: Iterable[Structure]) -> Assignments:
+    return {row.name: row.as_region() for row in structures if not row.is_outline}
+
+
+class KnownName(models.Model):
+    """What a team last confirmed a structure of this name to be. It holds no prescription."""
+
+    team = models.ForeignKey(Team, models.CASCADE, related_name="known_names")
+    key = models.TextField()
+    region = models.TextField()
+    role = models.CharField(max_length=16, choices=ROLE_TITLES)
+
+    class Meta:
+        constraints = (
+            models.UniqueConstraint(fields=("team", "key"), name="known_name_is_unique"),
+        )
 
     def __str__(self) -> str:
-        return self.label
-
-    @property
-    def is_phantom(self) -> bool:
-        return not self.file_name
-
-    def end(self, status: Status, error: str = "") -> None:
-        """However the import ends, the uploaded file is not kept."""
-        if self.file:
-            transaction.on_commit(partial(default_storage.delete, str(self.file)), robust=True)
-            self.file = ""
-        super().end(status, error)
+        return self.key

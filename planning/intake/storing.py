@@ -1,0 +1,139 @@
+"""From a dataset that has been read to rows and files, unless the team has it already."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import asdict, replace
+from hashlib import sha256
+from itertools import count
+
+from django.core.files.storage import default_storage
+
+from optimizer.errors import InputError
+from optimizer.formats.arrays import dump_case, dump_dose, fingerprint
+from optimizer.model.dataset import Dataset
+from optimizer.model.dose import DoseGrid
+from optimizer.model.protocol import Role
+from optimizer.wording import listing
+from planning import jobs
+from planning.intake import roles
+from planning.models import Patient, ReferenceDose, Status, Structure, Team, Upload
+from planning.models.imported import ClinicPlan
+from planning.models.upload import Outcome
+
+
+@contextmanager
+def finishing(upload: Upload, dataset: Dataset, *, needs_target: bool) -> Iterator[Patient]:
+    """End the upload with its patient. All of it is undone if the block fails."""
+    dataset = replace(dataset, case=replace(dataset.case, name=upload.label))
+    try:
+        with ExitStack() as files, jobs.guarded(upload) as row:
+            # Two workers with the same anatomy must take turns, or neither would find the other's.
+            team = Team.objects.select_for_update(no_key=True).get(pk=row.team_id)
+            anatomy = _anatomy_fingerprint(dataset)
+            if patient := team.patients.filter(fingerprint=anatomy).first():
+                added = _add_doses_and_plans(row, patient, dataset, files)
+                row.outcome = Outcome.EXTENDED if added else Outcome.DUPLICATE
+                row.notes = _notes(patient, dataset, added)
+            else:
+                patient = _new_patient(row, dataset, anatomy, files, needs_target)
+                _add_doses_and_plans(row, patient, dataset, files)
+                row.outcome = Outcome.IMPORTED
+            row.patient = patient
+            row.end(Status.FINISHED)
+            yield patient
+    except OSError:
+        _delete_half_written(upload)
+        raise
+
+
+def _new_patient(
+    upload: Upload, dataset: Dataset, anatomy: str, files: ExitStack, needs_target: bool
+) -> Patient:
+    case = dataset.case
+    protocol, proposals, needs_review = roles.propose_for(upload.team, case)
+    if needs_target and all(r.role is not Role.TARGET for r in proposals.readings.values()):
+        found = listing(proposals.readings) or "no structure"
+        raise InputError(f"{case.name} has no target, such as PTV70; it holds {found}.")
+    data = dump_case(case)
+    patient = Patient.objects.create(
+        team=upload.team,
+        label=case.name,
+        is_synthetic=upload.is_phantom,
+        case_file=files.enter_context(jobs.stored_file(upload, "case.npz", data)),
+        case_sha256=sha256(data).hexdigest(),
+        fingerprint=anatomy,
+        spacing_mm=list(case.grid.spacing_mm),
+        fitting_protocol=protocol,
+        warnings=list(case.warnings),
+        protocol_warnings=list(proposals.intent.warnings) if proposals.intent else [],
+        skipped_files=list(dataset.skipped),
+        needs_review=needs_review,
+        **(asdict(dataset.dicom) if dataset.dicom else {}),
+    )
+    Structure.objects.bulk_create(roles.structure_rows(patient, case, proposals))
+    return patient
+
+
+def _add_doses_and_plans(
+    upload: Upload, patient: Patient, dataset: Dataset, files: ExitStack
+) -> list[str]:
+    """Those that the patient lacks. Gives their names."""
+    doses, plans = list(patient.reference_doses.all()), list(patient.clinic_plans.all())
+    taken = {row.name for row in doses} | {row.name for row in plans}
+    names = [d.name for d in dataset.reference_doses] + [p.name for p in dataset.clinic_plans]
+    # One ending for all, so that a plan and its dose still share their name.
+    endings = (f" ({number})" if number > 1 else "" for number in count(1))
+    ending = next(e for e in endings if taken.isdisjoint(name + e for name in names))
+    added = []
+    for number, found in enumerate(dataset.reference_doses):
+        digest, name = _dose_fingerprint(found.dose), found.name + ending
+        if all(row.fingerprint != digest for row in doses):
+            stored = jobs.stored_file(upload, f"dose-{number}.npz", dump_dose(found.dose))
+            path = files.enter_context(stored)
+            ReferenceDose.objects.create(
+                patient=patient, name=name, dose_file=path, fingerprint=digest
+            )
+            added.append(f"the dose “{name}”")
+    for plan in dataset.clinic_plans:
+        angles, name = list(plan.gantry_deg), plan.name + ending
+        centre = list(plan.isocentre_mm) if plan.isocentre_mm else None
+        if all((row.gantry_deg, row.isocentre_mm) != (angles, centre) for row in plans):
+            ClinicPlan.objects.create(
+                patient=patient, name=name, gantry_deg=angles, isocentre_mm=centre
+            )
+            added.append(f"the beams of “{name}”")
+    return added
+
+
+def _notes(patient: Patient, dataset: Dataset, added: Sequence[str]) -> list[str]:
+    """A dose that could not be used shows only as a warning, which must not get lost."""
+    warnings = [text for text in dataset.case.warnings if text not in patient.warnings]
+    if not added:
+        return warnings
+    patient.warnings += warnings
+    patient.save(update_fields=["warnings"])
+    return [f"Added {listing(added)}.", *warnings]
+
+
+def _anatomy_fingerprint(dataset: Dataset) -> str:
+    """Renamed structures mean another plan, and another study or frame another export."""
+    case, dicom = dataset.case, dataset.dicom
+    names = sorted(
+        (s.name.casefold(), sha256(s.voxels.tobytes()).digest()) for s in case.structures
+    )
+    uids = dicom and (dicom.study_uid, dicom.frame_of_reference_uid)
+    return sha256(repr((fingerprint(case), names, uids)).encode()).hexdigest()
+
+
+def _dose_fingerprint(dose: DoseGrid) -> str:
+    digest = sha256()
+    for array in (*dose.axes_mm, dose.known_gy):
+        digest.update(array.tobytes())
+    return digest.hexdigest()
+
+
+def _delete_half_written(upload: Upload) -> None:
+    with suppress(FileNotFoundError):
+        for name in default_storage.listdir(upload.folder)[1]:
+            if name.startswith(f"{upload.attempts}-"):
+                default_storage.delete(f"{upload.folder}/{name}")
