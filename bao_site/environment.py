@@ -2,9 +2,12 @@
 
 import hashlib
 import os
+import re
 import secrets
 import tempfile
+from importlib.util import find_spec
 from pathlib import Path
+from typing import Any
 
 import dj_database_url
 from platformdirs import user_data_path
@@ -15,10 +18,10 @@ from optimizer.search.pool import MAX_WORKERS
 PACKAGE_DIR = Path(__file__).resolve().parent
 IN_CHECKOUT = not (PACKAGE_DIR / "templates").is_dir()  # a wheel has them inside the package
 
-QUEUES = ("searches", "short")
-
 EMBEDDED_NAME = "bao"  # of the embedded server's database, and of its owner
 EMBEDDED_PORT = 5432  # only names the socket file: the embedded server has no TCP port
+
+_DAY_S = 86_400
 
 
 def data_dir() -> Path:
@@ -34,6 +37,26 @@ def port() -> int:
 def pool_size() -> int | None:
     """Processes that a search may use; None means one for each core."""
     return _whole_number("BAO_WORKERS", highest=MAX_WORKERS)
+
+
+def max_queued_runs() -> int:
+    return _whole_number("BAO_MAX_QUEUED_RUNS", highest=1_000_000) or 200
+
+
+def lease_s() -> int:
+    """How long a worker may go unheard before it is taken for dead."""
+    return _whole_number("BAO_LEASE_S", highest=_DAY_S) or 20
+
+
+def stall_s() -> int:
+    """How long a job may make no progress before it is taken for hung."""
+    return _whole_number("BAO_STALL_S", highest=_DAY_S) or 900
+
+
+def check() -> None:
+    """Refuse any bad value, before anything is made."""
+    for read in (pool_size, max_queued_runs, lease_s, stall_s, database, redis_url, storage):
+        read()
 
 
 def _whole_number(variable: str, highest: int) -> int | None:
@@ -92,6 +115,49 @@ def libpq_keywords(config: dj_database_url.DBConfig) -> dict[str, str]:
         **config.get("OPTIONS", {}),
     }
     return {name: str(value) for name, value in keywords.items() if value not in (None, "")}
+
+
+def redis_url() -> str | None:
+    """None leaves the queues in PostgreSQL."""
+    url = os.environ.get("BAO_BROKER_URL", "").strip()
+    if not url:
+        return None
+    _require_extra("BAO_BROKER_URL", "redis", "redis")
+    from redis.connection import parse_url
+
+    try:
+        parse_url(url)
+    except ValueError:
+        raise InputError("BAO_BROKER_URL must look like redis://:PASSWORD@HOST:PORT/0.") from None
+    return url
+
+
+def storage() -> dict[str, Any]:
+    """The default entry of Django's STORAGES."""
+    named = os.environ.get("BAO_STORAGE", "").strip()
+    if found := re.fullmatch(r"s3://([\w.-]+)(?:/(.*))?", named):
+        _require_extra("BAO_STORAGE", "boto3", "s3")
+        location = (found[2] or "").strip("/")
+        options = {"bucket_name": found[1], "location": location, "file_overwrite": False}
+        return {"BACKEND": "storages.backends.s3.S3Storage", "OPTIONS": options}
+    # The folder is not made here: a share that is not mounted must not go unnoticed.
+    if named and not (Path(named).is_absolute() and Path(named).is_dir()):
+        raise InputError(
+            "BAO_STORAGE must be the full path of a folder that exists, or s3://BUCKET/PREFIX."
+        )
+    return {"BACKEND": "bao_site.storage.DurableFolder", "OPTIONS": {"location": named or None}}
+
+
+def _require_extra(variable: str, package: str, extra: str) -> None:
+    if not find_spec(package):
+        raise InputError(f"{variable} needs {package}; install bao-planner[{extra}].")
+
+
+def temporary_dir(data: Path) -> Path:
+    """For uploads on their way in. `bao serve` empties it as it starts."""
+    folder = data / "bao.tmp"
+    folder.mkdir(mode=0o700, exist_ok=True)
+    return folder
 
 
 def secret_key(data: Path) -> str:

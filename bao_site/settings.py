@@ -12,6 +12,10 @@ _ASSETS_DIR = environment.PACKAGE_DIR.parent if environment.IN_CHECKOUT else env
 
 BAO_DATA_DIR = environment.data_dir()
 BAO_WORKERS: int | None = environment.pool_size()
+BAO_MAX_QUEUED_RUNS = environment.max_queued_runs()
+BAO_LEASE_S = environment.lease_s()
+BAO_STALL_S = environment.stall_s()
+BAO_BROKER_URL = environment.redis_url()
 
 DEBUG = False
 SECRET_KEY = environment.secret_key(BAO_DATA_DIR)
@@ -29,6 +33,7 @@ INSTALLED_APPS = [
     "django.contrib.staticfiles",
     "django_htmx",
     "dramatiq_postgres.django",  # sets the broker, so it comes before any app with actors
+    *(["bao_site.broker.RedisBrokerConfig"] if BAO_BROKER_URL else []),  # takes its place
     "ninja",  # makes the API's docs load from this site
     "planning",
 ]
@@ -70,14 +75,16 @@ DRAMATIQ_BROKER = {
         # Left to itself the broker would drop the connection's options, sslmode among them.
         "url": environment.libpq_keywords(DATABASES["default"]),
         "results": False,
-        # A dead worker's job is back in the queue within about 25 s.
-        "heartbeat_interval": 2,
-        "heartbeat_ttl": 20,
-        "maintenance_interval": 3,
     },
 }
 
-MEDIA_ROOT = BAO_DATA_DIR / "files"  # the default storage; never served as it is
+STORAGES = {
+    "default": environment.storage(),
+    "staticfiles": {"BACKEND": "django.contrib.staticfiles.storage.StaticFilesStorage"},
+}
+MEDIA_ROOT = BAO_DATA_DIR / "files"  # unless BAO_STORAGE is set; never served as it is
+FILE_UPLOAD_TEMP_DIR = environment.temporary_dir(BAO_DATA_DIR)
+DATA_UPLOAD_MAX_NUMBER_FILES = 20_000  # a folder of DICOM has a file for each slice
 FILE_UPLOAD_PERMISSIONS = 0o600
 FILE_UPLOAD_DIRECTORY_PERMISSIONS = 0o700
 
@@ -100,7 +107,12 @@ TIME_ZONE = "UTC"
 LOGGING = {
     "version": 1,
     "disable_existing_loggers": False,
-    "formatters": {"plain": {"format": "%(asctime)s %(levelname)s %(name)s: %(message)s"}},
+    "formatters": {
+        "plain": {
+            "class": "bao_site.logs.Discreet",
+            "format": "%(asctime)s %(levelname)s %(name)s: %(message)s",
+        },
+    },
     "filters": {
         "not_health": {  # 503 is its answer throughout every start
             "()": "django.utils.log.CallbackFilter",
@@ -112,6 +124,7 @@ LOGGING = {
     "loggers": {
         "django": {"level": "WARNING"},
         "django.request": {"level": "ERROR", "filters": ["not_health"]},  # a 404 is no news
+        "pydicom": {"level": "CRITICAL"},  # its warnings quote the values of tags
         "waitress.queue": {"level": "ERROR"},  # nor is a request that waited for a thread
     },
 }

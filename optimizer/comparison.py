@@ -39,6 +39,7 @@ from optimizer.model.progress import (
 from optimizer.model.protocol import Intent, Objective
 from optimizer.model.settings import SEARCHES, Settings
 from optimizer.search.evaluator import Evaluator, SearchEnded
+from optimizer.search.journal import Journal
 from optimizer.search.pool import PlannerPool, results
 from optimizer.search.robust import robust_decrease, shifted_requests
 from optimizer.search.strategies import run_search
@@ -56,6 +57,9 @@ class Observer:
     def on_event(self, event: Event) -> None:
         """Progress."""
 
+    def on_tuned(self, seconds: float) -> None:
+        """The weights have been tuned, which took this long."""
+
     def on_intent(self, intent: Intent) -> None:
         """Once, before any search: the objective that all plans share, tuned if that was asked."""
 
@@ -65,6 +69,19 @@ class Observer:
     def is_cancelled(self) -> bool:
         """Asked many times a second."""
         return False
+
+    def journal(self) -> Journal:
+        """For the search that is about to begin. One that is kept lets the search resume."""
+        return Journal()
+
+
+@dataclass(frozen=True)
+class Resume:
+    """What an interrupted comparison of the same case and settings had told its observer."""
+
+    intent: Intent
+    tuning_s: float
+    plans: tuple[Plan, ...]
 
 
 @dataclass(frozen=True)
@@ -86,16 +103,18 @@ def compare(
     machine: Machine | None = None,
     workers: int | None = None,
     observer: Observer | None = None,
+    resume: Resume | None = None,
 ) -> Comparison:
     """Make the plans that `settings` asks for, on one objective, in `workers` child processes.
 
     After a cancel it returns the plans so far, with the interrupted search's best if it has one.
+    The plans of `resume` are not made again, and so are neither reported nor warned of.
     """
     run = _Run(
         case, intent, settings, machine or default_machine(), workers, observer or Observer()
     )
     with run.pool, suppress(SearchEnded):
-        run.make_plans()
+        run.make_plans(resume)
     plans, warnings = tuple(run.plans), tuple(run.warnings)
     return Comparison(run.intent, plans, run.tuning_s, warnings, run.cancelled)
 
@@ -129,15 +148,21 @@ class _Run:
         self._search_work = 0.0
         self._all_work = 1 + sum(1 + _SEARCH_COST.get(name, 0) for name, _ in settings.planned)
 
-    def make_plans(self) -> None:
+    def make_plans(self, resume: Resume | None) -> None:
+        if resume:
+            self.intent, self.tuning_s = resume.intent, resume.tuning_s
+            self.pool.reweight(self.intent.protocol.objectives)
+            self.plans += resume.plans
+            self._work_done = 1 + sum(1 + _SEARCH_COST.get(p.strategy, 0) for p in self.plans)
         self._emit(StageBegan(Stage.PREPARING))
         self._set_up_s += self.pool.start(self._check_cancel)
-        if self._settings.tune_weights:
-            self._emit(StageBegan(Stage.TUNING))
-            self._tune()
-        self._observer.on_intent(self.intent)
-        self._work_done += 1
-        for strategy, beam_count in self._settings.planned:
+        if resume is None:
+            if self._settings.tune_weights:
+                self._emit(StageBegan(Stage.TUNING))
+                self._tune()
+            self._observer.on_intent(self.intent)
+            self._work_done += 1
+        for strategy, beam_count in self._settings.planned[len(self.plans) :]:
             self._check_cancel()
             self._current = strategy, beam_count
             self._make_plan(strategy, beam_count)
@@ -156,14 +181,16 @@ class _Run:
         self.intent = tune_weights(self._case, self.intent, self._problem, dose_gy)
         self.pool.reweight(self.intent.protocol.objectives)
         self.tuning_s = time.perf_counter() - began
+        self._observer.on_tuned(self.tuning_s)
 
     def _make_plan(self, strategy: str, beam_count: int) -> None:
         if strategy != "equispaced" and beam_count not in self._baselines:
             self._keep_baseline(self._solve(equispaced(beam_count)))
         self._emit(StageBegan(Stage.SEARCHING))
         self.pool.forget_beams()
-        began = time.perf_counter()
-        beams, evaluations, search_stop = self._choose_beams(strategy, beam_count)
+        journal = self._observer.journal()
+        began = time.perf_counter() - journal.earlier_s
+        beams, evaluations, search_stop = self._choose_beams(strategy, beam_count, journal)
         # From a cold start, so that the same angles give the same plan however they were found.
         solution = self._solve(beams)
         search_s = self._set_up_s + time.perf_counter() - began
@@ -193,10 +220,12 @@ class _Run:
         )
         self._work_done += 1
         self.plans.append(plan)
-        self.warnings += _warnings(plan, delivery, self.intent, self._settings)
+        self.warnings += plan_warnings(plan, delivery, self.intent, self._settings)
         self._observer.on_plan(plan, delivery)
 
-    def _choose_beams(self, strategy: str, beam_count: int) -> tuple[BeamSet, int, SearchStop]:
+    def _choose_beams(
+        self, strategy: str, beam_count: int, journal: Journal
+    ) -> tuple[BeamSet, int, SearchStop]:
         settings = self._settings
         if strategy not in SEARCHES:
             given = (
@@ -204,7 +233,9 @@ class _Run:
             )
             return given, 1, SearchStop.COMPLETED
         limits = (settings.max_evaluations, settings.time_limit_s) if strategy == "exchange" else ()
-        evaluator = Evaluator(self.pool, self._emit, self._observer.is_cancelled, *limits)
+        evaluator = Evaluator(
+            self.pool, self._emit, self._observer.is_cancelled, *limits, journal=journal
+        )
         stop = run_search(strategy, evaluator, beam_count, settings.constraints)
         self.cancelled = stop is SearchStop.CANCELLED
         if evaluator.best is None:
@@ -213,7 +244,9 @@ class _Run:
 
     def _keep_baseline(self, solution: Solution) -> None:
         self._baselines[len(solution.beams)] = solution
-        self._emit(BaselineSolved(solution.beams, solution.value))
+        # A plan from before an interruption has told of it already.
+        if all(len(plan.gantry_deg) != len(solution.beams) for plan in self.plans):
+            self._emit(BaselineSolved(solution.beams, solution.value))
 
     def _robust(self, solution: Solution, baseline: Solution) -> RobustDecrease | None:
         if solution.beams == baseline.beams:
@@ -257,7 +290,9 @@ class _Run:
         self._observer.on_event(Event(strategy, beam_count, fraction_done, detail))
 
 
-def _warnings(plan: Plan, delivery: Delivery, intent: Intent, settings: Settings) -> Iterable[str]:
+def plan_warnings(
+    plan: Plan, delivery: Delivery, intent: Intent, settings: Settings
+) -> Iterable[str]:
     beams = "1 beam" if len(plan.gantry_deg) == 1 else f"{len(plan.gantry_deg)} beams"
     name = f"The {plan.strategy} plan with {beams}"
     if reason := settings.constraints.violation(plan.gantry_deg):

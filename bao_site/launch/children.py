@@ -57,8 +57,8 @@ def end_with_parent() -> None:
 def stop_group(process: Process) -> None:
     """End a child of `start_module`, dead or alive, and whatever it started.
 
-    A job is not waited for: a search takes minutes, and the broker hands it out again. SIGTERM
-    comes first because multiprocessing's tracker outlives it and frees the pool's semaphores.
+    A job is not waited for: a search takes minutes, and resumes elsewhere. SIGTERM comes first, so
+    that a worker hands its job back and multiprocessing's tracker frees the pool's semaphores.
     """
 
     def is_gone() -> bool:

@@ -3,12 +3,16 @@
 import os
 import pwd
 import secrets
+import shutil
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import django
+import dramatiq
 from django.contrib.auth import get_user_model
+from django.core.files.base import ContentFile
+from django.core.files.storage import default_storage
 from django.core.management import execute_from_command_line
 from django.db import OperationalError, connection
 
@@ -23,13 +27,13 @@ _DISTINCT_LETTERS = "abcdefghjkmnpqrstuvwxyzABCDEFGHJKLMNPQRSTUVWXYZ23456789"
 
 
 @contextmanager
-def claim(data: Path) -> Iterator[bool]:
-    """Whether this process has the data folder to itself. It is made if it is missing."""
+def claim(data: Path, name: str = "bao") -> Iterator[bool]:
+    """Whether this process has the data folder's lock of this name. A missing folder is made."""
     with ExitStack() as stack:
         try:
             _refuse_root_in_a_users_folder(data)
             data.mkdir(mode=0o700, parents=True, exist_ok=True)
-            lock = stack.enter_context(lock_file(data / "bao.lock"))
+            lock = stack.enter_context(lock_file(data / f"{name}.lock"))
         except OSError as error:
             reason = "it is a file" if isinstance(error, FileExistsError) else error.strerror
             raise InputError(
@@ -58,6 +62,31 @@ def set_up_django() -> None:
         raise InputError(f"The {which} cannot be used: {reason}.") from error
 
 
+def check_broker_and_storage() -> None:
+    """Make sure that they answer. Their errors are not quoted, as they may hold a password."""
+    try:
+        if client := getattr(dramatiq.get_broker(), "client", None):
+            client.ping()
+    except Exception as error:
+        raise InputError(
+            f"The BAO_BROKER_URL server cannot be used ({type(error).__name__})."
+        ) from error
+    try:
+        default_storage.delete(default_storage.save("probe", ContentFile(b"")))
+    except Exception as error:
+        reason = getattr(error, "strerror", None) or type(error).__name__
+        raise InputError(
+            f"No file can be written to the storage ({reason}); check BAO_STORAGE."
+        ) from error
+
+
+def use_temporary_folder(folder: Path) -> None:
+    """Uploads pass through temporary files, which a killed child cannot remove."""
+    shutil.rmtree(folder, ignore_errors=True)
+    folder.mkdir(mode=0o700, exist_ok=True)
+    os.environ["TMPDIR"] = str(folder)
+
+
 def manage(arguments: list[str]) -> None:
     """Run a Django command, starting the embedded database unless `bao serve` has."""
     data = environment.data_dir()
@@ -81,10 +110,3 @@ def create_first_admin() -> str | None:
     password = "".join(secrets.choice(_DISTINCT_LETTERS) for _ in range(20))
     users.create_superuser(ADMIN, password=password)
     return password
-
-
-def release_interrupted_jobs() -> None:
-    """With no worker alive, spare their jobs the wait for a heartbeat to expire."""
-    from dramatiq_postgres.django.models import Worker  # needs Django set up
-
-    Worker.objects.all().delete()

@@ -1,14 +1,13 @@
 """`bao serve`: starts every part in order, and stops them in the reverse order."""
 
 import errno
+import json
 import os
 import shlex
-import shutil
-import signal
 import socket
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from http.client import HTTPConnection, HTTPException
@@ -20,27 +19,25 @@ from django.db import connection
 from bao_site import environment
 from bao_site.launch import installation
 from bao_site.launch.postgres import embedded_postgres, stop_postgres
-from bao_site.launch.supervisor import Service, keep_running
+from bao_site.launch.supervisor import Service, interrupt_on_signals, keep_running, say
 from bao_site.launch.web import start_site
-from bao_site.launch.worker import start_worker
+from bao_site.launch.worker import worker_service
 from optimizer.errors import InputError
 
 _HOST = "127.0.0.1"
 
 
-def serve() -> None:
-    """Run until Ctrl-C, SIGTERM or a hang-up."""
+def serve(queues: Sequence[str]) -> None:
+    """Run until Ctrl-C, SIGTERM or a hang-up, with a worker for each of `queues`."""
     data, port = environment.data_dir(), environment.port()
-    # A bad value is refused before anything is made.
-    environment.pool_size()
-    environment.database()
-    _interrupt_on_signals()
+    environment.check()
+    interrupt_on_signals()
     with suppress(KeyboardInterrupt), ExitStack() as stack:
-        keep_running(_start(stack, data, port))
-    _say("\nBAO Planner has stopped.")
+        keep_running(_start(stack, data, port, queues))
+    say("\nBAO Planner has stopped.")
 
 
-def _start(stack: ExitStack, data: Path, port: int) -> list[Service]:
+def _start(stack: ExitStack, data: Path, port: int, queues: Sequence[str]) -> list[Service]:
     if not stack.enter_context(installation.claim(data)):
         raise InputError(
             f"Another bao serve or bao manage is using {data}; "
@@ -50,8 +47,8 @@ def _start(stack: ExitStack, data: Path, port: int) -> list[Service]:
     listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
     with _explain_port(port):
         listener.bind((_HOST, port))
-    _say(f"Starting BAO Planner with the data in {data}")
-    _use_private_temporary_folder(data)
+    say(f"Starting BAO Planner with the data in {data}")
+    installation.use_temporary_folder(environment.temporary_dir(data))
 
     services = []
     if environment.database_is_embedded():
@@ -62,25 +59,25 @@ def _start(stack: ExitStack, data: Path, port: int) -> list[Service]:
     with _explain_port(port):
         listener.listen()  # only now, so that an early visitor is refused and not left waiting
     services.append(stack.enter_context(Service("site", partial(start_site, listener))))
-    for queue in environment.QUEUES:
-        worker = Service(f"{queue} worker", partial(start_worker, queue))
-        services.append(stack.enter_context(worker))
-    _wait_until_healthy(services, port)
-    _say("BAO Planner is ready. Ctrl-C stops it.")
+    services += [stack.enter_context(worker_service(queue)) for queue in queues]
+    _wait_until_ready(services, port, {"database", *(f"{queue} worker" for queue in queues)})
+    say("BAO Planner is ready. Ctrl-C stops it.")
     return services
 
 
 def _prepare_installation(data: Path, port: int) -> None:
     installation.set_up_django()
+    installation.check_broker_and_storage()
     call_command("migrate", interactive=False, verbosity=0)
     # Said at once: if a later step failed, nobody would ever learn the password.
-    _say(_how_to_log_in(data, port, installation.create_first_admin()))
+    say(_how_to_log_in(data, port, installation.create_first_admin()))
 
     from planning.bootstrap import first_start  # needs Django set up
+    from planning.recovery import release_abandoned
 
     first_start()
-    if environment.database_is_embedded():  # no other host's worker can be using it
-        installation.release_interrupted_jobs()
+    if environment.database_is_embedded():  # no worker can have been heard while it was down
+        release_abandoned(unheard_s=0)
     connection.close()
 
 
@@ -98,28 +95,20 @@ def _how_to_log_in(data: Path, port: int, new_password: str | None) -> str:
     )
 
 
-def _use_private_temporary_folder(data: Path) -> None:
-    """Uploads pass through temporary files, which a killed child cannot remove."""
-    folder = data / "bao.tmp"
-    shutil.rmtree(folder, ignore_errors=True)
-    folder.mkdir(mode=0o700)
-    os.environ["TMPDIR"] = str(folder)
-
-
-def _wait_until_healthy(services: list[Service], port: int) -> None:
-    while not _is_healthy(port):
+def _wait_until_ready(services: list[Service], port: int, parts: set[str]) -> None:
+    while not _answers_with(parts, port):
         for service in services:
             if not service.is_running():
                 sys.exit(f"The {service.name} stopped while starting.")
         time.sleep(0.1)
 
 
-def _is_healthy(port: int) -> bool:
+def _answers_with(parts: set[str], port: int) -> bool:
     site = HTTPConnection(_HOST, port, timeout=2)
     try:
         site.request("GET", "/healthz")
-        return site.getresponse().status == 200
-    except (OSError, HTTPException):
+        return parts.isdisjoint(json.load(site.getresponse())["missing"])
+    except (OSError, HTTPException, ValueError):
         return False
     finally:
         site.close()
@@ -134,22 +123,3 @@ def _explain_port(port: int) -> Iterator[None]:
             "is in use" if error.errno == errno.EADDRINUSE else f"cannot be used ({error.strerror})"
         )
         raise InputError(f"Port {port} {reason}; set BAO_PORT to another.") from error
-
-
-def _interrupt_on_signals() -> None:
-    numbers = [signal.SIGINT, signal.SIGTERM]
-    if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as it is under nohup
-        numbers.append(signal.SIGHUP)
-
-    def interrupt(*_details: object) -> None:
-        for number in numbers:  # a second Ctrl-C must not cut the stopping short
-            signal.signal(number, signal.SIG_IGN)
-        raise KeyboardInterrupt
-
-    for number in numbers:
-        signal.signal(number, interrupt)
-
-
-def _say(text: str) -> None:
-    with suppress(OSError):  # the terminal may have gone
-        print(text, flush=True)

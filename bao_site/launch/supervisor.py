@@ -1,14 +1,16 @@
 """Keeps child processes running."""
 
 import logging
+import signal
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from typing import NoReturn, Self
 
 from bao_site.launch.children import Process, stop_group
 from optimizer.errors import InputError
 
-_CHECK_INTERVAL_S = 0.2
+_CHECK_INTERVAL_S = 0.5
 _RESTART_PAUSE_S = 1.0  # keeps a child that cannot start from taking a whole core
 
 logger = logging.getLogger(__name__)
@@ -46,8 +48,10 @@ class Service:
             self._process = None
 
 
-def keep_running(services: list[Service]) -> NoReturn:
+def keep_running(services: list[Service], check: Callable[[], None] = lambda: None) -> NoReturn:
+    """`check` ends it by raising."""
     while True:
+        check()
         for service in services:
             if not service.is_running():
                 logger.warning("The %s has stopped; starting it again.", service.name)
@@ -56,3 +60,22 @@ def keep_running(services: list[Service]) -> NoReturn:
                 except (InputError, OSError) as error:
                     logger.error("%s", error)
         time.sleep(_CHECK_INTERVAL_S)
+
+
+def interrupt_on_signals() -> None:
+    numbers = [signal.SIGINT, signal.SIGTERM]
+    if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as it is under nohup
+        numbers.append(signal.SIGHUP)
+
+    def interrupt(*_details: object) -> None:
+        for number in numbers:  # a second Ctrl-C must not cut the stopping short
+            signal.signal(number, signal.SIG_IGN)
+        raise KeyboardInterrupt
+
+    for number in numbers:
+        signal.signal(number, interrupt)
+
+
+def say(text: str) -> None:
+    with suppress(OSError):  # the terminal may have gone
+        print(text, flush=True)

@@ -3,12 +3,19 @@
 The `dramatiq` command is not used: it adds a process whose workers outlive it when it is killed.
 """
 
+import os
 import sys
-import time
+from functools import partial
 from importlib import import_module
 from typing import NoReturn
 
+from bao_site import environment
 from bao_site.launch.children import Process, end_with_parent, start_module
+from bao_site.launch.supervisor import Service
+
+
+def worker_service(queue: str) -> Service:
+    return Service(f"{queue} worker", partial(start_worker, queue))
 
 
 def start_worker(queue: str) -> Process:
@@ -17,6 +24,9 @@ def start_worker(queue: str) -> Process:
         "dramatiq_queue_prefetch": "1",
         # Freeing a stopped pool's semaphores is the tracker's job, not a cause for alarm.
         "PYTHONWARNINGS": "ignore:resource_tracker",
+        # A host that vanishes in mid-transaction must not hold its job's row for ever.
+        "PGOPTIONS": f"{os.environ.get('PGOPTIONS', '')} "
+        f"-c idle_in_transaction_session_timeout={environment.stall_s()}s",
     }
     return start_module(__name__, queue, variables=variables)
 
@@ -28,14 +38,12 @@ def _work(queue: str) -> NoReturn:
     import dramatiq
 
     django.setup()
-    from bao_site.health import announce_worker
+    from bao_site.launch.upkeep import watch_over
 
     import_module("planning.tasks")
     dramatiq.get_broker().emit_after("process_boot")  # starts the watch on time limits
     dramatiq.Worker(dramatiq.get_broker(), queues={queue}, worker_threads=1).start()
-    while True:
-        announce_worker(queue)
-        time.sleep(1)
+    watch_over(queue)
 
 
 if __name__ == "__main__":

@@ -16,6 +16,7 @@ from optimizer.fmo.request import NOMINAL, SEARCH, Alignment, Effort, Request, S
 from optimizer.model.constraints import BeamSet
 from optimizer.model.plan import SearchStop, SolverStop
 from optimizer.model.progress import Detail, SearchAdvanced
+from optimizer.search.journal import Journal, request_key
 from optimizer.search.pool import POLL_S
 
 
@@ -81,6 +82,7 @@ class _Poll:
     """Trials in order, up to the first that beats its cut-off."""
 
     trials: Sequence[Trial]
+    keep_rejected: bool
     started: int = 0
     answers: dict[int, _Answer] = field(default_factory=dict)
 
@@ -98,6 +100,10 @@ class _Poll:
         return all(place in self.answers for place in range(self.needed))
 
 
+_Running = dict[Future[Solution], tuple[_Poll, int, str]]
+"""Each solve's poll, its place there and its key in the journal."""
+
+
 class Evaluator:
     """All that a strategy sees of the world."""
 
@@ -108,6 +114,8 @@ class Evaluator:
         is_cancelled: Callable[[], bool] = lambda: False,
         budget: int | None = None,
         time_limit_s: float | None = None,
+        *,
+        journal: Journal | None = None,
     ) -> None:
         self.report = on_detail
         self.budget = budget
@@ -116,7 +124,8 @@ class Evaluator:
         """The plan that the strategy holds so far."""
         self._solver = solver
         self._is_cancelled = is_cancelled
-        self._began = time.perf_counter()
+        self._journal = journal or Journal()
+        self._began = time.perf_counter() - self._journal.earlier_s
         self._time_limit_s = inf if time_limit_s is None else time_limit_s
         self._memo: dict[BeamSet, dict[Alignment, _Answer]] = {}
         self._fraction_done = 0.0
@@ -161,15 +170,17 @@ class Evaluator:
         )
 
     def _round(self, asked: Sequence[Sequence[Trial]], *, keep_rejected: bool) -> list[list[Score]]:
-        polls = [_Poll(trials) for trials in asked]
-        running: dict[Future[Solution], tuple[_Poll, int]] = {}
+        polls = [_Poll(trials, keep_rejected) for trials in asked]
+        running: _Running = {}
         try:
             while not all(poll.is_done for poll in polls):
                 self._check()
                 self._start_more(polls, running)
                 for future in wait(running, POLL_S, FIRST_COMPLETED).done:
-                    poll, place = running.pop(future)
-                    poll.answers[place] = _Answer(poll.trials[place], future.result())
+                    poll, place, key = running.pop(future)
+                    answer = _Answer(poll.trials[place], future.result())
+                    poll.answers[place] = answer = answer if keep_rejected else answer.lightened()
+                    self._journal.note(key, answer.solution, self.seconds)
         finally:
             for future in running:
                 future.cancel()
@@ -181,9 +192,7 @@ class Evaluator:
                     self._remember(answer if keep_rejected else answer.lightened())
         return [[answer.score for answer in answers] for answers in used]
 
-    def _start_more(
-        self, polls: list[_Poll], running: dict[Future[Solution], tuple[_Poll, int]]
-    ) -> None:
+    def _start_more(self, polls: list[_Poll], running: _Running) -> None:
         """Keep the workers busy: with trials that are surely needed, then with those that may be.
 
         The answer to a trial that lay beyond its poll's first success is thrown away unseen.
@@ -198,8 +207,13 @@ class Evaluator:
             known = self._memo.get(trial.beams, {}).get(trial.alignment)
             if known and known.settles(trial):
                 poll.answers[place] = known
+                continue
+            request = self._request(trial)
+            key = request_key(request, keep_rejected=poll.keep_rejected)
+            if solution := self._journal.recall(key):
+                poll.answers[place] = _Answer(trial, solution)
             else:
-                running[self._solver.submit(self._request(trial))] = poll, place
+                running[self._solver.submit(request)] = poll, place, key
 
     def _request(self, trial: Trial) -> Request:
         """It goes on from its own earlier fluence, or else starts from its parent's."""
@@ -223,5 +237,5 @@ class Evaluator:
     def _check(self) -> None:
         if self._is_cancelled():
             raise SearchEnded(SearchStop.CANCELLED)
-        if self.best and self.seconds > self._time_limit_s:
+        if self.best and self.seconds > self._time_limit_s and not self._journal.is_replaying:
             raise SearchEnded(SearchStop.TIME_LIMIT)

@@ -1,3 +1,31 @@
-from ninja import Router
+from typing import Literal
+
+from django.http import HttpRequest
+from ninja import Router, Schema
+
+from planning import access, retrying
+from planning.models import Job, Status
+from planning.status import SiteStatus, site_status
 
 router = Router(tags=["Operations"])
+
+
+class JobOut(Schema):
+    id: int
+    status: Status
+    attempts: int
+
+
+@router.get("/status", response=SiteStatus, operation_id="get_status")
+def get_status(request: HttpRequest) -> SiteStatus:
+    """Workers, queues and the latest failures. For admins of the site."""
+    access.require_site_admin(request)
+    return site_status()
+
+
+@router.post("/jobs/{kind}/{int:job_id}/retry", response=JobOut, operation_id="retry_job")
+def retry_job(
+    request: HttpRequest, kind: Literal["run", "upload", "landscape"], job_id: int
+) -> Job:
+    """Queue a failed job again, with all that it had finished. Any other stays as it is."""
+    return retrying.retry(request, kind, job_id)

@@ -64,7 +64,7 @@ class RunOut(Schema):
     status: Status
     error: str
     cancel_requested: bool
-    attempts: int = Field(description="When it rises, the run has begun again with no events.")
+    attempts: int = Field(description="When it rises, the run has resumed: read its events from 0.")
     fraction_done: float
     elapsed_s: float | None
     code_version: str
@@ -72,6 +72,7 @@ class RunOut(Schema):
 
 
 class RunDetail(RunOut):
+    can_retry: bool
     warnings: list[str]
     protocol_objectives: list[Objective] = Field(validation_alias="intent.protocol.objectives")
     objectives: list[Objective] | None = Field(description="Those of all its plans, once tuned.")

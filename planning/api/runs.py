@@ -9,7 +9,7 @@ from optimizer.analysis.sweep import beam_count_sentences
 from optimizer.analysis.tables import plan_tables
 from optimizer.analysis.verdict import default_beam_count, judge
 from optimizer.errors import InputError
-from planning import access, runs
+from planning import access, audit, runs
 from planning.api.paging import MAX_INDEX, Paging
 from planning.api.run_schemas import (
     ComparisonOut,
@@ -20,6 +20,7 @@ from planning.api.run_schemas import (
     RunOut,
 )
 from planning.models import Machine, Plan, Protocol, Right, Run
+from planning.views.runs import cancel_and_record
 
 router = Router(tags=["Runs and plans"])
 
@@ -39,26 +40,31 @@ def list_runs(request: HttpRequest, patient_id: int | None = None) -> QuerySet[R
 @router.post("/runs", response={202: RunDetail}, operation_id="start_run")
 def start_run(request: HttpRequest, body: RunIn) -> Status[Run]:
     """Queue a comparison. Settings that are left out have the defaults of `bao plan`."""
+    patient = access.get_patient(request, body.patient_id, Right.PLAN)
     run = runs.start_run(
-        access.get_patient(request, body.patient_id, Right.PLAN),
+        patient,
         body.settings,
         user=access.user_of(request),
-        protocol=_chosen(Protocol, body.protocol_id),
-        machine=_chosen(Machine, body.machine_id),
+        protocol=_chosen(Protocol.visible_to([patient.team]), body.protocol_id),
+        machine=_chosen(Machine.objects.all(), body.machine_id),
     )
+    audit.record(request, audit.Action.RUN, patient, f"Started run {run.pk}")
     return Status(202, run)
 
 
 @router.get("/runs/{int:run_id}", response=RunDetail, operation_id="get_run")
 def get_run(request: HttpRequest, run_id: int) -> Run:
     """With the plans that are finished so far."""
-    return access.get_run(request, run_id)
+    run = access.get_run(request, run_id)
+    if not run.is_pending:  # until then, a script is only polling
+        audit.record(request, audit.Action.VIEW, run.patient, f"Run {run.pk}")
+    return run
 
 
 @router.post("/runs/{int:run_id}/cancel", response=RunDetail, operation_id="cancel_run")
 def cancel_run(request: HttpRequest, run_id: int) -> Run:
     """For admins and the user who started it. A run that has ended stays as it is."""
-    return runs.cancel_run(access.get_run_to_cancel(request, run_id))
+    return cancel_and_record(request, run_id)
 
 
 @router.get("/runs/{int:run_id}/events", response=EventsOut, operation_id="list_events")
@@ -87,6 +93,7 @@ def get_comparison(request: HttpRequest, run_id: int, beams: int | None = None) 
         beams = default_beam_count(run.outlines, run.settings)
     elif beams not in run.settings.beam_counts:
         raise InputError(f"This run has no comparison of {beams} beams.")
+    audit.record(request, audit.Action.VIEW, run.patient, f"Comparison of run {run.pk}")
     plans = run.plans_shown_with(beams)
     return {
         "beam_count": beams,
@@ -99,12 +106,14 @@ def get_comparison(request: HttpRequest, run_id: int, beams: int | None = None) 
 @router.get("/plans/{int:plan_id}", response=PlanDetail, operation_id="get_plan")
 def get_plan(request: HttpRequest, plan_id: int) -> Plan:
     """With each structure's metrics and DVH."""
-    return access.get_plan(request, plan_id)
+    plan = access.get_plan(request, plan_id)
+    audit.record(request, audit.Action.VIEW, plan.run.patient, f"Plan {plan.pk}")
+    return plan
 
 
-def _chosen(model: type[_Row], row_id: int | None) -> _Row | None:
+def _chosen(rows: QuerySet[_Row], row_id: int | None) -> _Row | None:
     if row_id is None:
         return None
-    if row := model.objects.filter(pk=row_id).first():
+    if row := rows.filter(pk=row_id).first():
         return row
-    raise InputError(f"There is no {model._meta.verbose_name} with the id {row_id}.")
+    raise InputError(f"There is no {rows.model._meta.verbose_name} with the id {row_id}.")

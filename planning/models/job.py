@@ -1,11 +1,14 @@
 from typing import ClassVar
 
+from django.apps import apps
 from django.conf import settings
 from django.db import models
+from django.db.models.functions import Now
 from django.utils import timezone
 
-SEARCH_QUEUE = "searches"
-SHORT_QUEUE = "short"
+from bao_site import queues
+
+SEARCH_QUEUE, SHORT_QUEUE = queues.QUEUES
 
 
 class Status(models.TextChoices):
@@ -18,6 +21,13 @@ class Status(models.TextChoices):
 
 PENDING = (Status.QUEUED, Status.RUNNING)
 
+MAX_INTERRUPTIONS = 3
+GAVE_UP = (
+    f"The worker stopped {MAX_INTERRUPTIONS} times during this job, perhaps for lack of memory; "
+    "ask an admin to read the server's log."
+)
+UNEXPECTED = "The worker met an unexpected error; ask an admin to read the server's log."
+
 
 class Job(models.Model):
     """Work that a worker does. This row, not the broker's message, says how it stands."""
@@ -29,6 +39,8 @@ class Job(models.Model):
     error = models.TextField(blank=True)
     cancel_requested = models.BooleanField(default=False)
     attempts = models.PositiveSmallIntegerField(default=0)
+    interruptions = models.PositiveSmallIntegerField(default=0)
+    """Attempts that died, since the job was queued or retried."""
     attempt_token = models.UUIDField(null=True, editable=False)
     created_by = models.ForeignKey(
         settings.AUTH_USER_MODEL, models.PROTECT, null=True, related_name="+"
@@ -36,6 +48,14 @@ class Job(models.Model):
     created_at = models.DateTimeField(auto_now_add=True)
     started_at = models.DateTimeField(null=True)
     ended_at = models.DateTimeField(null=True)
+    earlier_s = models.FloatField(default=0)
+    """The time of the attempts before the one that began at `started_at`."""
+
+    # The two times are by the database's clock, as those of the hosts may differ.
+    sent_to = models.CharField(max_length=16, blank=True)
+    sent_at = models.DateTimeField(db_default=Now())
+    worker = models.CharField(max_length=64, blank=True)
+    heard_at = models.DateTimeField(db_default=Now())
 
     class Meta:
         abstract = True
@@ -56,16 +76,50 @@ class Job(models.Model):
 
     @property
     def elapsed_s(self) -> float | None:
-        """Of the latest attempt."""
+        """The time that workers have spent on it."""
         if self.started_at is None:
-            return None
-        return ((self.ended_at or timezone.now()) - self.started_at).total_seconds()
+            return self.earlier_s or None
+        latest = (self.ended_at or timezone.now()) - self.started_at
+        return self.earlier_s + latest.total_seconds()
+
+    @property
+    def job_kind(self) -> str:
+        return type(self).__name__.lower()
+
+    @property
+    def title(self) -> str:
+        """A name that says nothing of the patient."""
+        return f"{type(self).__name__} {self.pk}"
+
+    @property
+    def is_our_fault(self) -> bool:
+        """Whether it failed for a reason other than its input."""
+        return self.error in (GAVE_UP, UNEXPECTED)
+
+    @property
+    def can_retry(self) -> bool:
+        """Input that was refused would be refused again."""
+        return self.is_our_fault
+
+    def kept_files(self) -> set[str]:
+        """The files in `folder` that outlast the attempt that made them."""
+        return set()
 
     def begin(self) -> None:
         """Start an attempt. The caller holds the row's lock."""
         self.status = Status.RUNNING
         self.attempts += 1
         self.started_at = timezone.now()
+        self.save()
+
+    def wait_again(self) -> None:
+        """Take the job from whichever attempt has it. The caller holds the row's lock."""
+        if self.started_at:
+            worked = (self.ended_at or self.heard_at) - self.started_at
+            self.earlier_s += max(worked.total_seconds(), 0)
+        self.status = Status.QUEUED
+        self.error = self.sent_to = ""
+        self.attempt_token = self.started_at = self.ended_at = None
         self.save()
 
     def end(self, status: Status, error: str = "") -> None:
@@ -75,3 +129,7 @@ class Job(models.Model):
         self.attempt_token = None
         self.ended_at = timezone.now()
         self.save()
+
+
+def job_models() -> list[type[Job]]:
+    return [model for model in apps.get_models() if issubclass(model, Job)]

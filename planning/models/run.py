@@ -12,8 +12,9 @@ from optimizer.model import plan
 from optimizer.model.progress import Event
 from optimizer.model.protocol import Intent
 from optimizer.model.settings import SEARCHES, Settings
+from optimizer.search.journal import code_digest
 from planning.models.frozen import Frozen
-from planning.models.job import SEARCH_QUEUE, SHORT_QUEUE, Job
+from planning.models.job import SEARCH_QUEUE, SHORT_QUEUE, Job, Status
 from planning.models.library import Machine, Protocol
 from planning.models.patient import Patient
 
@@ -29,8 +30,8 @@ class Run(Job):
     settings_record = models.JSONField()
     intent_record = models.JSONField()
 
-    # Each attempt writes these afresh.
     code_version = models.CharField(max_length=64, blank=True)
+    code_digest = models.CharField(max_length=64, blank=True)
     shared_intent_record = models.JSONField(null=True)
     fraction_done = models.FloatField(default=0)
     tuning_s = models.FloatField(null=True)
@@ -64,9 +65,10 @@ class Run(Job):
 
     @property
     def queue(self) -> str:
-        """A few plans at given angles take seconds, and must not wait behind a search."""
-        searches = any(strategy in SEARCHES for strategy in self.settings.strategies)
-        return SEARCH_QUEUE if searches or self.settings.sweep else SHORT_QUEUE
+        """A few plans at given angles take seconds, and must not wait behind a search or cohort."""
+        is_long = self.settings.sweep or any(name in SEARCHES for name in self.settings.strategies)
+        in_study = Run.objects.filter(pk=self.pk, membership__isnull=False)
+        return SEARCH_QUEUE if is_long or in_study.exists() else SHORT_QUEUE
 
     @cached_property
     def outlines(self) -> list[plan.Plan]:
@@ -88,14 +90,54 @@ class Run(Job):
         """The events of the attempt that this object knows, past the one with this id."""
         return self.events.filter(attempt=self.attempts, id__gt=cursor)
 
+    def kept_files(self) -> set[str]:
+        return set(self.plans.values_list("delivery_file", flat=True))
+
     def begin(self) -> None:
-        """Plans of two attempts could differ in objective and code, so none is carried over."""
-        self.events.all().delete()
-        self.plans.all().delete()
-        self.code_version = optimizer.__version__
-        self.shared_intent_record = None
-        self.fraction_done = 0
+        """Finished plans stay, with their events. The new attempt tells of the rest afresh."""
+        finished = models.Q(pk__in=[])
+        for strategy, beam_count in self.plans.values_list("strategy", "beam_count"):
+            finished |= models.Q(record__strategy=strategy, record__beam_count=beam_count)
+        self.events.filter(finished).update(attempt=self.attempts + 1)
+        self.events.filter(attempt__lte=self.attempts).delete()
+        if self.code_digest != code_digest():
+            self._change_code()
         super().begin()
+
+    def end(self, status: Status, error: str = "") -> None:
+        self.checkpoints.all().delete()
+        super().end(status, error)
+
+    def _change_code(self) -> None:
+        """Nothing that other code computed is built on, but for the objective of its plans."""
+        self.checkpoints.all().delete()
+        self.code_digest, self.fraction_done = code_digest(), 0
+        versions = [optimizer.__version__]
+        if kept := [f"{row.strategy} with {row.beam_count} beams" for row in self.plans.all()]:
+            versions = [*self.code_version.split(", "), *versions]
+            self.engine_warnings.append(
+                f"BAO Planner was updated during this run, after these plans: {', '.join(kept)}. "
+                "Their values may not compare with the others'; start a new comparison to be sure."
+            )
+        else:
+            self.shared_intent_record = None
+        self.code_version = ", ".join(dict.fromkeys(versions))
+
+
+class Checkpoint(models.Model):
+    """A page of the journal of the search that a run is at; see `optimizer.search.journal`.
+
+    It is a row and no file, so that it is written and deleted in one step with the run's state.
+    """
+
+    run = models.ForeignKey(Run, models.CASCADE, related_name="checkpoints")
+    page = models.BinaryField()
+
+    class Meta:
+        ordering = ("id",)
+
+    def __str__(self) -> str:
+        return f"Checkpoint {self.pk}"
 
 
 class RunEvent(models.Model):

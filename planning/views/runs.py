@@ -12,8 +12,8 @@ from bao_site.style import STRATEGY_LINES
 from optimizer.analysis.verdict import caveats, default_beam_count
 from optimizer.model.plan import Plan
 from optimizer.model.settings import SEARCHES, STRATEGY_TITLES, Settings
-from planning import access, runs
-from planning.models import Run, Status
+from planning import access, audit, runs, status
+from planning.models import Run
 from planning.models.job import PENDING
 from planning.templatetags.bao import percent, shift_range
 from planning.views.query import whole_number
@@ -24,6 +24,7 @@ EVENTS_PER_POLL = 500
 @require_safe
 def run_page(request: HttpRequest, run_id: int) -> HttpResponse:
     run = access.get_run(request, run_id)
+    audit.record(request, audit.Action.VIEW, run.patient, f"Run {run.pk}")
     context = {
         "strategies": list(dict.fromkeys(run.settings.strategies)),
         "setup": _setup(run.settings),
@@ -35,14 +36,24 @@ def run_page(request: HttpRequest, run_id: int) -> HttpResponse:
 @require_safe
 def progress(request: HttpRequest, run_id: int) -> HttpResponse:
     run = access.get_run(request, run_id)
-    context = _news(request, run, whole_number(request, "after") or 0, request.GET.get("seen"))
-    status = 200 if context["trigger"] else HTMX_STOP_POLLING
-    return render(request, "runs/progress.html", context, status=status)
+    cursor = whole_number(request, "after") or 0
+    if whole_number(request, "attempt") not in (None, run.attempts):
+        cursor = 0  # the page drops what it holds of another attempt
+    context = _news(request, run, cursor, request.GET.get("seen"))
+    code = 200 if context["trigger"] else HTMX_STOP_POLLING
+    return render(request, "runs/progress.html", context, status=code)
 
 
 @require_POST
 def cancel(request: HttpRequest, run_id: int) -> HttpResponse:
-    return redirect(runs.cancel_run(access.get_run_to_cancel(request, run_id)))
+    return redirect(cancel_and_record(request, run_id))
+
+
+def cancel_and_record(request: HttpRequest, run_id: int) -> Run:
+    run = access.get_run_to_cancel(request, run_id)
+    if run.is_pending:
+        audit.record(request, audit.Action.RUN, run.patient, f"Cancelled run {run.pk}")
+    return runs.cancel_run(run)
 
 
 def _setup(settings: Settings) -> dict[str, Any]:
@@ -60,8 +71,9 @@ def _setup(settings: Settings) -> dict[str, Any]:
 def _news(request: HttpRequest, run: Run, cursor: int, seen: str | None) -> dict[str, Any]:
     """The run's row was read first, so an ended run has no event still to come."""
     events = list(run.events_after(cursor).values_list("id", "record")[:EVENTS_PER_POLL])
-    ahead = _runs_ahead(request, run)
-    state = f"{run.status}-{run.attempts}-{run.cancel_requested}-{run.plans.count()}-{len(ahead)}"
+    ahead_count = status.jobs_ahead(run)
+    facts = (run.status, run.attempts, run.cancel_requested, run.plans.count(), ahead_count)
+    state = "-".join(map(str, (*facts, status.lacks_worker(run))))
     news = {
         "attempt": run.attempts,
         "status": run.status,
@@ -81,16 +93,16 @@ def _news(request: HttpRequest, run: Run, cursor: int, seen: str | None) -> dict
         "trigger": "load" if len(events) == EVENTS_PER_POLL else trigger,
         "state": state,
         "state_is_new": state != seen,
-        "ahead": ahead,
+        "ahead_count": ahead_count,
+        "first_ahead": _first_ahead(request, run) if ahead_count else None,
         "may_cancel": access.may_cancel(request, run),
     }
 
 
-def _runs_ahead(request: HttpRequest, run: Run) -> list[Run]:
-    if run.status != Status.QUEUED:
-        return []
-    earlier = access.runs(request).filter(status__in=PENDING, id__lt=run.pk).order_by("id")
-    return [other for other in earlier if other.queue == run.queue]
+def _first_ahead(request: HttpRequest, run: Run) -> Run | None:
+    """Of the run's own team: a reader from another, or in several, learns of no more."""
+    own = access.runs(request).filter(patient__team=run.patient.team_id, status__in=PENDING)
+    return own.filter(sent_to=run.sent_to, sent_at__lt=run.sent_at).order_by("sent_at").first()
 
 
 def _plan_summary(plan: Plan, settings: Settings) -> dict[str, Any]:

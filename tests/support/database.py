@@ -8,10 +8,10 @@ from django.conf import settings
 from django.core.management import call_command
 from django.db import connections
 
-from bao_site.environment import QUEUES
 from bao_site.launch.children import stop_group, wait_until
 from bao_site.launch.postgres import running_postgres
 from bao_site.launch.worker import start_worker
+from bao_site.queues import QUEUES
 
 
 @pytest.fixture(scope="session")

@@ -1,0 +1,83 @@
+"""`bao worker`: workers that join an installation from any host."""
+
+import itertools
+from collections.abc import Sequence
+from contextlib import ExitStack, suppress
+from pathlib import Path
+
+from django.core.files.storage import default_storage
+from django.db import Error, connection
+from django.db.migrations.loader import MigrationLoader
+from django.db.migrations.recorder import MigrationRecorder
+
+from bao_site import environment
+from bao_site.launch import installation
+from bao_site.launch.postgres import has_cluster
+from bao_site.launch.supervisor import interrupt_on_signals, keep_running, say
+from bao_site.launch.worker import worker_service
+from optimizer.errors import InputError
+
+_SAMPLED_PATIENTS = 5
+
+
+def join(queues: Sequence[str]) -> None:
+    """Run until Ctrl-C, SIGTERM or a hang-up, or until the site is upgraded."""
+    data = environment.data_dir()
+    environment.check()
+    if environment.database_is_embedded() and not has_cluster(data):
+        raise InputError(
+            f"There is no installation in {data}; set DATABASE_URL to the site's database."
+        )
+    interrupt_on_signals()
+    with suppress(KeyboardInterrupt), ExitStack() as stack:
+        _take_temporary_folder(stack, data)
+        installation.set_up_django()
+        known = set(MigrationLoader(None).disk_migrations)
+        _check_migrations(known)
+        installation.check_broker_and_storage()
+        _check_same_storage()
+        services = [stack.enter_context(worker_service(queue)) for queue in queues]
+        say(f"Working on the queues: {', '.join(queues)}. Ctrl-C stops it.")
+        keep_running(services, lambda: _watch_migrations(known))
+    say("\nThe workers have stopped.")
+
+
+def _take_temporary_folder(stack: ExitStack, data: Path) -> None:
+    """The first that no other `bao worker` of this host holds."""
+    names = (f"worker-{number}" for number in itertools.count(1))
+    name = next(name for name in names if stack.enter_context(installation.claim(data, name)))
+    installation.use_temporary_folder(data / f"{name}.tmp")
+
+
+def _check_migrations(known: set[tuple[str, str]]) -> None:
+    applied = set(MigrationRecorder(connection).applied_migrations())
+    if not applied:
+        raise InputError("The database holds no installation; start bao serve on it first.")
+    if ahead := applied - known:
+        raise InputError(
+            f"The database has the migration {'.'.join(min(ahead))}, which this code lacks; "
+            "install the site's release of BAO Planner on this host."
+        )
+    if behind := known - applied:
+        raise InputError(
+            f"This code has the migration {'.'.join(min(behind))}, which the database lacks; "
+            "upgrade the site and start bao serve first."
+        )
+
+
+def _watch_migrations(known: set[tuple[str, str]]) -> None:
+    try:
+        _check_migrations(known)
+    except Error:  # The workers wait for the database to come back.
+        connection.close()
+
+
+def _check_same_storage() -> None:
+    """A worker with a storage of its own would fail every job that it takes."""
+    from planning.models import Patient  # needs Django set up
+
+    names = Patient.objects.values_list("case_file", flat=True)[:_SAMPLED_PATIENTS]
+    if names and not any(map(default_storage.exists, names)):
+        raise InputError(
+            "The patients' files are not in this storage; set BAO_STORAGE as the site has it."
+        )

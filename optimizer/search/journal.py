@@ -1,0 +1,117 @@
+"""A search's solves, written down as it goes, so that it can be run again at almost no cost.
+
+A search is deterministic, so one that starts over asks for the same solves, and the journal answers
+them up to the point at which it was interrupted. No strategy has state to save. An answer is filed
+under a digest of its whole request, warm start included, so it is never given to another.
+
+A page is a line of JSON, and then the fluences' weights as little-endian float32.
+"""
+
+import hashlib
+import io
+import json
+import time
+from collections.abc import Callable, Iterable
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import optimizer
+from optimizer.errors import InputError
+from optimizer.fmo.request import Request, Solution
+from optimizer.formats.records import check_format
+from optimizer.model.plan import Fluence, SolverStop
+
+PAGE_INTERVAL_S = 2.0
+
+_FORMAT, _VERSION = "bao-journal", 1
+_WEIGHT = np.dtype("<f4")
+
+
+@cache
+def code_digest() -> str:
+    """Changes with the code that computes a plan, between releases too."""
+    root = Path(optimizer.__file__).parent
+    digest = hashlib.sha256(optimizer.__version__.encode())
+    for package in ("dose", "fmo", "search"):
+        for file in sorted((root / package).glob("*.py")):
+            digest.update(file.read_bytes())
+    return digest.hexdigest()
+
+
+def request_key(request: Request, *, keep_rejected: bool) -> str:
+    asked = (request.beams, request.effort, request.cut_off, request.alignment, keep_rejected)
+    digest = hashlib.sha256(repr((asked, [_outline(each) for each in request.start])).encode())
+    for fluence in request.start:
+        digest.update(fluence.weights.tobytes())
+    return digest.hexdigest()[:32]
+
+
+class Journal:
+    """Of one search on one objective. It takes the earlier `pages`, and gives new ones to `write`."""
+
+    def __init__(
+        self, pages: Iterable[bytes] = (), write: Callable[[bytes], None] | None = None
+    ) -> None:
+        self.earlier_s = 0.0
+        """The time that the search had taken by the last of `pages`."""
+        self._known: dict[str, Solution] = {}
+        for page in pages:
+            try:
+                self.earlier_s, solutions = _parse(page)
+            except (InputError, LookupError, TypeError, ValueError):
+                continue  # Its solves are simply done again.
+            self._known |= solutions
+        self.is_replaying = bool(self._known)
+        self._write = write
+        self._unwritten: dict[str, Solution] = {}
+        self._written_at = time.perf_counter()
+
+    def recall(self, key: str) -> Solution | None:
+        solution = self._known.pop(key, None)
+        self.is_replaying = solution is not None
+        return solution
+
+    def note(self, key: str, solution: Solution, search_s: float) -> None:
+        if self._write is None:
+            return
+        self._unwritten[key] = solution
+        if time.perf_counter() - self._written_at >= PAGE_INTERVAL_S:
+            self._write(_dump(search_s, self._unwritten))
+            self._unwritten, self._written_at = {}, time.perf_counter()
+
+
+def _outline(fluence: Fluence) -> list[Any]:
+    place = int(fluence.first_row), int(fluence.first_column)
+    return [float(fluence.gantry_deg), fluence.beamlet_mm, *place, fluence.weights.shape]
+
+
+def _dump(search_s: float, solutions: dict[str, Solution]) -> bytes:
+    solves = {
+        key: [s.value, s.estimate, s.stop, s.iterations, [_outline(each) for each in s.fluences]]
+        for key, s in solutions.items()
+    }
+    header = {"format": _FORMAT, "version": _VERSION, "search_s": search_s, "solves": solves}
+    weights = (f.weights.astype(_WEIGHT).tobytes() for s in solutions.values() for f in s.fluences)
+    return b"".join([json.dumps(header).encode(), b"\n", *weights])
+
+
+def _parse(page: bytes) -> tuple[float, dict[str, Solution]]:
+    stream = io.BytesIO(page)
+    header = json.loads(stream.readline())
+    check_format(header["format"], header["version"], _FORMAT, _VERSION)
+
+    def fluence(
+        gantry_deg: float, beamlet_mm: float, row: int, column: int, shape: list[int]
+    ) -> Fluence:
+        weights = np.frombuffer(stream.read(_WEIGHT.itemsize * shape[0] * shape[1]), _WEIGHT)
+        return Fluence(
+            gantry_deg, beamlet_mm, row, column, weights.astype(np.float32).reshape(shape)
+        )
+
+    return header["search_s"], {
+        key: Solution(value, estimate, SolverStop(stop), steps, tuple(fluence(*f) for f in beams))
+        for key, (value, estimate, stop, steps, beams) in header["solves"].items()
+    }

@@ -1,0 +1,56 @@
+"""What every worker does beside its job, so that no job is forgotten. It needs only the rows."""
+
+from datetime import timedelta
+
+from django.conf import settings
+from django.db import transaction
+from django.db.models import Q
+from django.db.models.functions import Now
+
+from planning import jobs
+from planning.models import Status
+from planning.models.job import job_models
+
+_IDLE_S = 2.0
+"""A broker hands a waiting message to an idle worker sooner than this."""
+
+
+def beat() -> None:
+    """Say that this process still works on its job."""
+    if job := jobs.activity.job:
+        jobs.held(job).update(heard_at=Now())
+
+
+@transaction.atomic
+def hand_back() -> None:
+    """For a worker that is told to stop: its job waits again, and is not blamed."""
+    if (job := jobs.activity.job) and (row := jobs.held(job).select_for_update().first()):
+        jobs.interrupt(row)
+
+
+def release_abandoned(unheard_s: float) -> None:
+    """Take back the jobs whose workers have not been heard for this long."""
+    for model in job_models():
+        with transaction.atomic():
+            abandoned = model._default_manager.filter(
+                status=Status.RUNNING, heard_at__lte=Now() - timedelta(seconds=unheard_s)
+            )
+            for row in abandoned.select_for_update(skip_locked=True):
+                jobs.interrupt(row)
+
+
+def resend_lost(queue: str) -> None:
+    """Send again for the waiting jobs that this worker should have been given by now.
+
+    Those are all of them if it is idle, and otherwise those that its job has overtaken. So a long
+    queue is not sent over and over, and no broker has to be asked what it holds.
+    """
+    lost = Q(sent_to="")
+    old = Q(sent_to=queue, sent_at__lt=Now() - timedelta(seconds=settings.BAO_LEASE_S))
+    if current := jobs.activity.job:
+        lost |= old & Q(sent_at__lt=current.sent_at)
+    elif jobs.activity.quiet_s > _IDLE_S:
+        lost |= old
+    for model in job_models():
+        for job in model._default_manager.filter(lost, status=Status.QUEUED).order_by("id"):
+            jobs.send(job)

@@ -1,0 +1,101 @@
+"""How the workers and their queues stand. It names no patient, as a site admin may see none."""
+
+from dataclasses import dataclass
+from datetime import datetime
+
+from django.conf import settings
+
+from bao_site import health
+from bao_site.queues import QUEUES
+from planning.models import Job, Status
+from planning.models.job import PENDING, job_models
+
+MAX_FAILURES = 50
+_REFUSED = "Its input was refused; its team can read why."
+
+
+@dataclass(frozen=True)
+class WorkerState(health.Worker):
+    job: str | None
+
+
+@dataclass(frozen=True)
+class QueueState:
+    name: str
+    workers: int
+    running: int
+    waiting: int
+    waiting_since: datetime | None
+
+
+@dataclass(frozen=True)
+class Failure:
+    job: str
+    ended_at: datetime | None
+    attempts: int
+    reason: str
+
+
+@dataclass(frozen=True)
+class SiteStatus:
+    broker: str
+    storage: str
+    workers: list[WorkerState]
+    queues: list[QueueState]
+    failures: list[Failure]
+    """The latest first."""
+
+
+def site_status() -> SiteStatus:
+    pending = [
+        job for model in job_models() for job in model._default_manager.filter(status__in=PENDING)
+    ]
+    doing = {job.worker: job.title for job in pending if job.status == Status.RUNNING}
+    workers = [WorkerState(**vars(each), job=doing.get(each.name)) for each in health.workers()]
+    return SiteStatus(
+        broker="Redis" if settings.BAO_BROKER_URL else "PostgreSQL",
+        storage="S3" if "S3" in str(settings.STORAGES["default"]["BACKEND"]) else "Folder",
+        workers=workers,
+        queues=[_queue_state(name, workers, pending) for name in QUEUES],
+        failures=_failures(),
+    )
+
+
+def lacks_worker(job: Job) -> bool:
+    return job.is_pending and _queue_of(job) in health.unserved_queues()
+
+
+def jobs_ahead(job: Job) -> int:
+    """How many of any team are running or waiting in front of a waiting job."""
+    if job.status != Status.QUEUED:
+        return 0
+    earlier = {"status__in": PENDING, "sent_to": _queue_of(job), "sent_at__lt": job.sent_at}
+    return sum(model._default_manager.filter(**earlier).count() for model in job_models())
+
+
+def _queue_of(job: Job) -> str:
+    return job.sent_to or job.queue
+
+
+def _queue_state(name: str, workers: list[WorkerState], pending: list[Job]) -> QueueState:
+    own = [job for job in pending if _queue_of(job) == name]
+    waiting = [job.created_at for job in own if job.status == Status.QUEUED]
+    serving = sum(worker.queue == name for worker in workers)
+    return QueueState(
+        name, serving, len(own) - len(waiting), len(waiting), min(waiting, default=None)
+    )
+
+
+def _failures() -> list[Failure]:
+    failed = [
+        job
+        for model in job_models()
+        for job in model._default_manager.filter(status=Status.FAILED).order_by("-ended_at")[
+            :MAX_FAILURES
+        ]
+    ]
+    failed.sort(key=lambda job: job.ended_at or job.created_at, reverse=True)
+    return [
+        Failure(job.title, job.ended_at, job.attempts, job.error if job.is_our_fault else _REFUSED)
+        for job in failed[:MAX_FAILURES]
+    ]

@@ -1,0 +1,15 @@
+"""What templates/parts/job_notice.html needs to know."""
+
+from django import template
+from django.template import RequestContext
+
+from planning import retrying, status
+from planning.models import Job
+
+register = template.Library()
+register.filter(status.lacks_worker)
+
+
+@register.simple_tag(takes_context=True)
+def may_retry(context: RequestContext, job: Job) -> bool:
+    return job.can_retry and retrying.may_retry(context.request, job)
