@@ -17,17 +17,17 @@ def test_a_failing_or_doubled_patient_is_reported_and_the_rest_are_studied(bao, 
     result = bao("study", zips, *OPTIONS, "--workers", 1, "--json", "--out", tmp_path / "out")
     assert result.status == 1
     cases = result.json["cases"]
-    assert [case["name"] for case in cases] == ["pt_1", "pt_2"]
+    assert [case["name"] for case in cases] == ["b.zip pt_1", "pt_2"]
     assert result.json["failures"] == [
-        {"name": "a.zip", "error": "a.zip is a zip that is cut short or damaged."},
-        {"name": "pt_1 (2)", "error": "It is the same patient as pt_1."},
+        {"name": "a", "error": "a.zip is a zip that is cut short or damaged."},
+        {"name": "c.zip pt_1", "error": "It is the same patient as b.zip pt_1."},
     ]
     robust_pct = [case["plans"][1]["robust_decrease_pct"] for case in cases]
     mean = result.json["cohort"]["tables"][0]["rows"][0]["means"][1]
     assert mean == {"value": pytest.approx(sum(robust_pct) / 2), "count": 2}
     written = sorted(path.name for path in (tmp_path / "out").iterdir())
-    assert written == ["pt_1", "pt_2", "study.csv", "study.html", "study.xlsx"]
-    assert "a.zip is left out" in (tmp_path / "out" / "study.html").read_text()
+    assert written == ["b.zip pt_1", "pt_2", "study.csv", "study.html", "study.xlsx"]
+    assert "a is left out" in (tmp_path / "out" / "study.html").read_text()
 
 
 def test_a_study_prints_its_tables(bao, small_patient):

@@ -73,7 +73,7 @@ def read_head(member: Member) -> tuple[Dataset, bool]:
         nonlocal goes_on
         if tag == 0:  # The zeros that a broken-off copy leaves.
             raise damaged(member)
-        goes_on = tag >= _FIRST_BULKY_TAG
+        goes_on = int(tag) >= _FIRST_BULKY_TAG
         return goes_on
 
     for most_bytes in (size for size in _HEAD_BYTES if size < member.size_bytes):

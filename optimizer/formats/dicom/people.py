@@ -3,15 +3,14 @@
 import re
 import unicodedata
 from collections.abc import Iterable
-from functools import cache
+from functools import cache, lru_cache
 
-from pydicom.datadict import DicomDictionary
+from pydicom.datadict import dictionary_has_tag, dictionary_VR
 from pydicom.dataset import Dataset
 
 from optimizer.formats.dicom.files import items
 from optimizer.names import propose
 
-_NAME_TAGS = frozenset(tag for tag, entry in DicomDictionary.items() if entry[0] == "PN")
 _SEQUENCES_WITH_NAMES = ("RTROIObservationsSequence", "OverrideSequence", "ApprovalSequence")
 _LEAST_ID_LENGTH = 5
 """A shorter number may as well be a dose."""
@@ -22,7 +21,11 @@ _LEAST_INNER_LENGTH = 5
 def identifying_words(tags: Dataset) -> frozenset[str]:
     """Each part of each person's name, and the patient's ID and birth date."""
     within = [item for key in _SEQUENCES_WITH_NAMES if key in tags for item in items(tags, key)]
-    people = [str(part[tag].value) for part in (tags, *within) for tag in _NAME_TAGS & part.keys()]
+    people = [
+        str(part[tag].value)
+        for part in (tags, *within)
+        for tag in filter(_is_name, map(int, list(part.keys())))
+    ]
     words = {word for name in people for word in re.findall(r"[^\W_]{2,}", _plain(name))}
     ids = (_plain(str(tags.get(key) or "")).strip() for key in ("PatientID", "PatientBirthDate"))
     return frozenset(
@@ -51,6 +54,11 @@ def without_people(name: str, words: Iterable[str]) -> str:
     rest = re.sub(r"[\s_.,^'-]*\0[\0\s_.,^'-]*", " ", rest).strip()
     # Without Dr Ring's name, `Cord_Ring` must not become the cord.
     return f"z_{rest}" if propose(name).is_helper and not propose(rest).is_helper else rest
+
+
+@lru_cache(maxsize=4096)
+def _is_name(tag: int) -> bool:
+    return dictionary_has_tag(tag) and dictionary_VR(tag) == "PN"
 
 
 def _plain(text: str) -> str:
