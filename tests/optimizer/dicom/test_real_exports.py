@@ -31,7 +31,8 @@ def test_aria_head_phantom(export):
     assert dataset.case.outline_name == "BODY"
     assert_volumes(dataset.case, {"Body": 6870, "BrainStem": 33.9, "CTV": 121.2})
     assert dataset.clinic_plans == ()
-    stale, protons = dataset.case.warnings
+    stale, protons, other_set = dataset.case.warnings
+    assert "names another structure set" in other_set
     assert "placed by their coordinates" in stale
     assert "beams 1, 2 and 3 (protons)" in protons
 
