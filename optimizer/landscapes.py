@@ -1,4 +1,4 @@
-"""Maps of the FMO value over beam angles. Each point is an optimum on the full problem."""
+"""Maps of the FMO value over beam angles. Each is an optimum on the full problem, or None."""
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -18,8 +18,12 @@ from optimizer.search.pool import PlannerPool
 from optimizer.search.strategies import run_search
 
 STEP_DEG = 10
-_NEAR_DEG = (-5, -2, 0, 2, 5)
+NUDGE_DEG = 5
+_NEAR_DEG = (-NUDGE_DEG, -2, 0, 2, NUDGE_DEG)
 """More points around a beam's own angle, where a planner would nudge it."""
+_ROUND = 12
+"""The solves between two reports of progress, and so between two chances to cancel."""
+_GRID_SHARE = 0.8
 
 OnProgress = Callable[[float], None]
 """Takes the fraction done. It may raise, which ends the work."""
@@ -46,9 +50,12 @@ def beam_sensitivity(
             others = plan[:place] + plan[place + 1 :]
             around = beam_set([*range(0, 360, step_deg), *(beam_deg + off for off in _NEAR_DEG)])
             angles = tuple(sorted(set(around) - set(others)))
-            scores = evaluator.evaluate([Trial(beam_set([*others, a]), plan) for a in angles])
-            curves.append(BeamSensitivity(beam_deg, angles, tuple(s.value for s in scores)))
-            on_progress(len(curves) / len(plan))
+            trials = [Trial(beam_set([*others, angle]), plan) for angle in angles]
+            values: list[float | None] = []
+            for start in range(0, len(trials), _ROUND):
+                values += _optima(evaluator, trials[start : start + _ROUND])
+                on_progress((place + len(values) / len(trials)) / len(plan))
+            curves.append(BeamSensitivity(beam_deg, angles, tuple(values)))
     return Sensitivity(tuple(curves))
 
 
@@ -65,29 +72,36 @@ def two_beam_surface(
 ) -> TwoBeamSurface:
     """Score every pair of angles on a grid, then search two beams, free of constraints."""
     angles = beam_set(range(0, 360, step_deg))
-    path: list[PathPoint] = []
+    pair_count = len(angles) * (len(angles) + 1) / 2
+    held: list[BeamSet] = []
 
     def follow(detail: Detail) -> None:
         if isinstance(detail, SearchAdvanced):
-            on_progress(0.8 + 0.2 * detail.fraction_done)
-            if detail.best_gantry_deg and detail.best_value is not None:
-                first, second = detail.best_gantry_deg
-                if not path or path[-1].gantry_deg != (first, second):
-                    path.append(PathPoint((first, second), detail.best_value))
+            on_progress(_GRID_SHARE + (1 - _GRID_SHARE) * detail.fraction_done)
+            if detail.best_gantry_deg and held[-1:] != [detail.best_gantry_deg]:
+                held.append(detail.best_gantry_deg)
 
     with _pool(case, intent, settings, machine, workers, on_progress) as pool:
         evaluator = Evaluator(pool)
-        values: dict[BeamSet, float] = {}
+        values: dict[BeamSet, float | None] = {}
         for row, first in enumerate(angles):
             trials = [
                 Trial(_pair(first, second), _pair(angles[row - 1], second) if row else None)
                 for second in angles[row:]
             ]
-            values |= {score.beams: score.value for score in evaluator.evaluate(trials)}
-            on_progress(0.8 * len(values) / (len(angles) * (len(angles) + 1) / 2))
-        run_search(strategy, Evaluator(pool, follow), 2, Constraints())
+            values |= zip((t.beams for t in trials), _optima(evaluator, trials), strict=True)
+            on_progress(_GRID_SHARE * len(values) / pair_count)
+        searcher = Evaluator(pool, follow)
+        run_search(strategy, searcher, 2, Constraints())
+        # A search may hold a plan by a brief solve, or by a mean over shifted grids.
+        optima = _optima(searcher, [Trial(beams) for beams in held])
+    path = tuple(PathPoint((a, b), value) for (a, b), value in zip(held, optima, strict=True))
     surface = tuple(tuple(values[_pair(first, second)] for second in angles) for first in angles)
-    return TwoBeamSurface(angles, surface, strategy, tuple(path))
+    return TwoBeamSurface(angles, surface, strategy, path)
+
+
+def _optima(evaluator: Evaluator, trials: Sequence[Trial]) -> list[float | None]:
+    return [None if score.is_upper_bound else score.value for score in evaluator.evaluate(trials)]
 
 
 def _pair(first_deg: float, second_deg: float) -> BeamSet:

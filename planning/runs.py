@@ -1,8 +1,11 @@
 """Starting and cancelling runs. Pages, the API and workers all come through here."""
 
+from typing import TypeVar
+
 from django.conf import settings as site
 from django.contrib.auth.models import User
 from django.db import transaction
+from django.http import HttpRequest
 
 from optimizer.errors import InputError
 from optimizer.formats.records import to_record
@@ -10,8 +13,10 @@ from optimizer.matching import apply_protocol
 from optimizer.model.protocol import Intent
 from optimizer.model.settings import Settings
 from optimizer.wording import counted
-from planning import jobs
-from planning.models import Machine, Patient, Protocol, Run, Status, Team
+from planning import access, jobs
+from planning.models import Job, Machine, Patient, Protocol, Right, Run, Status, Study, Team
+
+_Row = TypeVar("_Row", Protocol, Machine)
 
 
 def start_run(
@@ -57,6 +62,15 @@ def draft_run(
     )
 
 
+def chosen(model: type[_Row], row_id: int | None) -> _Row | None:
+    """The protocol or machine that a request names by its id."""
+    if row_id is None:
+        return None
+    if row := model.objects.filter(pk=row_id).first():
+        return row
+    raise InputError(f"There is no {model._meta.verbose_name} with the id {row_id}.")
+
+
 def check_protocol(protocol: Protocol, team_id: int) -> None:
     """In the words for one that does not exist, so that they tell nothing of another team."""
     if protocol.team_id not in (None, team_id):
@@ -73,6 +87,11 @@ def claim_room(team: Team, run_count: int) -> None:
             f"{waiting}, so there is no room for {run_count} more; wait for some, cancel some, or "
             "start fewer."
         )
+
+
+def may_cancel(request: HttpRequest, work: Job | Study, on: Patient | Team) -> bool:
+    is_own = work.created_by_id == request.user.pk
+    return access.may(request, Right.PLAN if is_own else Right.ADMINISTER, on)
 
 
 def cancel_run(run: Run) -> Run:

@@ -18,7 +18,6 @@ from optimizer.model import plan as model
 from optimizer.model.settings import Settings
 from planning import access, audit, jobs, runs
 from planning.models import (
-    Landscape,
     Machine,
     Patient,
     Plan,
@@ -56,11 +55,6 @@ def get_study(request: HttpRequest, study_id: int, right: Right = Right.VIEW) ->
 def candidates(request: HttpRequest, team: Team) -> QuerySet[Patient]:
     """A patient whom another team has shared stays out, as the share may end before the study."""
     return access.patients(request, Right.PLAN).filter(team=team).order_by("id")
-
-
-def may_cancel(request: HttpRequest, job: Study | Landscape, on: Patient | Team) -> bool:
-    is_own = job.created_by_id == request.user.pk
-    return access.may(request, Right.PLAN if is_own else Right.ADMINISTER, on)
 
 
 def start_study(
@@ -135,7 +129,7 @@ def _members(study: Study, patients: Sequence[Patient]) -> list[StudyMember]:
 def cancel_study(request: HttpRequest, study_id: int) -> Study:
     """Patients who are finished keep their plans, and make up the result."""
     study = get_study(request, study_id)
-    if not may_cancel(request, study, study.team):
+    if not runs.may_cancel(request, study, study.team):
         raise PermissionDenied("Only an admin, or the user who started a study, may cancel it.")
     # The last first, or a worker that is set free would take the next in line.
     for run in reversed(study.runs):

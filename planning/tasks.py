@@ -5,8 +5,8 @@ from typing import Any
 
 import dramatiq
 
-from planning import execution, imports, jobs
-from planning.models import Run, Upload
+from planning import execution, imports, jobs, landscapes
+from planning.models import Landscape, Run, Upload
 from planning.models.job import SEARCH_QUEUE, SHORT_QUEUE
 
 # A sweep may take hours, and `jobs.attempt` decides what is tried again.
@@ -22,3 +22,8 @@ def import_upload(upload_id: int) -> None:
 def execute_run(run_id: int) -> None:
     """Runs with no search in them arrive on the short queue."""
     jobs.attempt(Run, run_id, execution.execute)
+
+
+@dramatiq.actor(queue_name=SEARCH_QUEUE, **_UNLIMITED)
+def map_landscape(landscape_id: int) -> None:
+    jobs.attempt(Landscape, landscape_id, landscapes.execute)

@@ -2,22 +2,24 @@ from collections.abc import Sequence
 from typing import Any
 
 from bao_site.style import STRATEGY_LINES
+from optimizer.analysis.sweep import robust_value
 from optimizer.model.plan import Plan
 from optimizer.model.settings import STRATEGY_TITLES
 from planning.figures import Figure
 
 
 def sweep_figure(plans: Sequence[Plan]) -> Figure:
-    """The FMO value against the beam count, for each strategy and for equispaced beams."""
+    """Each strategy against the beam count, by the values that `beam_count_sentences` rests on."""
     values = {"equispaced": {len(plan.gantry_deg): plan.equispaced_value for plan in plans}}
     for plan in plans:
-        values.setdefault(plan.strategy, {})[len(plan.gantry_deg)] = plan.fmo_value
+        if (value := robust_value(plan)) is not None:
+            values.setdefault(plan.strategy, {})[len(plan.gantry_deg)] = value
     return {
         "data": [_line(strategy, by_count) for strategy, by_count in values.items()],
         "layout": {
             "showlegend": True,
             "xaxis": {"title": "Beams", "dtick": 1},
-            "yaxis": {"title": "FMO value (lower is better)", "rangemode": "tozero"},
+            "yaxis": {"title": "Robust FMO value (lower is better)", "rangemode": "tozero"},
         },
     }
 

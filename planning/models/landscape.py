@@ -31,7 +31,7 @@ class Landscape(Job):
         )
 
     def __str__(self) -> str:
-        return f"Landscape {self.pk}"
+        return self.title
 
     @property
     def queue(self) -> str:
@@ -39,7 +39,7 @@ class Landscape(Job):
         return SEARCH_QUEUE
 
     def get_absolute_url(self) -> str:
-        return reverse("sensitivity", args=[self.plan_id])
+        return f"{reverse('sensitivity', args=[self.plan_id])}#{self.kind}"
 
     @property
     def patient(self) -> Patient:

@@ -1,7 +1,6 @@
 """The list of cohort studies, the form for a new one, and a study's progress and result."""
 
 from typing import Any
-from zlib import crc32
 
 from django.core.paginator import Paginator
 from django.http import Http404, HttpRequest, HttpResponse
@@ -13,10 +12,11 @@ from bao_site.cohort_figures import metric_figure
 from optimizer.analysis.cohort import METHOD, Cohort, CohortTable
 from optimizer.analysis.cohort_grids import differences_grid, means_grid, patients_grid
 from optimizer.errors import InputError
-from planning import access, audit, studies
+from planning import access, audit, runs, studies
 from planning.forms import StudyForm
 from planning.models import Right, Status, Study
 from planning.views.polling import answer_poll, is_poll
+from planning.views.progress import progress_of
 from planning.views.query import whole_number
 
 STUDIES_PER_PAGE = 20
@@ -25,7 +25,7 @@ STUDIES_PER_PAGE = 20
 @require_safe
 def study_list(request: HttpRequest) -> HttpResponse:
     page = Paginator(studies.visible(request), STUDIES_PER_PAGE).get_page(request.GET.get("page"))
-    context = {"page": page, "state": _state(list(page))}
+    context = {"page": page, "state": progress_of(run for study in page for run in study.runs)}
     if is_poll(request):
         return answer_poll(request, "studies/table.html", context)
     return render(request, "studies/list.html", context)
@@ -63,9 +63,9 @@ def study_page(request: HttpRequest, study_id: int) -> HttpResponse:
     study = studies.get_study(request, study_id)
     context = {
         "study": study,
-        "members": studies.labelled(study),
-        "state": _state([study]),
-        "may_cancel": study.is_pending and studies.may_cancel(request, study, study.team),
+        "members": list(studies.labelled(study).items()),
+        "state": progress_of(study.runs),
+        "may_cancel": study.is_pending and runs.may_cancel(request, study, study.team),
         "first_pending": next((run for run in study.runs if run.is_pending), None),
     }
     if is_poll(request):
@@ -92,17 +92,6 @@ def export(request: HttpRequest, study_id: int, kind: str) -> HttpResponse:
         return studies.export(request, study, kind)
     except InputError:  # The page says why there is no result.
         return redirect(study)
-
-
-def _state(shown: list[Study]) -> str:
-    """As `polling.state_of`, and it changes with the progress too."""
-    pending = [
-        (run.pk, run.status, run.cancel_requested, round(run.fraction_done, 2))
-        for study in shown
-        for run in study.runs
-        if run.is_pending
-    ]
-    return f"{crc32(repr(pending).encode()):x}" if pending else ""
 
 
 def _result(study: Study) -> dict[str, Any]:
@@ -133,7 +122,7 @@ def _section(cohort: Cohort, table: CohortTable) -> dict[str, Any]:
             {
                 "title": row.title,
                 "figure": metric_figure(cohort, row),
-                "values": patients_grid(cohort, row),
+                "patients": patients_grid(cohort, row),
             }
             for row in table.rows
         ],

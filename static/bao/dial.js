@@ -3,14 +3,14 @@
 
 import { formatAngles } from "./format.js";
 
-const RING = 44;
+export const RING = 44;
 
 function point(gantryDeg, radius) {
   const radians = (gantryDeg * Math.PI) / 180;
   return [radius * Math.sin(radians), -radius * Math.cos(radians)];
 }
 
-function shape(tag, attributes, text = "") {
+export function shape(tag, attributes, text = "") {
   const element = document.createElementNS("http://www.w3.org/2000/svg", tag);
   for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, value);
   element.textContent = text;
@@ -52,20 +52,22 @@ function beam(gantryDeg, colour) {
   return group;
 }
 
+/** A dial with no beams. `edges` holds each forbidden sector's start and end. */
+export function dialFace(edges, attributes) {
+  const svg = shape("svg", { viewBox: "-76 -64 152 128", ...attributes });
+  svg.append(...face(), ...edges.flatMap((edge, place) => (place % 2 ? [] : [sector(edge, edges[place + 1])])));
+  return svg;
+}
+
 class BeamDial extends HTMLElement {
   static observedAttributes = ["angles", "colour", "forbidden"];
 
   attributeChangedCallback(_name, before, after) {
     if (before === after) return;
     const angles = this.#numbers("angles");
-    const edges = this.#numbers("forbidden");
     const label = angles.length ? `Beams at ${formatAngles(angles)}` : "No beams yet";
-    const svg = shape("svg", { viewBox: "-76 -64 152 128", role: "img", "aria-label": label });
-    svg.append(
-      ...face(),
-      ...edges.flatMap((edge, place) => (place % 2 ? [] : [sector(edge, edges[place + 1])])),
-      ...angles.map((angle) => beam(angle, this.getAttribute("colour"))),
-    );
+    const svg = dialFace(this.#numbers("forbidden"), { role: "img", "aria-label": label });
+    svg.append(...angles.map((angle) => beam(angle, this.getAttribute("colour"))));
     this.replaceChildren(svg);
   }
 

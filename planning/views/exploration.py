@@ -1,0 +1,158 @@
+"""The pages that start from one plan: what if its angles were others, and how sensitive it is."""
+
+from typing import Any
+
+from django.http import Http404, HttpRequest, HttpResponse
+from django.shortcuts import get_object_or_404, redirect, render
+from django.urls import reverse
+from django.views.decorators.http import require_POST, require_safe
+
+from optimizer.errors import InputError
+from optimizer.landscapes import NUDGE_DEG, STEP_DEG
+from optimizer.model.constraints import beam_set
+from optimizer.model.landscape import Sensitivity, TwoBeamSurface
+from optimizer.model.settings import MAX_MANUAL_BEAMS
+from planning import access, audit, landscapes, runs, what_if
+from planning.figures.landscapes import beam_figures, surface_figure
+from planning.figures.what_if import old_and_new_figure
+from planning.forms import WhatIfForm
+from planning.models import Plan, Right, Run
+from planning.models.landscape import LandscapeKind
+from planning.review.comparison import Review
+from planning.review.selection import select
+from planning.views.polling import answer_poll, is_poll
+from planning.views.progress import progress_of
+from planning.views.query import whole_number
+
+_RESULT = "exploration/what_if_result.html"
+
+
+@require_safe
+def what_if_page(request: HttpRequest, plan_id: int) -> HttpResponse:
+    """`run` in the address names the edit that is shown."""
+    plan = access.get_plan(request, plan_id)
+    run = None
+    if (run_id := whole_number(request, "run")) is not None:
+        run = get_object_or_404(access.runs(request), pk=run_id, patient=plan.run.patient)
+        if run.settings.strategies != ("manual",):
+            raise Http404
+    if is_poll(request):
+        return answer_poll(request, _RESULT, _result(request, plan, run))
+    gantry_deg = run.settings.manual_deg if run else plan.outline.gantry_deg
+    form = WhatIfForm(initial={"gantry_deg": ", ".join(f"{angle:.9g}" for angle in gantry_deg)})
+    context = {"form": form, "most_beams": MAX_MANUAL_BEAMS, **_result(request, plan, run)}
+    return render(request, "exploration/what_if.html", context)
+
+
+@require_safe
+def check_angles(request: HttpRequest, plan_id: int) -> HttpResponse:
+    """What is wrong with angles as they are edited, before any plan is made."""
+    plan = access.get_plan(request, plan_id)
+    form = WhatIfForm(request.GET)
+    violation = form.is_valid() and plan.run.settings.constraints.violation(
+        beam_set(form.cleaned_data["gantry_deg"])
+    )
+    return render(request, "exploration/angle_notes.html", {"form": form, "violation": violation})
+
+
+@require_POST
+def start_what_if(request: HttpRequest, plan_id: int) -> HttpResponse:
+    """A refusal goes under the angles, and leaves the last result where it is."""
+    plan = access.get_plan(request, plan_id, Right.PLAN)
+    form = WhatIfForm(request.POST)
+    if form.is_valid():
+        try:
+            run = what_if.start(request, plan, form.cleaned_data["gantry_deg"])
+        except InputError as error:
+            form.add_error("gantry_deg", str(error))
+        else:
+            address = f"{reverse('what-if', args=[plan.pk])}?run={run.pk}"
+            if not is_poll(request):
+                return redirect(address)
+            response = render(request, _RESULT, _result(request, plan, run))
+            response["HX-Replace-Url"] = address
+            return response
+    response = render(request, "exploration/angle_notes.html", {"form": form})
+    response["HX-Retarget"], response["HX-Reswap"] = "#angle-notes", "innerHTML"
+    return response
+
+
+def _result(request: HttpRequest, plan: Plan, run: Run | None) -> dict[str, Any]:
+    context = {
+        "row": plan,
+        "run": plan.run,
+        "edit": run,
+        "state": progress_of([run] if run else []),
+    }
+    if is_poll(request) and run and run.is_pending:
+        return context
+    new = run.plans.first() if run and not run.is_pending else None
+    plan_ids = [plan.pk, new.pk] if new else [plan.pk]
+    selection = select(request, plan.run.patient, plan_ids, [])
+    review = Review(selection, baseline=f"plan-{plan.pk}")
+    audit.record(request, audit.Action.VIEW, review.patient, f"What if: {selection.audit_name}")
+    if len(review.entries) == 2 and review.has_one_objective:
+        context["outcome"] = what_if.outcome(*(row.value for row in selection.plan_rows))
+    titles = ("Old", "New")[: len(review.entries)]
+    return context | {
+        "review": review,
+        "colours": review.colours,
+        "columns": list(zip(titles, review.entries, strict=True)),
+        "counts_differ": bool(new and new.beam_count != plan.beam_count),
+        "dvh": old_and_new_figure(review, titles),
+    }
+
+
+@require_safe
+def sensitivity_page(request: HttpRequest, plan_id: int) -> HttpResponse:
+    plan = access.get_plan(request, plan_id)
+    if is_poll(request):
+        card = _card(request, plan, _kind(request.GET.get("kind", "")))
+        context = {"row": plan, "run": plan.run, "card": card, "state": card["state"]}
+        return answer_poll(request, "exploration/landscape.html", context)
+    audit.record(request, audit.Action.VIEW, plan.run.patient, f"Sensitivity of plan {plan.pk}")
+    cards = [_card(request, plan, kind) for kind in LandscapeKind]
+    context = {"row": plan, "run": plan.run, "cards": cards}
+    return render(request, "exploration/sensitivity.html", context)
+
+
+@require_POST
+def start_landscape(request: HttpRequest, plan_id: int, kind: str) -> HttpResponse:
+    plan = access.get_plan(request, plan_id, Right.PLAN)
+    return redirect(landscapes.start(request, plan, _kind(kind)))
+
+
+@require_POST
+def cancel_landscape(request: HttpRequest, plan_id: int, kind: str) -> HttpResponse:
+    plan = access.get_plan(request, plan_id)
+    return redirect(landscapes.cancel(request, plan, _kind(kind)))
+
+
+def _kind(text: str) -> LandscapeKind:
+    if text not in LandscapeKind.values:
+        raise Http404
+    return LandscapeKind(text)
+
+
+def _card(request: HttpRequest, plan: Plan, kind: LandscapeKind) -> dict[str, Any]:
+    job = plan.landscapes.filter(kind=kind).first()
+    card: dict[str, Any] = {
+        "kind": kind,
+        "job": job,
+        "state": progress_of([job] if job else []),
+        "may_cancel": job and runs.may_cancel(request, job, plan.run.patient),
+        "step_deg": STEP_DEG,
+        "nudge_deg": NUDGE_DEG,
+    }
+    match job and job.value:
+        case Sensitivity(beams):
+            figures = beam_figures(beams, plan.strategy, plan.run.settings.constraints)
+            card["beams"] = [
+                {"deg": beam.beam_deg, "rise_pct": beam.worst_rise_pct(NUDGE_DEG), "figure": figure}
+                for beam, figure in zip(beams, figures, strict=True)
+            ]
+            card["has_gaps"] = any(None in beam.fmo_values for beam in beams)
+        case TwoBeamSurface() as surface:
+            card |= {"surface": surface, "figure": surface_figure(surface)}
+            card["has_gaps"] = any(None in row for row in surface.fmo_values)
+    return card
