@@ -9,7 +9,6 @@ from django.http import HttpRequest
 
 from optimizer.errors import InputError
 from optimizer.formats.records import to_record
-from optimizer.matching import apply_protocol
 from optimizer.model.protocol import Intent
 from optimizer.model.settings import Settings
 from optimizer.wording import counted
@@ -57,7 +56,7 @@ def draft_run(
         protocol=protocol,
         machine=machine or Machine.default(),
         settings_record=to_record(settings),
-        intent_record=to_record(intent or apply_protocol(patient.load_case(), protocol.value)),
+        intent_record=to_record(intent or patient.intent_for(protocol)),
         created_by=user,
     )
 

@@ -4,10 +4,12 @@ import json
 import pytest
 from hypothesis import HealthCheck, given, settings, strategies
 
+from optimizer.errors import InputError
 from optimizer.model.constraints import Constraints, Sector
 from optimizer.model.settings import Settings
+from planning import runs
 from planning.forms import ComparisonForm
-from planning.models import Protocol, Run
+from planning.models import Patient, Protocol, Run, Team
 
 DEFAULTS = {"strategies": ["equispaced", "exchange"], "beam_count": "5", "tune_weights": "on"}
 
@@ -93,12 +95,41 @@ def test_a_refusal_stands_at_its_field(fields, wrong, words, patient, user_clien
     assert not Run.objects.exists()
 
 
-def test_a_protocol_that_finds_no_target_is_refused(patient, user_client):
-    other = json.dumps(patient.fitting_protocol.record).replace("PTV", "Boost")
-    protocol = Protocol.store("other", json.loads(other), is_shipped=False)
-    response = _start(user_client, patient, protocol=protocol.pk)
-    assert "matches a target" in response.context["form"].errors["protocol"][0]
+def _own_protocol(patient, team, target="PTV"):
+    record = json.loads(json.dumps(patient.fitting_protocol.record).replace("PTV", target))
+    return Protocol.objects.create(team=team, name="own", version=1, record=record)
+
+
+def test_a_protocol_that_finds_no_target_is_refused(patient, user_client, team):
+    Patient.objects.update(confirmed_at=None)
+    response = _start(user_client, patient, protocol=_own_protocol(patient, team, "Boost").pk)
+    assert "target" in str(response.context["form"].errors)
     assert not Run.objects.exists()
+
+
+def test_only_the_teams_own_protocols_are_offered_and_taken(patient, team, user):
+    own = _own_protocol(patient, team)
+    foreign = _own_protocol(patient, Team.objects.create(name="Other"))
+    offered = ComparisonForm(patient).fields["protocol"].queryset
+    assert own in offered
+    assert foreign not in offered
+    with pytest.raises(InputError, match="no protocol"):
+        runs.start_run(patient, Settings(), user=user, protocol=foreign)
+    assert runs.start_run(patient, Settings(), user=user, protocol=own).protocol == own
+
+
+def test_only_those_who_may_plan_see_the_form(patient, user, user_client):
+    assert "Start comparison" in user_client.get(patient.get_absolute_url()).text
+    user.memberships.update(roles=["clinician"])
+    assert "Start comparison" not in user_client.get(patient.get_absolute_url()).text
+
+
+def test_a_team_has_only_so_many_waiting_runs(patient, user_client, settings):
+    settings.BAO_MAX_QUEUED_RUNS = 1
+    assert _start(user_client, patient).status_code == 302
+    assert "may have 1 run waiting" in _start(user_client, patient).text
+    runs.cancel_run(Run.objects.get())
+    assert _start(user_client, patient).status_code == 302
 
 
 _TYPED = strategies.text("0123456789 ,;.-–°e", max_size=12) | strategies.text(max_size=4)
