@@ -69,19 +69,18 @@ def propose_roles(
     return Proposals(protocol, readings, intent)
 
 
-def is_exact_match(case: Case, protocol: Protocol) -> bool:
+def is_exact_match(structure_names: Sequence[str], protocol: Protocol) -> bool:
     """Whether every structure bears a name of the protocol, which leaves nothing to confirm.
 
     An example's prescription is a guess, so there a target must have its dose in its name.
     """
-    names = [structure.name.casefold() for structure in case.structures]
     regions = {
         region.name.casefold()
         for region in protocol.regions
         if region.role is not Role.TARGET or not protocol.is_example or dose_level_gy(region.name)
     }
-    meant = {_OPENKBP_NAMES.get(name, name) for name in names}
-    return len(meant) == len(names) and meant <= regions
+    meant = {_OPENKBP_NAMES.get(name, name) for name in map(str.casefold, structure_names)}
+    return len(meant) == len(structure_names) and meant <= regions
 
 
 def _is_free(standard_name: str, taken: Iterable[Region | Reading]) -> bool:

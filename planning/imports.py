@@ -6,7 +6,7 @@ patient's fault, not even a crash, stops another.
 
 import logging
 import traceback
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -32,20 +32,15 @@ PHANTOM_SETTINGS = Settings(strategies=("equispaced", "iterative", "multistart",
 EXPIRED = "No dataset was chosen in time, so the files were deleted; upload them again."
 _OPENKBP = "OpenKBP patient"
 
-HandOn = Callable[[Upload], None]
-"""Takes an upload that is ready to be worked on."""
-
 logger = logging.getLogger(__name__)
 
 
-def start_import(
-    file: "File[Any]", label: str, *, team: Team, user: User | None, hand_on: HandOn = jobs.enqueue
-) -> Upload:
+def start_import(file: "File[Any]", label: str, *, team: Team, user: User | None) -> Upload:
     """Queue the import of every patient in a file. Raises InputError if the disk is full."""
     tidy_up()
     with incoming.stored(file) as path:
         upload = Upload.objects.create(team=team, label=label, file=path, created_by=user)
-    hand_on(upload)
+    jobs.enqueue(upload)
     return upload
 
 
@@ -56,13 +51,12 @@ def start_phantom_import(team: Team) -> Upload:
     return upload
 
 
-def batch_of(upload: Upload) -> QuerySet[Upload]:
-    """One upload for each patient that came in the same request, as far as they are known."""
-    first_id = upload.batch_id or upload.pk
-    return Upload.objects.filter(Q(pk=first_id) | Q(batch_id=first_id)).order_by("id")
+def in_batch(uploads: QuerySet[Upload], first_id: int) -> QuerySet[Upload]:
+    """One for each patient that came in the same request, as far as they are known yet."""
+    return uploads.filter(Q(pk=first_id) | Q(batch_id=first_id))
 
 
-def choose(upload: Upload, key: str, hand_on: HandOn = jobs.enqueue) -> Upload:
+def choose(upload: Upload, key: str) -> Upload:
     """Go on with one of the datasets that the upload offers."""
     expire_choices()
     with transaction.atomic():
@@ -72,9 +66,9 @@ def choose(upload: Upload, key: str, hand_on: HandOn = jobs.enqueue) -> Upload:
         row.choices = [choice for choice in row.choices if choice["key"] == key]
         if not row.choices:
             raise InputError("Choose one of the upload's datasets.")
-        row.status, row.outcome, row.attempts, row.ended_at = Status.QUEUED, "", 0, None
-        row.save()
-        hand_on(row)
+        row.outcome = ""
+        row.wait_again()
+        jobs.enqueue(row)
     return row
 
 
@@ -103,26 +97,26 @@ def tidy_up() -> None:
     incoming.delete_orphans()
 
 
-def execute(upload: Upload, hand_on: HandOn = jobs.enqueue) -> None:
+def execute(upload: Upload) -> None:
     """Do one attempt of an import; see `planning.jobs.attempt`."""
     if upload.is_phantom:
-        with finishing(upload, load_dataset("phantom"), needs_target=True) as patient:
+        with finishing(upload, load_dataset("phantom"), is_openkbp=False) as patient:
             start_run(patient, PHANTOM_SETTINGS, user=None)
         return
     with incoming.refusing_full_disk():
         with incoming.local_path(str(upload.file)) as path:
             if not upload.choices:
-                upload = _share_out(upload, path, hand_on)
+                upload = _share_out(upload, path)
             if upload.needs_choice:
                 return
             (choice,) = upload.choices
             with _discreetly(upload):
                 dataset = load_dataset(path, choice["key"], name_files=False)
-        with finishing(upload, dataset, needs_target=choice["description"] == _OPENKBP):
+        with finishing(upload, dataset, is_openkbp=choice["description"] == _OPENKBP):
             pass
 
 
-def _share_out(upload: Upload, path: Path, hand_on: HandOn) -> Upload:
+def _share_out(upload: Upload, path: Path) -> Upload:
     """Give each patient in the file an upload. This one takes the first, and is returned."""
     patients: dict[str, list[Choice]] = {}
     with _discreetly(upload):
@@ -144,7 +138,7 @@ def _share_out(upload: Upload, path: Path, hand_on: HandOn) -> Upload:
                 row.outcome = Outcome.NEEDS_CHOICE
                 row.end(Status.FINISHED)
             elif row is not first:
-                hand_on(row)
+                jobs.enqueue(row)
     return first
 
 
@@ -165,12 +159,13 @@ def _openkbp_labels(upload: Upload, path: Path, found: tuple[Choice, ...]) -> di
 def _discreetly(upload: Upload) -> Iterator[None]:
     """An unforeseen error may quote a file, so the log gets its kind and place and not its text."""
     try:
-        yield
+        with incoming.refusing_full_disk():
+            yield
     except InputError:
         raise
     except MemoryError:
         raise InputError("The server has too little memory to read this patient.") from None
-    except Exception as error:
+    except Exception as error:  # noqa: BLE001
         place = "".join(traceback.format_tb(error.__traceback__))
-        logger.error("Upload %s failed with %s at\n%s", upload.pk, type(error).__name__, place)  # noqa: TRY400
+        logger.error("Upload %s failed with %s at\n%s", upload.pk, type(error).__name__, place)
         raise InputError(jobs.UNEXPECTED) from None

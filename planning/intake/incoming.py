@@ -91,7 +91,8 @@ class Parcel:
             return File(self._file, name="")
         if not members[0].file_size:
             raise InputError("The file is empty, so it is no dataset.")
-        single = File(zipfile.ZipFile(self._file).open(members[0]), name=members[0].filename)
+        member = zipfile.ZipFile(self._file).open(members[0])  # noqa: SIM115 (closed with the file)
+        single = File(member, name=members[0].filename)
         single.size = members[0].file_size
         return single
 

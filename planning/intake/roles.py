@@ -11,7 +11,7 @@ from optimizer.formats.protocols import shipped_protocols
 from optimizer.matching import apply_protocol
 from optimizer.model.case import BODY, Case
 from optimizer.model.protocol import Role
-from optimizer.names import is_same_structure, side
+from optimizer.names import is_same_structure, is_target_like, propose, side
 from optimizer.proposals import Proposals, Reading, is_exact_match, propose_roles
 from planning.models import Patient, Protocol, Structure, Team
 from planning.models.patient import KnownName, assignments_of
@@ -22,12 +22,16 @@ _SIDE_WORDS = {"L": "left", "R": "right"}
 _ORDER = (Role.TARGET, Role.SERIAL, Role.PARALLEL, None)
 
 
-def propose_for(team: Team, case: Case) -> tuple[Protocol, Proposals, bool]:
+def propose_for(team: Team, case: Case, is_openkbp: bool) -> tuple[Protocol, Proposals, bool]:
     """The protocol's row, the proposals, and whether a user must confirm them."""
     rows = {row.name: row for row in Protocol.current(team)}
-    is_exact = any(is_exact_match(case, protocol) for protocol in shipped_protocols())
-    known = {} if is_exact else _known(team, [structure.name for structure in case.structures])
-    proposals = propose_roles(case, [row.value for row in rows.values()], known)
+    names = [structure.name for structure in case.structures]
+    known = _known(team, names)
+    if is_openkbp:
+        # The format has a name for all that is planned, so a further mask is only reported.
+        names = [n for n in names if n in known or propose(n).name or is_target_like(n)]
+    is_exact = any(is_exact_match(names, protocol) for protocol in shipped_protocols())
+    proposals = propose_roles(case, [row.value for row in rows.values()], {} if is_exact else known)
     return rows[proposals.protocol.name], proposals, not (is_exact and proposals.intent)
 
 

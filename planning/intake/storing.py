@@ -22,7 +22,7 @@ from planning.models.upload import Outcome
 
 
 @contextmanager
-def finishing(upload: Upload, dataset: Dataset, *, needs_target: bool) -> Iterator[Patient]:
+def finishing(upload: Upload, dataset: Dataset, *, is_openkbp: bool) -> Iterator[Patient]:
     """End the upload with its patient. All of it is undone if the block fails."""
     dataset = replace(dataset, case=replace(dataset.case, name=upload.label))
     try:
@@ -35,7 +35,7 @@ def finishing(upload: Upload, dataset: Dataset, *, needs_target: bool) -> Iterat
                 row.outcome = Outcome.EXTENDED if added else Outcome.DUPLICATE
                 row.notes = _notes(patient, dataset, added)
             else:
-                patient = _new_patient(row, dataset, anatomy, files, needs_target)
+                patient = _new_patient(row, dataset, anatomy, files, is_openkbp)
                 _add_doses_and_plans(row, patient, dataset, files)
                 row.outcome = Outcome.IMPORTED
             row.patient = patient
@@ -47,11 +47,11 @@ def finishing(upload: Upload, dataset: Dataset, *, needs_target: bool) -> Iterat
 
 
 def _new_patient(
-    upload: Upload, dataset: Dataset, anatomy: str, files: ExitStack, needs_target: bool
+    upload: Upload, dataset: Dataset, anatomy: str, files: ExitStack, is_openkbp: bool
 ) -> Patient:
     case = dataset.case
-    protocol, proposals, needs_review = roles.propose_for(upload.team, case)
-    if needs_target and all(r.role is not Role.TARGET for r in proposals.readings.values()):
+    protocol, proposals, needs_review = roles.propose_for(upload.team, case, is_openkbp)
+    if is_openkbp and all(r.role is not Role.TARGET for r in proposals.readings.values()):
         found = listing(proposals.readings) or "no structure"
         raise InputError(f"{case.name} has no target, such as PTV70; it holds {found}.")
     data = dump_case(case)

@@ -69,7 +69,7 @@ class Patient(models.Model):
 
     @property
     def is_reviewed(self) -> bool:
-        """Whether it can be planned: its structures are confirmed, or their names leave no doubt."""
+        """Whether it can be planned: its structures are confirmed, or leave no doubt."""
         return not self.needs_review
 
     @property
@@ -95,6 +95,13 @@ class Patient(models.Model):
             raise InputError(f"Confirm the structures of {self.label} before planning.")
         confirmed = assignments_of(self.structures.all()) if self.confirmed_at else {}
         return apply_protocol(self.load_case(), protocol.value, assignments=confirmed)
+
+
+def labelled(patients: models.QuerySet[Patient], search: str) -> models.QuerySet[Patient]:
+    """Those whose label holds every word of the search."""
+    for word in search.replace("\0", " ").split()[:MAX_LABEL_LENGTH]:
+        patients = patients.filter(label__icontains=word)
+    return patients
 
 
 class Structure(models.Model):

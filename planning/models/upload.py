@@ -44,6 +44,11 @@ class Upload(Job):
         return self.label or f"Upload {self.pk}"
 
     @property
+    def can_retry(self) -> bool:
+        """The files of a failed import are gone."""
+        return self.is_phantom and super().can_retry
+
+    @property
     def needs_choice(self) -> bool:
         return self.outcome == Outcome.NEEDS_CHOICE
 

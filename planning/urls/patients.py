@@ -1,11 +1,23 @@
 from django.urls import path
 
-from planning.views import patients
+from planning.views import patients, structures, uploads
 
 urlpatterns = [
     path("", patients.patient_list, name="patients"),
-    path("uploads/", patients.upload, name="upload"),
-    path("uploads/<int:upload_id>/dismiss/", patients.dismiss_upload, name="dismiss-upload"),
+    path("uploads/", uploads.upload, name="upload"),
+    path("uploads/<int:upload_id>/choose/", uploads.choose, name="choose-dataset"),
+    path("uploads/<int:upload_id>/dismiss/", uploads.dismiss, name="dismiss-upload"),
     path("patients/<int:patient_id>/", patients.patient_page, name="patient"),
     path("patients/<int:patient_id>/runs/", patients.start_run, name="start-run"),
+    path("patients/<int:patient_id>/structures/", structures.review, name="structures"),
+    path(
+        "patients/<int:patient_id>/structures/confirm/",
+        structures.confirm,
+        name="confirm-structures",
+    ),
+    path(
+        "patients/<int:patient_id>/clinic-plans/<int:clinic_plan_id>/runs/",
+        patients.reoptimize,
+        name="reoptimize",
+    ),
 ]

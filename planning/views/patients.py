@@ -1,48 +1,53 @@
 from typing import Any
 
+from django.contrib import messages
 from django.core.paginator import Paginator
 from django.db.models import Prefetch
 from django.http import HttpRequest, HttpResponse
-from django.shortcuts import redirect, render
+from django.shortcuts import get_object_or_404, redirect, render
 from django.views.decorators.http import require_POST, require_safe
 
 from optimizer.errors import InputError
-from planning import access, imports, runs
-from planning.forms import ComparisonForm, UploadForm
-from planning.models import Patient, Right, Run, Status
+from optimizer.formats.sources import MAX_MEMBERS, MAX_UPLOAD_BYTES
+from planning import access, audit, imports, runs
+from planning.forms import ComparisonForm
+from planning.intake import incoming
+from planning.intake.receiving import UploadForm
+from planning.models import Patient, Right, Run
+from planning.models.job import PENDING
+from planning.models.patient import labelled
+from planning.models.upload import Outcome
 from planning.views.polling import answer_poll, is_poll, state_of
 
 PATIENTS_PER_PAGE = 25
 RUNS_PER_PAGE = 10
+MAX_NOTICES = 10
+
+_UPLOAD_LIMITS = {
+    "bytes": MAX_UPLOAD_BYTES,
+    "files": MAX_MEMBERS,
+    "too_large": incoming.TOO_LARGE,
+    "too_many": incoming.TOO_MANY,
+    "no_file": incoming.NO_FILE,
+}
 
 
 @require_safe
 def patient_list(request: HttpRequest) -> HttpResponse:
     if is_poll(request):
         return answer_poll(request, "patients/table.html", _table(request))
-    return _list_page(request, UploadForm())
+    imports.expire_choices()
+    return list_page(request, UploadForm())
 
 
-@require_POST
-def upload(request: HttpRequest) -> HttpResponse:
-    team = access.get_team(request, None, Right.ADMINISTER)
-    form = UploadForm(request.POST, request.FILES)
-    if not form.is_valid():
-        return _list_page(request, form)
-    imports.start_import(
-        form.cleaned_data["file"],
-        form.cleaned_data["label"],
-        team=team,
-        user=access.user_of(request),
-    )
-    return redirect("patients")
-
-
-@require_POST
-def dismiss_upload(request: HttpRequest, upload_id: int) -> HttpResponse:
-    access.get_upload(request, upload_id)
-    access.uploads(request).filter(pk=upload_id, status=Status.FAILED).delete()
-    return redirect("patients")
+def list_page(request: HttpRequest, form: UploadForm, refusal: str = "") -> HttpResponse:
+    context = {
+        "form": form,
+        "refusal": refusal,
+        "limits": _UPLOAD_LIMITS,
+        "upload_teams": list(access.teams(request, Right.ADMINISTER)),
+    }
+    return render(request, "patients/list.html", context | _table(request))
 
 
 @require_safe
@@ -50,6 +55,7 @@ def patient_page(request: HttpRequest, patient_id: int) -> HttpResponse:
     patient = access.get_patient(request, patient_id)
     if is_poll(request):
         return answer_poll(request, "patients/runs.html", _runs(request, patient))
+    audit.record(request, audit.Action.VIEW, patient, "The patient's page")
     return _patient_page(request, patient, ComparisonForm(patient))
 
 
@@ -67,24 +73,51 @@ def start_run(request: HttpRequest, patient_id: int) -> HttpResponse:
                 machine=form.cleaned_data["machine"],
             )
         except InputError as error:
-            form.add_error("protocol", str(error))
+            form.add_error(None, str(error))
         else:
+            audit.record(request, audit.Action.RUN, patient, f"Run {run.pk}")
             return redirect(run)
     return _patient_page(request, patient, form)
 
 
-def _list_page(request: HttpRequest, form: UploadForm) -> HttpResponse:
-    return render(request, "patients/list.html", {"form": form, **_table(request)})
+@require_POST
+def reoptimize(request: HttpRequest, patient_id: int, clinic_plan_id: int) -> HttpResponse:
+    patient = access.get_patient(request, patient_id, Right.PLAN)
+    plan = get_object_or_404(patient.clinic_plans, pk=clinic_plan_id)
+    try:
+        run = runs.start_run(patient, plan.settings(), user=access.user_of(request))
+    except InputError as error:
+        messages.error(request, str(error))
+        return redirect(patient)
+    audit.record(request, audit.Action.RUN, patient, f"Run {run.pk}")
+    return redirect(run)
 
 
 def _table(request: HttpRequest) -> dict[str, Any]:
     # Read before the patients: an import that ends in between then shows twice, not never.
-    uploads = list(access.uploads(request).exclude(status=Status.FINISHED))
+    uploads = access.uploads(request).filter(is_dismissed=False).exclude(outcome=Outcome.IMPORTED)
+    pending = list(uploads.filter(status__in=PENDING).order_by("id"))
+    # Choices come first, as they expire.
+    ended = uploads.exclude(status__in=PENDING).select_related("patient").order_by("-outcome", "id")
+    notices = Paginator(ended, MAX_NOTICES).page(1)
+    shown = list(notices)
+    search = request.GET.get("q", "").strip()
     latest = Prefetch("runs", Run.objects.prefetch_related("plans")[:1], to_attr="latest_runs")
-    patients = access.patients(request).select_related("fitting_protocol").prefetch_related(latest)
-    page = Paginator(patients, PATIENTS_PER_PAGE).get_page(request.GET.get("page"))
+    patients = labelled(access.patients(request), search).select_related("fitting_protocol", "team")
+    pages = Paginator(patients.prefetch_related(latest), PATIENTS_PER_PAGE)
+    page = pages.get_page(request.GET.get("page"))
     latest_runs = [run for patient in page for run in patient.latest_runs]  # type: ignore[attr-defined]
-    return {"uploads": uploads, "page": page, "state": state_of([*uploads, *latest_runs])}
+    return {
+        "pending": pending,
+        "notices": shown,
+        "more_notices": notices.paginator.count - len(shown),
+        "page": page,
+        "search": search,
+        "team_ids": set(access.teams(request).values_list("pk", flat=True)),
+        "planning_team_ids": set(access.teams(request, Right.PLAN).values_list("pk", flat=True)),
+        "may_upload": access.teams(request, Right.ADMINISTER).exists(),
+        "state": state_of([*pending, *latest_runs]),
+    }
 
 
 def _patient_page(request: HttpRequest, patient: Patient, form: ComparisonForm) -> HttpResponse:

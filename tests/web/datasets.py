@@ -1,10 +1,12 @@
-"""A small synthetic patient as OpenKBP files, and faulty copies of it."""
+"""Small synthetic patients as OpenKBP and DICOM files, and faulty copies of them."""
 
 import io
 import zipfile
 
 import numpy as np
 from django.core.files.uploadedfile import SimpleUploadedFile
+
+from tests.support import dicom
 
 VOXEL_MM = 8
 # In voxels along posterior, left and inferior, from the first to past the last.
@@ -36,12 +38,31 @@ def patient_files():
 
 def patient_zip(changes=None):
     """`changes` replaces files by name; None leaves one out."""
+    return zipped(patient_files() | (changes or {}), "small/")
+
+
+def zipped(files, folder=""):
     data = io.BytesIO()
     with zipfile.ZipFile(data, "w", zipfile.ZIP_DEFLATED) as archive:
-        for name, text in (patient_files() | (changes or {})).items():
-            if text is not None:
-                archive.writestr(f"small/{name}", text)
+        for name, content in files.items():
+            if content is not None:
+                archive.writestr(folder + name, content)
     return data.getvalue()
+
+
+def dicom_files(*names, seed=""):
+    """With a plan and its dose. The names take the place of PTV_6000 and Cord."""
+    rois = dicom.usual_rois()
+    for region, name in zip(rois[1:], names, strict=False):
+        region["name"] = name
+    return dicom.Patient(seed, patient_id=dicom.PATIENT_ID + seed).files(rois)
+
+
+def dicom_with_two_structure_sets():
+    patient = dicom.Patient()
+    ct = patient.ct()
+    whole, part = (patient.structure_set(dicom.usual_rois()[:count], ct) for count in (3, 2))
+    return dicom.as_files(ct, RS1=whole, RS2=part)
 
 
 def as_upload(data, name="small.zip"):
@@ -50,8 +71,8 @@ def as_upload(data, name="small.zip"):
 
 # The file, and a word that the refusal must hold.
 BAD_DATASETS = {
-    "no dataset": (lambda: b"Dear colleague,", "small.zip"),
-    "cut short": (lambda: patient_zip()[:900], "small.zip"),
+    "no dataset": (lambda: b"Dear colleague,", "is not a dataset"),
+    "cut short": (lambda: patient_zip()[:900], "cut short"),
     "broken CSV": (lambda: patient_zip({"ct.csv": ",data\n5,1000\nsix,1000\n"}), "ct.csv"),
     "empty target": (lambda: patient_zip({"PTV70.csv": ",data\n"}), "PTV70 is empty"),
     "no target": (lambda: patient_zip({"PTV70.csv": None}), "target"),

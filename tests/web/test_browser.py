@@ -32,7 +32,7 @@ def site(page, shipped, admin_user):
 def _upload(page, data):
     file = {"name": "small.zip", "mimeType": "application/zip", "buffer": data}
     page.get_by_label("Dataset").set_input_files(file)
-    page.get_by_role("button", name="Upload").click()
+    page.get_by_role("button", name="Upload", exact=True).click()
 
 
 def _start(page, searches, beams):

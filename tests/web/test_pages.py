@@ -11,10 +11,9 @@ from optimizer.analysis.sweep import beam_count_sentences
 from optimizer.formats.machines import default_machine
 from optimizer.formats.records import to_record
 from planning import runs
-from planning.models import Machine, Run
+from planning.models import Machine, Patient, Plan, Run, Team
 from planning.views import runs as run_views
 from tests.web.datasets import as_upload
-from tests.web.rows import import_now
 
 NOTICE = "not a medical device"
 
@@ -25,6 +24,11 @@ def _news(response):
 
 def _next_poll(client, response):
     return client.get(re.search(r'hx-get="([^"]+)"', response.text)[1].replace("&amp;", "&"))
+
+
+def _copy(row, **changes):
+    fields = {f.name: getattr(row, f.name) for f in row._meta.concrete_fields if not f.primary_key}
+    return type(row)(**fields | changes)
 
 
 def _machine_file(**changes):
@@ -108,7 +112,7 @@ def test_a_sweep_shows_the_chosen_count_and_all_counts(
     assert beam_count_sentences(plans)[0] in response.text
 
 
-def test_the_lists_ask_no_more_queries_as_they_grow(run, tape, dataset, admin_user, admin_client):
+def test_the_lists_ask_no_more_queries_as_they_grow(run, tape, admin_user, admin_client):
     paths = ("/", run.patient.get_absolute_url(), "/api/patients", "/api/runs")
 
     def queries():
@@ -119,8 +123,32 @@ def test_the_lists_ask_no_more_queries_as_they_grow(run, tape, dataset, admin_us
 
     few = queries()
     tape.finish(run.patient, admin_user)
-    tape.finish(import_now(dataset.read_bytes(), admin_user).patient, None)
+    patients = [_copy(run.patient, label=f"Case {number}") for number in range(1000)]
+    copies = Run.objects.bulk_create(
+        _copy(run, patient=patient) for patient in Patient.objects.bulk_create(patients)
+    )
+    plans = list(run.plans.all())
+    Plan.objects.bulk_create(_copy(plan, run=copy) for copy in copies[-30:] for plan in plans)
     assert queries() == few
+
+
+def test_the_list_is_searched_and_paged(patient, user_client):
+    Patient.objects.bulk_create(_copy(patient, label=f"H&N {number}%") for number in range(30))
+
+    def labels(query):
+        return [row.label for row in user_client.get(f"/?{query}").context["page"]]
+
+    assert labels("q=h%26n+29") == ["H&N 29%"]
+    assert labels("q=%25&page=2") == [f"H&N {number}%" for number in range(4, -1, -1)]
+    assert labels("q=%00_") == []
+    assert "?q=%25&amp;page=2" in user_client.get("/?q=%25").text
+    assert user_client.get("/api/patients?q=SMALL").json()["count"] == 1
+
+
+def test_the_list_shows_the_team_to_one_who_has_several(patient, user, user_client):
+    assert "<td>Head and neck</td>" not in user_client.get("/").text
+    Team.objects.create(name="Lung").memberships.create(user=user, roles=["viewer"])
+    assert "<td>Head and neck</td>" in user_client.get("/").text
 
 
 def test_an_added_machine_can_be_chosen_and_gets_versions(patient, admin_client):

@@ -1,0 +1,100 @@
+from datetime import datetime
+from typing import Literal
+
+from ninja import Field, Schema
+from pydantic import ConfigDict
+
+from optimizer.model.protocol import Role
+from optimizer.proposals import Reading
+from planning.models import Status, Structure
+
+
+class StructureOut(Schema):
+    name: str
+    volume_cc: float
+    region: str = Field(description="Its TG-263 name; empty if it has none.")
+    role: str = Field(description="Empty if it is not planned.")
+    prescription_gy: float | None
+    basis: str = Field(description="Why it is proposed so; empty once it is confirmed.")
+
+
+class ReferenceDoseOut(Schema):
+    id: int
+    name: str
+
+
+class ClinicPlanOut(Schema):
+    id: int
+    name: str
+    gantry_deg: list[float]
+    isocentre_mm: list[float] | None
+
+
+class PatientOut(Schema):
+    id: int
+    label: str
+    team_id: int
+    is_synthetic: bool
+    is_reviewed: bool = Field(description="False until its structures are confirmed.")
+    fitting_protocol_id: int
+    created_at: datetime
+
+
+class PatientDetail(PatientOut):
+    structures: list[StructureOut]
+    warnings: list[str] = Field(validation_alias="all_warnings")
+    skipped_files: list[str]
+    reference_doses: list[ReferenceDoseOut]
+    clinic_plans: list[ClinicPlanOut]
+    confirmed_at: datetime | None
+
+
+class StructureIn(Schema):
+    """A field that is left out stays as it is."""
+
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
+
+    name: str
+    role: Literal["target", "serial", "parallel", ""] | None = None
+    region: str | None = None
+    prescription_gy: float | None = None
+
+    def applied_to(self, row: Structure) -> Reading:
+        role = row.role if self.role is None else self.role
+        dose_gy = self.prescription_gy
+        if dose_gy is None and role == Role.TARGET:
+            dose_gy = row.prescription_gy
+        name = row.region if self.region is None else self.region
+        return Reading(name, Role(role) if role else None, dose_gy)
+
+
+class ReviewIn(Schema):
+    model_config = ConfigDict(extra="forbid")
+
+    protocol_id: int | None = Field(None, description="By default, the proposed one.")
+    structures: list[StructureIn] = Field([], description="Those to change.")
+
+
+class DatasetOut(Schema):
+    key: str
+    description: str
+
+
+class ChoiceIn(Schema):
+    key: str
+
+
+class UploadOut(Schema):
+    id: int
+    label: str
+    team_id: int
+    status: Status
+    outcome: str = Field(
+        description="Once finished: `imported`, `duplicate`, `extended` or `needs_choice`."
+    )
+    error: str
+    notes: list[str]
+    patient_id: int | None
+    batch_id: int | None = Field(description="For a further patient, the first upload's id.")
+    choices: list[DatasetOut]
+    expires_at: datetime | None = Field(description="Of a choice that is waited for.")

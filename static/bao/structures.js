@@ -1,0 +1,22 @@
+// The review's table: only a target has a dose, and a structure's name takes the CT to it.
+
+const form = document.getElementById("roles");
+const viewer = document.querySelector("anatomy-viewer");
+
+function showDose(role) {
+  const dose = role.closest("tr").querySelector("[name^=prescription_gy]");
+  dose.hidden = dose.disabled = role.value !== "target";
+}
+
+for (const role of form.querySelectorAll("[name^=role]")) {
+  showDose(role);
+  role.addEventListener("change", () => showDose(role));
+}
+
+for (const link of form.querySelectorAll("[data-structure]")) {
+  link.addEventListener("click", (event) => {
+    event.preventDefault();
+    viewer.goTo(link.dataset.structure);
+    viewer.scrollIntoView({ block: "nearest" });
+  });
+}

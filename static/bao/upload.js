@@ -1,0 +1,151 @@
+// Gathers files that are dropped or chosen, with their folders, and sends them with progress.
+
+const form = document.getElementById("upload");
+const limits = JSON.parse(document.getElementById("upload-limits").textContent);
+const [summary, clear, refusal, sending, progress, submit] = [
+  "output",
+  "[data-clear]",
+  "[data-refusal]",
+  "[data-sending]",
+  "progress",
+  "[type=submit]",
+].map((selector) => form.querySelector(selector));
+
+/** Each is `{ folder, file }`, by path, size and time, so that nothing is gathered twice. */
+const gathered = new Map();
+let request = null;
+
+function size(bytes) {
+  const [unit, scale] = bytes < 2 ** 20 ? ["KiB", 2 ** 10] : ["MiB", 2 ** 20];
+  return `${Math.ceil(bytes / scale).toLocaleString("en-GB")} ${unit}`;
+}
+
+function refuse(sentence) {
+  refusal.textContent = sentence;
+  refusal.hidden = !sentence;
+}
+
+/** Says what there is, and gives whether it is within the limits. */
+function describe() {
+  const files = [...gathered.values()].map(({ file }) => file);
+  const bytes = files.reduce((sum, file) => sum + file.size, 0);
+  const what = files.length === 1 ? files[0].name : `${files.length.toLocaleString("en-GB")} files`;
+  summary.textContent = files.length ? `${what}, ${size(bytes)}` : "";
+  clear.hidden = !files.length;
+  refuse(files.length > limits.files ? limits.too_many : bytes > limits.bytes ? limits.too_large : "");
+  return refusal.hidden;
+}
+
+function gather(path, file) {
+  const folder = path.split("/").slice(0, -1).filter(Boolean).join("/");
+  gathered.set([folder, file.name, file.size, file.lastModified].join("/"), { folder, file });
+}
+
+async function gatherEntry(entry) {
+  if (gathered.size > limits.files) return;
+  if (entry.isFile) {
+    gather(entry.fullPath, await new Promise((done, fail) => entry.file(done, fail)));
+    return;
+  }
+  // A folder's reader gives only a hundred entries at a time.
+  const reader = entry.createReader();
+  for (;;) {
+    const entries = await new Promise((done, fail) => reader.readEntries(done, fail));
+    if (!entries.length) return;
+    await Promise.all(entries.map(gatherEntry));
+  }
+}
+
+async function gatherDropped({ items }) {
+  // The items are gone once the event's handler has first waited.
+  const dropped = [...items].map((item) => item.webkitGetAsEntry() ?? item.getAsFile());
+  submit.disabled = true;
+  summary.textContent = "Looking through the files…";
+  try {
+    for (const each of dropped.filter(Boolean)) {
+      if (each instanceof File) gather("", each);
+      else await gatherEntry(each);
+    }
+    describe();
+  } catch {
+    gathered.clear();
+    describe();
+    refuse("Some of the files could not be read; copy them to this computer, and drop them again.");
+  }
+  submit.disabled = false;
+}
+
+function answerOf({ status, response }) {
+  if (status === 401) return "You were logged out; reload the page and log in.";
+  if (status === 413) return limits.too_large;
+  return (
+    response?.detail ??
+    "The upload did not arrive: the connection broke, or the server's disk is full. Nothing was kept."
+  );
+}
+
+function send() {
+  const body = new FormData(form);
+  body.delete("file");
+  for (const { folder, file } of gathered.values()) {
+    body.append(folder ? `file/${folder}` : "file", file, file.name);
+  }
+  request = new XMLHttpRequest();
+  request.responseType = "json";
+  request.upload.addEventListener("progress", ({ loaded, total }) => {
+    progress.value = loaded / total;
+    sending.querySelector(".note").textContent =
+      loaded < total ? `${size(loaded)} of ${size(total)} sent` : "Storing…";
+  });
+  let isStopped = false;
+  request.addEventListener("abort", () => (isStopped = true));
+  request.addEventListener("loadend", ({ target }) => {
+    request = null;
+    if (target.status === 202) return location.assign(new URL("../", form.action));
+    sending.hidden = true;
+    submit.disabled = false;
+    if (!isStopped) refuse(answerOf(target));
+  });
+  request.open("POST", form.dataset.api);
+  request.setRequestHeader("X-CSRFToken", body.get("csrfmiddlewaretoken"));
+  request.send(body);
+  progress.removeAttribute("value");
+  sending.hidden = false;
+  submit.disabled = true;
+}
+
+form.addEventListener("submit", (event) => {
+  event.preventDefault();
+  event.stopPropagation(); // site.js would disable the button for good
+  if (!gathered.size) refuse(limits.no_file);
+  else if (describe()) send();
+});
+
+for (const input of form.querySelectorAll("[type=file]")) {
+  input.addEventListener("change", () => {
+    for (const file of input.files) gather(file.webkitRelativePath, file);
+    input.value = "";
+    describe();
+  });
+}
+
+clear.addEventListener("click", () => {
+  gathered.clear();
+  describe();
+});
+
+sending.querySelector("button").addEventListener("click", () => request?.abort());
+
+// The whole page takes the drop, or a near miss would open the file in its place.
+for (const type of ["dragover", "dragleave", "drop"]) {
+  document.addEventListener(type, (event) => {
+    if (!event.dataTransfer.types.includes("Files")) return;
+    event.preventDefault();
+    form.classList.toggle("dragging", type === "dragover");
+    if (type === "drop" && !request) gatherDropped(event.dataTransfer);
+  });
+}
+
+addEventListener("beforeunload", (event) => {
+  if (request) event.preventDefault();
+});
