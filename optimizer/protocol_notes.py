@@ -1,11 +1,15 @@
 """Sentences for whoever checks a protocol: what has changed in it, and what looks like a slip."""
 
+import re
 from collections.abc import Iterator
 from itertools import chain
 
 from optimizer.analysis.metrics import Metric
 from optimizer.model.protocol import Goal, Protocol
+from optimizer.wording import listing
 
+_TITLE_DOSE = re.compile(r"(\d+(?:[.,]\d+)?) ?Gy")
+_TITLE_FRACTIONS = re.compile(r"(\d+) fractions")
 _USUAL_THRESHOLD_SHARES = 0.97, 1.07
 """Of a target's prescription. Planners aim a little high, and hardly ever low."""
 
@@ -25,7 +29,14 @@ def changes(old: Protocol, new: Protocol) -> list[str]:
 
 
 def cautions(protocol: Protocol) -> Iterator[str]:
-    """What is allowed, but more often comes of changing a prescription and nothing else."""
+    """What is allowed, but is more often a slip."""
+    yield from _title_cautions(protocol)
+    for goal in protocol.goals:
+        if goal.variation is not None and goal.variation < goal.limit / 2:
+            yield (
+                f"{goal.metric} of {goal.region} is tolerated down to {goal.variation:g}; a "
+                "variation is a second limit, not a difference."
+            )
     thresholds_gy = {each.region: each.threshold_gy for each in protocol.objectives}
     judged = {goal.region for goal in protocol.goals}
     least, most = _USUAL_THRESHOLD_SHARES
@@ -43,6 +54,18 @@ def cautions(protocol: Protocol) -> Iterator[str]:
 def exact(number: float) -> str:
     """The shortest text that reads back as this number."""
     return str(number).removesuffix(".0")
+
+
+def _title_cautions(protocol: Protocol) -> Iterator[str]:
+    """A title stands above every plan, and is easily forgotten when the course is changed."""
+    prescribed_gy = [protocol.prescription_gy(target.name) for target in protocol.targets]
+    named_gy = [float(n.replace(",", ".")) for n in _TITLE_DOSE.findall(protocol.title)]
+    if named_gy and not set(named_gy) & set(prescribed_gy):
+        doses = listing(f"{dose_gy:g}" for dose_gy in prescribed_gy)
+        yield f"The title says {named_gy[0]:g} Gy, but the prescription is {doses} Gy."
+    named = _TITLE_FRACTIONS.search(protocol.title)
+    if named and protocol.fractions not in (None, int(named[1])):
+        yield f"The title says {named[0]}, but the protocol has {protocol.fractions}."
 
 
 def _facts(protocol: Protocol) -> dict[str, str]:

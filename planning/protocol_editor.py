@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any, ClassVar, Self
 
 from django import forms
@@ -38,7 +38,7 @@ class NumberField(forms.FloatField):
     def prepare_value(self, value: Any) -> Any:
         return exact(value) if isinstance(value, float) else value
 
-    def to_python(self, value: Any) -> float | None:
+    def to_python(self, value: Any) -> Any:
         text = (value or "").strip()
         if re.fullmatch(r"[1-9]\d{0,2},\d{3}", text):
             raise forms.ValidationError(
@@ -147,10 +147,9 @@ class GoalRow(Row):
 
     def clean(self) -> None:
         if not self.errors:
-            data = self.cleaned_data
             with _at_its_field(self):
-                Goal(**data)
-                self.goal = Goal(**data | {"metric": str(Metric.parse(data["metric"]))})
+                typed = Goal(**self.cleaned_data)
+                self.goal = replace(typed, metric=str(Metric.parse(typed.metric)))
 
 
 class Editor:

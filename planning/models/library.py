@@ -74,12 +74,12 @@ class Protocol(Versioned):
         return reverse("protocol", args=[self.pk])
 
     @classmethod
-    def visible_to(cls, teams: Iterable[Team]) -> models.QuerySet[Self]:
+    def visible_to(cls, teams: Iterable[Team]) -> "models.QuerySet[Protocol]":
         """Every shipped version, and every version of these teams."""
         return cls._default_manager.filter(models.Q(team=None) | models.Q(team__in=teams))
 
     @classmethod
-    def current(cls, team: Team | None = None) -> models.QuerySet[Self]:
+    def current(cls, team: Team | None = None) -> "models.QuerySet[Protocol]":
         """Under each name the team's newest version, and a release's only where it has none.
 
         The team's come first, so that they win where a shipped one fits a patient as well.
@@ -113,7 +113,7 @@ class Machine(Versioned):
         return from_record(machine.Machine, self.record)
 
     @classmethod
-    def current(cls) -> models.QuerySet[Self]:
+    def current(cls) -> "models.QuerySet[Machine]":
         """The newest version under each name."""
         newer = cls._default_manager.filter(
             name=models.OuterRef("name"), version__gt=models.OuterRef("version")
@@ -121,5 +121,5 @@ class Machine(Versioned):
         return cls._default_manager.exclude(models.Exists(newer))
 
     @classmethod
-    def default(cls) -> Self:
+    def default(cls) -> "Machine":
         return cls.current().filter(is_shipped=True).latest("id")

@@ -51,7 +51,8 @@ def export_page(request: HttpRequest, patient_id: int) -> HttpResponse:
         return exports.dicom_zip(request, row, form.cleaned_data["patient_id"])
     review = Review(selection)
     plans = [entry for entry in review.entries if entry.plan]
-    chosen = (review.best or plans[0]).row.pk if plans else None
+    winner = review.best if review.verdict.is_clear_gain else None
+    chosen = (winner or plans[0]).row.pk if plans else None
     detail = f"Export page of {selection.audit_name}"
     audit.record(request, audit.Action.VIEW, selection.patient, detail)
     context = {

@@ -62,6 +62,15 @@ def test_the_typed_id_is_in_every_file_and_nowhere_else(run, user_client, caplog
     assert not any(TYPED_ID.encode() in path.read_bytes() for path in stored)
 
 
+def test_a_dicom_patient_gets_no_generated_images(run, user_client):
+    uids = {"study_uid": "1.2.1", "frame_of_reference_uid": "1.2.2", "structure_set_uid": "1.2.3"}
+    Patient.objects.update(**uids)
+    response = user_client.post(address(run), {"plan": run.plans.first().pk})
+    archive = zipfile.ZipFile(io.BytesIO(response.content))
+    frames = [pydicom.dcmread(archive.open(n)).FrameOfReferenceUID for n in archive.namelist()]
+    assert frames == ["1.2.2", "1.2.2"]
+
+
 def test_a_bad_id_is_refused_at_its_field_and_the_choice_stays(run, user_client):
     row = run.plans.get(strategy="equispaced")
     page = user_client.post(address(run), {"plan": row.pk, "patient_id": "12\\34"})

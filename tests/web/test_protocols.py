@@ -235,7 +235,7 @@ def test_a_run_keeps_its_version_which_then_cannot_be_deleted(user_client, team,
         return version("nasopharynx", team)
 
     used = edit("35")
-    run = runs.start_run(patient, Settings(), user=user, protocol=used)
+    run = runs.start_run(patient, Settings(), user=user)
     unused = edit("33")
     run = Run.objects.get(pk=run.pk)
     assert (run.protocol, run.intent.protocol.fractions) == (used, 35)

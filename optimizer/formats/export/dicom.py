@@ -152,7 +152,7 @@ def plan_stem(strategy: str, beam_count: int) -> str:
 
 def _beam(number: int, fluence: Fluence, isocentre_mm: Point, machine: Machine) -> Dataset:
     jaws = _jaws_mm(fluence)
-    rotations = {}
+    rotations: dict[str, str] = {}
     for part in "BeamLimitingDevice", "PatientSupport", "TableTopEccentric":
         rotations |= {f"{part}Angle": "0", f"{part}RotationDirection": "NONE"}
     start = item(
