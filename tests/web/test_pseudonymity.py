@@ -50,7 +50,7 @@ def _dump():
 
 
 def _data_folder():
-    """Names and contents, unpacked too. The database's own files have its dump to speak for them."""
+    """Names and contents, unpacked too. For the database there is its dump."""
     for folder, folders, names in os.walk(settings.BAO_DATA_DIR):
         if "PG_VERSION" in names:
             folders.clear()
