@@ -25,8 +25,8 @@ STRATEGY_LINES = {
     "manual": Line("#1a7f55", "16px,5px"),
 }
 _SPARE_LINES = (
-    Line("#a3196b", "4px,4px"),
-    Line("#0f766e", "12px,3px,2px,3px,2px,3px"),
+    Line("#a3196b", "12px,3px,2px,3px,2px,3px"),
+    Line("#0f766e", "4px,4px"),
     Line("#7a5c00", "2px,7px"),
     Line("#1e3a8a", "20px,3px,6px,3px"),
     Line("#9a3412", "7px,9px"),

@@ -91,7 +91,7 @@ def _plans(paper: Paper, review: Review) -> None:
                     robust = f"{percent(plan.robust.mean_pct)}\n{shift_range(plan.robust)}"
                     robust += "" if plan.robust.is_clear_gain else "\nno clear gain"
             cells = [
-                entry.title + "\nthe baseline" * (entry is review.baseline),
+                entry.title + " (baseline)" * (entry is review.baseline),
                 format_angles(plan.gantry_deg) if plan else "Imported dose",
                 robust,
                 nominal,
@@ -111,15 +111,14 @@ def _scorecard(paper: Paper, review: Review) -> None:
         paper.heading("Clinical goals" + ", continued" * bool(first))
         if review.challenger:
             paper.paragraph(f"Differences are from {review.baseline.title}.", 8, colour=MUTED)
-        widths = [42, *[138 / len(entries)] * len(entries)]
+        widths = [36, *[144 / len(entries)] * len(entries)]
         with paper.grid(widths, ["Goal", *(entry.title for entry in entries)]) as table:
             for row in review.goal_rows:
                 cells = table.row()
                 cells.cell(_goal_text(row))
-                joint = "\n" if len(entries) > 3 else " · "
                 for score in row.scores[part]:
-                    details = joint.join(filter(None, [score.margin_text, score.difference_text]))
-                    text = f"{score.word}: {score.value_text}\n{details}"
+                    change = f" ({score.difference_text})" * bool(score.difference_text)
+                    text = f"{score.word}: {score.value_text}{change}\n{score.margin_text}"
                     cells.cell(text, style=_OUTCOME_STYLES[score.result.outcome])
     for row in review.goal_rows:
         for note in row.notes:
@@ -141,7 +140,9 @@ def _figures(paper: Paper, review: Review, point_mm: Point | None) -> None:
     for note in filter(None, [markers, *(entry.uncovered_note for entry in review.entries)]):
         paper.paragraph(note, 8, colour=MUTED)
     point_mm = review.slice_point_mm(point_mm)
-    paper.heading("Dose on the CT", slices.row_height_mm(paper) + 22)
+    paper.heading(
+        "Dose on the CT", min(len(review.entries), 3) * (slices.row_height_mm(paper) + 8) + 14
+    )
     where = f"Axial, sagittal and coronal, through {format_point(point_mm)} (LPS)."
     paper.paragraph(f"{where} Contours have the colours of the histograms.", 8, colour=MUTED)
     slices.draw_slices(paper, review, point_mm)

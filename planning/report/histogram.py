@@ -1,9 +1,7 @@
 """The report's DVHs."""
 
-import numpy as np
-
 from planning.figures.dvh import goal_markers
-from planning.report.paper import MUTED, RULE, Paper
+from planning.report.paper import MUTED, RULE, Paper, round_doses_gy
 from planning.review.comparison import Review
 
 HEIGHT_MM = 88
@@ -29,8 +27,7 @@ def draw_histograms(paper: Paper, review: Review) -> None:
         return left + width * dose_gy / most_gy, top + height * (1 - volume_pct / 100)
 
     paper.style(7.5, colour=MUTED)
-    step_gy = next((gy for gy in (1, 2, 5, 10, 20) if most_gy / gy < 12), round(most_gy / 8))
-    for gy in np.arange(0, most_gy, step_gy).tolist():
+    for gy in round_doses_gy(0, most_gy):
         paper.stroke([place(gy, 0), place(gy, 100)], RULE, 0.1)
         paper.label(f"{gy:g}", place(gy, 0)[0], top + height + 3.5)
     for pct in range(0, 101, 20):

@@ -4,11 +4,13 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
 from importlib.metadata import distribution
+from itertools import count
+from math import ceil
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-import pymupdf_fonts
+import pymupdf_fonts  # type: ignore[import-untyped]
 from fpdf import FPDF, FontFace
 from fpdf.fonts import TTFFont
 from fpdf.table import Table
@@ -148,6 +150,13 @@ class Paper(FPDF):
     def label(self, text: str, x: float, y: float, anchor: float = 0.5) -> None:
         """With its middle at y, and the share `anchor` of its width to the left of x."""
         self.text(x - anchor * self.get_string_width(text), y + 0.35 * self.font_size, text)
+
+
+def round_doses_gy(least_gy: float, most_gy: float) -> list[float]:
+    """At most a dozen ticks for an axis."""
+    steps_gy = (digit * 10.0**power for power in count(-2) for digit in (1, 2, 5))
+    step_gy = next(gy for gy in steps_gy if (most_gy - least_gy) / gy < 11)
+    return [n * step_gy for n in range(ceil(least_gy / step_gy), int(most_gy / step_gy) + 1)]
 
 
 @contextmanager

@@ -12,7 +12,7 @@ from scipy.ndimage import map_coordinates
 from bao_site.style import CT_WINDOWS, DOSE_COLOURS, DoseScale
 from optimizer.analysis.display import Box, body_dose, focus_mm, shares
 from optimizer.model.case import Case, Grid, Point
-from planning.report.paper import MUTED, Paper
+from planning.report.paper import MUTED, Paper, round_doses_gy
 from planning.review.comparison import Review
 from planning.review.entries import Entry
 from planning.review.provenance import format_angles
@@ -60,9 +60,8 @@ class _Cut:
     def place(self, point_mm: Point) -> Floats:
         """From the top left corner, in shares of the side."""
         offset = (np.array(point_mm) - self._centre_mm) / self._side_mm
-        return (
-            np.array([offset[self.plane.across], self.plane.sign * offset[self.plane.down]]) + 0.5
-        )
+        across, down = offset[[self.plane.across, self.plane.down]]
+        return np.array([0.5 + across, 0.5 + self.plane.sign * down])
 
 
 def row_height_mm(paper: Paper) -> float:
@@ -154,8 +153,8 @@ def _draw_scale(paper: Paper, scale: DoseScale) -> None:
     ramp = _colours(np.linspace(scale.floor_gy, scale.most_gy, 200)[None], scale)
     paper.image(Image.fromarray(ramp.astype(np.uint8)), left, top, width, 3)
     paper.style(7.5, colour=MUTED)
-    for share in np.linspace(0, 1, 5).tolist():
-        gy = scale.floor_gy + share * (scale.most_gy - scale.floor_gy)
-        paper.label(f"{gy:.1f}", left + share * width, top + 5.2)
+    span_gy = scale.most_gy - scale.floor_gy
+    for gy in round_doses_gy(scale.floor_gy, scale.most_gy):
+        paper.label(f"{gy:g}", left + width * (gy - scale.floor_gy) / span_gy, top + 5.2)
     paper.label("Gy. Hatched: the dose is unknown.", left + width + 2, top + 1.5, anchor=0)
     paper.set_y(top + 8)
