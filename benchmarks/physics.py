@@ -146,7 +146,7 @@ def stored_doses(case: Case, intent: Intent, settings: Settings) -> list[StoredD
     store = _Store()
     comparison = compare(case, intent, settings, observer=store, workers=1)
     sampled = build_problem(case, comparison.intent)
-    whole = build_problem(case, comparison.intent, sample_body=False)
+    whole = build_problem(case, comparison.intent, sampled=False)
     unsampled = np.setdiff1d(whole.voxels, sampled.voxels)
     body_owner = whole.owners[whole.voxels == unsampled[0]]
     checks = []

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy.ndimage import maximum_filter
 
 from optimizer.errors import InputError
-from optimizer.model.case import Case, Grid, Point, Structure
+from optimizer.model.case import BULKY_CC, Case, Grid, Point, Structure
 from optimizer.model.protocol import Intent, Objective, Role
 
 Voxels = NDArray[np.int32]
@@ -42,6 +42,8 @@ class Problem:
     """For each voxel, the index of its objective."""
     shares: Floats
     """For each voxel, the share of its structure's volume that it stands for."""
+    counts: Floats
+    """For each voxel, how many of the grid's it stands for: more than one in a sample."""
 
     def reweighted(self, objectives: tuple[Objective, ...]) -> "Problem":
         """With other weights for the same regions, in the same order."""
@@ -62,9 +64,9 @@ class Problem:
 
 
 def build_problem(
-    case: Case, intent: Intent, *, sample_body: bool = True, isocentre_mm: Point | None = None
+    case: Case, intent: Intent, *, sampled: bool = True, isocentre_mm: Point | None = None
 ) -> Problem:
-    """Every target and organ voxel, and a fixed sample of the remaining body or else all of it."""
+    """Every voxel, but for a fixed sample of bulky organs and of the remaining body."""
     protocol, grid = intent.protocol, case.grid
     structures = {name: case.structure(own) for name, own in intent.structure_names.items()}
     by_targets = np.zeros(case.hu.size, dtype=np.float32)
@@ -82,12 +84,15 @@ def build_problem(
     parts = []
     for owner, objective in sorted(enumerate(protocol.objectives), key=lambda o: o[1].priority):
         structure = structures[objective.region]
-        voxels, counts = _claim(structure, taken)
-        if sample_body and protocol.region(objective.region).role is Role.BODY:
-            chosen, stands_for = _sample(grid, voxels, in_targets.reshape(grid.shape))
-            voxels, counts = voxels[chosen], counts[chosen] * stands_for
-        parts.append((voxels, np.full(voxels.size, owner), counts / (structure.filled.sum() or 1)))
-    voxels, owners, shares = (np.concatenate(column) for column in zip(*parts, strict=True))
+        voxels, claimed = _claim(structure, taken)
+        counts, role = np.ones(voxels.size), protocol.region(objective.region).role
+        is_bulky = role is Role.PARALLEL and structure.volume_cc(grid) > BULKY_CC
+        if sampled and (role is Role.BODY or is_bulky):
+            chosen, counts = _sample(grid, voxels, in_targets.reshape(grid.shape))
+            voxels, claimed = voxels[chosen], claimed[chosen]
+        shares = claimed * counts / (structure.filled.sum() or 1)
+        parts.append((voxels, np.full(voxels.size, owner), shares, counts))
+    voxels, owners, shares, counts = (np.concatenate(each) for each in zip(*parts, strict=True))
 
     # Slice by slice, the voxels read a few rows of a beam's table, which stay in the fastest cache.
     # Within a slice they are mixed, as neighbours along a ray would wait on each other's cell.
@@ -100,6 +105,7 @@ def build_problem(
         voxels=voxels[order],
         owners=owners[order].astype(np.int16),
         shares=shares[order].astype(np.float32),
+        counts=counts[order].astype(np.float32),
     )
 
 
@@ -115,7 +121,7 @@ def _claim(structure: Structure, taken: Floats) -> tuple[Voxels, NDArray[np.floa
 def _sample(
     grid: Grid, voxels: Voxels, in_targets: NDArray[np.bool_]
 ) -> tuple[NDArray[np.bool_], NDArray[np.float64]]:
-    """Which of these body voxels are in the sample, and how many voxels each stands for."""
+    """Which of these voxels are in the sample, and how many voxels each stands for."""
     spacing_mm = np.array(grid.spacing_mm[::-1])
     index = np.array(np.unravel_index(voxels, grid.shape))
     target_slices = np.flatnonzero(in_targets.any(axis=(1, 2)))

@@ -136,14 +136,11 @@ def _goal_aims(case: Case, intent: Intent, problem: Problem) -> Iterator[_Aim]:
     indices = {objective.region: index for index, objective in enumerate(problem.objectives)}
     for goal in protocol.goals:
         structure = case.structure(intent.structure_names[goal.region])
-        role = protocol.region(goal.region).role
         _, voxels, own = np.intersect1d(problem.voxels, structure.voxels, return_indices=True)
-        volumes_cc = structure.filled[own] * case.grid.voxel_cc
-        # The body's sample can stand in for its maximum, but for no other metric.
-        is_judged = role is not Role.BODY or Metric.parse(goal.metric).is_maximum
-        if goal.region in indices and is_judged:
+        volumes_cc = structure.filled[own] * problem.counts[voxels] * case.grid.voxel_cc
+        if goal.region in indices:
             prescription_gy = protocol.prescription_gy(goal.region)
-            tier = _tier(goal, role)
+            tier = _tier(goal, protocol.region(goal.region).role)
             yield _Aim(goal, tier, indices[goal.region], voxels, volumes_cc, prescription_gy)
 
 

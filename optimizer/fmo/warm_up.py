@@ -22,6 +22,7 @@ def load_kernels() -> None:
         voxels=cube.voxels,
         owners=np.zeros(8, dtype=np.int16),
         shares=np.full(8, 1 / 8, dtype=np.float32),
+        counts=np.ones(8, dtype=np.float32),
     )
     planner = Planner(case, problem, default_machine(), beamlet_mm=10.0)
     planner.body_dose_gy(planner.solve(Request((0.0, 180.0))).fluences[0])

@@ -77,7 +77,7 @@ def _is_matrad(member: Member) -> bool:
 
 def _matrad(member: Member) -> Found:
     member = member.described("a matRad file")
-    read = partial(matrad.read_dataset, member, label=member.label)
+    read = partial(matrad.read_dataset, member)
     return Found(member.path, (member,), member.path, "matRad file", read)
 
 

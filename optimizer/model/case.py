@@ -14,6 +14,8 @@ Point = tuple[float, float, float]
 """(x, y, z) in mm: toward the patient's left, posterior and superior."""
 
 BODY = "Body"
+BULKY_CC = 500.0
+"""A parallel organ larger than this, such as a lung, is optimized on a sample of its voxels."""
 
 
 class Position(StrEnum):

@@ -30,7 +30,7 @@ def planner():
 
 def test_a_voxel_belongs_to_the_structure_of_first_priority():
     case, intent = small_phantom()
-    problem = build_problem(case, intent, sample_body=False)
+    problem = build_problem(case, intent, sampled=False)
     owners = np.full(case.hu.size, -1)
     for index, objective in sorted(enumerate(problem.objectives), key=lambda o: -o[1].priority):
         owners[case.structure(intent.structure_names[objective.region]).voxels] = index
@@ -54,7 +54,7 @@ def test_weights_are_divided_by_volume():
 
 def test_only_the_body_is_sampled_and_its_sample_stands_for_all_of_it():
     case, intent = make_phantom(3.0), small_phantom()[1]
-    sampled, whole = (build_problem(case, intent, sample_body=flag) for flag in (True, False))
+    sampled, whole = (build_problem(case, intent, sampled=flag) for flag in (True, False))
     counts, all_counts = np.bincount(sampled.owners), np.bincount(whole.owners)
     body = [each.region for each in sampled.objectives].index("Body")
     assert np.array_equal(np.delete(counts, body), np.delete(all_counts, body))

@@ -6,9 +6,11 @@ import numpy as np
 import pytest
 
 from optimizer.fmo.problem import build_problem
+from optimizer.formats.phantom import make_phantom
 from optimizer.formats.protocols import load_protocol
 from optimizer.matching import apply_protocol
-from optimizer.model.case import Structure
+from optimizer.model.case import BULKY_CC, Structure
+from tests.support.phantom import small_phantom
 from tests.support.values import row_case
 
 
@@ -20,7 +22,7 @@ def partial(name, fractions_by_voxel):
 def problem_of(*structures):
     case = replace(row_case({}), structures=structures)
     intent = apply_protocol(case, load_protocol("nasopharynx"))
-    problem = build_problem(case, intent, sample_body=False)
+    problem = build_problem(case, intent, sampled=False)
     names = [intent.structure_names[objective.region] for objective in problem.objectives]
     entries = zip(problem.owners, problem.voxels.tolist(), problem.shares.tolist(), strict=True)
     return case, problem, {(names[owner], voxel): share for owner, voxel, share in entries}
@@ -48,3 +50,22 @@ def test_a_border_voxel_is_shared_by_volume_and_priority():
 def test_an_organ_far_smaller_than_a_voxel_keeps_its_whole_weight():
     _, _, shares = problem_of(partial("SpinalCord", {5: 0.001}), partial("PTV70", {12: 1}))
     assert shares["SpinalCord", 5] == pytest.approx(1)
+
+
+def test_a_bulky_organ_is_sampled_and_keeps_its_weight_and_its_mean_place():
+    case, intent = make_phantom(3.0), small_phantom()[1]
+    name = next(own for own in intent.structure_names.values() if "arotid" in own)
+    free = np.setdiff1d(
+        case.body.voxels, np.concatenate([s.voxels for s in case.structures if s is not case.body])
+    )
+    bulky = Structure(name, free[: int(1.2 * BULKY_CC / case.grid.voxel_cc)].astype(np.int32))
+    case = replace(case, structures=tuple(bulky if s.name == name else s for s in case.structures))
+
+    problem = build_problem(case, intent)
+    names = [intent.structure_names[objective.region] for objective in problem.objectives]
+    own = problem.owners == names.index(name)
+    assert own.sum() < bulky.voxels.size / 4
+    assert problem.shares[own].sum() == pytest.approx(1, rel=0.03)
+    assert np.average(problem.voxels[own], weights=problem.shares[own]) == pytest.approx(
+        bulky.voxels.mean(), rel=0.03
+    )

@@ -10,7 +10,7 @@ from optimizer.formats.dicom.grid import choose_grid
 from optimizer.formats.dicom.grouping import Bundle
 from optimizer.formats.dicom.references import References
 from optimizer.formats.dicom.structures import StructureSet, structure_set_from, unused_name
-from optimizer.model.case import BODY, Case, Grid, Position, Structure
+from optimizer.model.case import BODY, BULKY_CC, Case, Grid, Position, Structure
 from optimizer.model.contours import Contours
 from optimizer.model.dataset import Dataset, DicomSource
 from optimizer.model.protocol import Role
@@ -98,7 +98,7 @@ def _grid(
     return choose_grid(
         ct.extent_mm(bundle.series),
         ct.spacing_mm(bundle.series),
-        [contours[name] for name in planned],
+        [contours[n] for n in planned if n in targets or contours[n].volume_cc <= BULKY_CC],
         [contours[name] for name in targets],
         list(contours.values()),
         has_outline=outline is not None,

@@ -32,10 +32,10 @@ _DENSEST = 25.0
 """No material is so many times as dense as water."""
 
 
-def read_dataset(source: Member | Path, name: str, label: str | None = None) -> Dataset:
-    """The case gets this `name`. A refusal calls the file `label`, where one is given."""
+def read_dataset(source: Member | Path, name: str) -> Dataset:
+    """The case gets this `name`."""
     member = source if isinstance(source, Member) else file_member(source)
-    member = replace(member, alias=(label := label or member.label))
+    label = member.label
     variables = read_variables(member, _is_needed)
     ct, cst = variables.get("ct"), variables.get("cst")
     if not isinstance(ct, dict) or not isinstance(cst, np.ndarray):
