@@ -1,6 +1,8 @@
 """What PostgreSQL holds. The optimizer's values are kept as versioned records, arrays as files."""
 
 from planning.models.audit import AuditEntry
+from planning.models.credentials import ApiToken, Invitation, PasswordReset
+from planning.models.discarded import Discarded
 from planning.models.imported import ReferenceDose
 from planning.models.job import Job, Status
 from planning.models.landscape import Landscape
@@ -11,11 +13,15 @@ from planning.models.study import Study, StudyMember
 from planning.models.team import Membership, Right, Team, TeamRole
 
 __all__ = [
+    "ApiToken",
     "AuditEntry",
+    "Discarded",
+    "Invitation",
     "Job",
     "Landscape",
     "Machine",
     "Membership",
+    "PasswordReset",
     "Patient",
     "Plan",
     "Protocol",

@@ -21,11 +21,17 @@ class AuditEntry(Frozen):
     team_id = models.BigIntegerField()
     patient_id = models.BigIntegerField(null=True)
     actor = models.TextField()
+    token_id = models.BigIntegerField(null=True)
+    """The API token that the actor came with."""
     action = models.CharField(max_length=16, choices=Action)
     detail = models.TextField()
 
     class Meta:
         ordering = ("-id",)
+        indexes = (
+            models.Index(fields=("team_id", "id")),
+            models.Index(fields=("patient_id", "created_at")),
+        )
 
     def __str__(self) -> str:
         return f"Audit entry {self.pk}"

@@ -26,6 +26,8 @@ class Study(Frozen):
     """None gives each patient their own."""
     machine = models.ForeignKey(Machine, models.PROTECT, related_name="+")
     settings_record = models.JSONField()
+    deleted_count = models.PositiveIntegerField(default=0)
+    """Its patients who have been deleted since."""
     created_by = models.ForeignKey(
         settings.AUTH_USER_MODEL, models.PROTECT, null=True, related_name="+"
     )

@@ -1,10 +1,12 @@
 """Teams, and what each of their roles allows."""
 
+from collections.abc import Iterable
 from enum import Enum
 
 from django.conf import settings
 from django.contrib.postgres.fields import ArrayField
 from django.db import models
+from django.urls import reverse
 
 MAX_NAME_LENGTH = 80
 
@@ -38,6 +40,10 @@ RIGHTS = {
 }
 
 
+def role_titles(roles: Iterable[str]) -> str:
+    return ", ".join(TeamRole(role).label for role in roles)
+
+
 class Team(models.Model):
     name = models.CharField(max_length=MAX_NAME_LENGTH, unique=True)
     allows_self_approval = models.BooleanField(default=False)
@@ -47,6 +53,13 @@ class Team(models.Model):
 
     def __str__(self) -> str:
         return self.name
+
+    def get_absolute_url(self) -> str:
+        return reverse("team", args=[self.pk])
+
+    def admins(self) -> "models.QuerySet[Membership]":
+        """Those who can log in."""
+        return self.memberships.filter(roles__contains=[TeamRole.ADMIN], user__is_active=True)
 
 
 class Membership(models.Model):
@@ -63,3 +76,7 @@ class Membership(models.Model):
 
     def __str__(self) -> str:
         return f"{self.user} in {self.team}"
+
+    @property
+    def role_titles(self) -> str:
+        return role_titles(self.roles)
