@@ -1,19 +1,14 @@
 """What a test may need from outside the checkout."""
 
-import os
 import shutil
 import subprocess
 from pathlib import Path
 
 import pytest
 
-pytest_plugins = ["tests.support.browser", "tests.support.database"]
+from tests.support.needs import skip_unless_ci
 
-
-def _skip_unless_ci(reason):
-    if os.environ.get("CI") == "true":
-        pytest.fail(reason)
-    pytest.skip(reason)
+pytest_plugins = ["tests.support.browser", "tests.support.database", "tests.support.servers"]
 
 
 @pytest.fixture(scope="session")
@@ -21,7 +16,7 @@ def shared_data():
     """Sample patients and reference doses, which are not part of the repository."""
     folder = Path(__file__).resolve().parents[2] / "shared" / "data"
     if not folder.is_dir():
-        _skip_unless_ci("The sample data is not in ../shared/data.")
+        skip_unless_ci("The sample data is not in ../shared/data.")
     return folder
 
 
@@ -30,13 +25,13 @@ def chromium_path():
     for name in ("chromium", "chromium-browser", "google-chrome"):
         if path := shutil.which(name):
             return path
-    return _skip_unless_ci("Chromium is not on PATH.")
+    return skip_unless_ci("Chromium is not on PATH.")
 
 
 @pytest.fixture(scope="session")
 def dciodvfy_errors():
     """Gives the errors that dicom3tools' validator finds in a DICOM file."""
-    program = shutil.which("dciodvfy") or _skip_unless_ci("dciodvfy (dicom3tools) is not on PATH.")
+    program = shutil.which("dciodvfy") or skip_unless_ci("dciodvfy (dicom3tools) is not on PATH.")
 
     def errors(path):
         result = subprocess.run([program, path], capture_output=True, check=False)

@@ -10,7 +10,8 @@ import shutil
 import tempfile
 
 os.environ["BAO_DATA_DIR"] = tempfile.mkdtemp(prefix="bao-tests-")
-os.environ.pop("DATABASE_URL", None)
+for variable in ("DATABASE_URL", "BAO_BROKER_URL", "BAO_STORAGE"):
+    os.environ.pop(variable, None)
 atexit.register(shutil.rmtree, os.environ["BAO_DATA_DIR"], ignore_errors=True)
 
 from bao_site.settings import *  # noqa: E402, F403
