@@ -9,8 +9,9 @@ WITH_MAKE = $(shell setpriv --pdeathsig TERM true 2>/dev/null && echo setpriv --
 run: install
 	@exec $(WITH_MAKE) .venv/bin/bao serve
 
+# A file's tests stay in one process, so that a site which they share starts only once.
 test: .venv/installed-dev
-	.venv/bin/pytest
+	.venv/bin/pytest --numprocesses=auto --maxprocesses=4 --dist=loadfile --durations=10
 
 lint: .venv/installed-dev
 	.venv/bin/ruff check .
