@@ -139,7 +139,7 @@ def storage() -> dict[str, Any]:
         _require_extra("BAO_STORAGE", "boto3", "s3")
         location = (found[2] or "").strip("/")
         options = {"bucket_name": found[1], "location": location, "file_overwrite": False}
-        return {"BACKEND": "storages.backends.s3.S3Storage", "OPTIONS": options}
+        return {"BACKEND": "bao_site.bucket.Bucket", "OPTIONS": options}
     # The folder is not made here: a share that is not mounted must not go unnoticed.
     if named and not (Path(named).is_absolute() and Path(named).is_dir()):
         raise InputError(

@@ -6,8 +6,10 @@ from typing import IO, Any
 
 from django.core.files.storage import FileSystemStorage
 
+from bao_site.checksums import Checksummed
 
-class DurableFolder(FileSystemStorage):
+
+class DurableFolder(Checksummed, FileSystemStorage):
     """A file is on the disk before its row is committed, so a power cut cannot part the two."""
 
     def save(self, name: str | None, content: IO[Any], max_length: int | None = None) -> str:

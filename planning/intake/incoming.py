@@ -19,6 +19,7 @@ from django.core.files.base import ContentFile, File
 from django.core.files.storage import FileSystemStorage, default_storage
 from django.utils import timezone
 
+from bao_site.checksums import with_checksum
 from optimizer.errors import InputError
 from optimizer.formats.sources import MAX_MEMBERS, MAX_UPLOAD_BYTES
 from planning.models.upload import NAME_SUFFIX, delete_if_unused
@@ -121,7 +122,7 @@ def _nameless_file() -> IO[bytes]:
 @contextmanager
 def stored(file: "File[Any]") -> Iterator[str]:
     """Store a file where the workers find it, for the block to write the row that holds it."""
-    path = f"{_FOLDER}/{uuid4().hex}"
+    path = with_checksum(f"{_FOLDER}/{uuid4().hex}", file)
     stem = PurePosixPath(file.name or "").stem
     try:
         with refusing_full_disk():
@@ -155,11 +156,21 @@ def local_path(path: str) -> Iterator[Path]:
         yield Path(f"/dev/fd/{copy.fileno()}")
 
 
+def is_raw(path: str) -> bool:
+    """Whether a stored file is an upload as it came, with whatever names it holds."""
+    return path.startswith(f"{_FOLDER}/")
+
+
+def is_recent(path: str) -> bool:
+    """Whether the row of an uploaded file may still be on its way."""
+    return default_storage.get_modified_time(path) >= timezone.now() - _ORPHAN_AGE
+
+
 def delete_orphans() -> None:
     """A process may be killed between storing a file and writing its row, or before deleting it."""
     with suppress(FileNotFoundError):
         for name in default_storage.listdir(_FOLDER)[1]:
             path = f"{_FOLDER}/{name}"
             with suppress(FileNotFoundError):
-                if default_storage.get_modified_time(path) < timezone.now() - _ORPHAN_AGE:
+                if not is_recent(path):
                     delete_if_unused(path.removesuffix(NAME_SUFFIX))
