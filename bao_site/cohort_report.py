@@ -27,6 +27,7 @@ def cohort_html(cohort: Cohort, description: str, warnings: Iterable[str] = ()) 
 def _section(cohort: Cohort, table: CohortTable) -> Iterator[str]:
     yield f"<h2>{escape(table.title)}</h2>"
     yield html_table(means_grid(cohort, table))
+    yield from tagged("p", table.notes)
     yield html_table(differences_grid(cohort, table))
     yield "<p>A line joins the plans of one patient, and a bar marks a mean.</p>"
     yield f'<div class="figures">{"".join(_figure(cohort, row) for row in table.rows)}</div>'

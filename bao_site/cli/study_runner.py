@@ -124,6 +124,7 @@ def _report(cohort: Cohort, description: str, warnings: Sequence[str]) -> Iterat
     for table in cohort.tables:
         yield _table(means_grid(cohort, table))
         yield _table(differences_grid(cohort, table))
+        yield output.lines(table.notes)
     yield METHOD
     yield output.lines(warnings, "Warning for ")
 

@@ -70,6 +70,8 @@ class CohortRow:
 class CohortTable:
     title: str
     rows: tuple[CohortRow, ...]
+    notes: tuple[str, ...] = ()
+    """Definitions, to be shown with it."""
 
 
 @dataclass(frozen=True)
@@ -137,7 +139,7 @@ def _pool(
                 for table, own in zip(tables, places, strict=True)
             )
             rows.append(_cohort_row(kind, values, pairs))
-    return CohortTable(tables[0].title, tuple(rows))
+    return CohortTable(tables[0].title, tuple(rows), tables[0].notes)
 
 
 def _spread(rows: Sequence[Row], label: str, places: list[int], width: int) -> _Values:

@@ -77,7 +77,8 @@ def cohort_xlsx(cohort: Cohort) -> bytes:
 
 
 def _notes(cohort: Cohort) -> tuple[str, ...]:
-    return (*cohort.notes, ROBUST_MEANING, METHOD, RESEARCH_NOTICE)
+    definitions = (note for table in cohort.tables for note in table.notes)
+    return (*cohort.notes, ROBUST_MEANING, *definitions, METHOD, RESEARCH_NOTICE)
 
 
 def _difference_cells(cohort: Cohort, difference: Difference) -> tuple[Cell, ...]:

@@ -117,6 +117,7 @@ def _section(cohort: Cohort, table: CohortTable) -> dict[str, Any]:
     return {
         "title": table.title,
         "means": means_grid(cohort, table),
+        "notes": table.notes,
         "differences": differences_grid(cohort, table),
         "metrics": [
             {

@@ -10,6 +10,7 @@ from django.test import Client
 from django.test.utils import CaptureQueriesContext
 from openpyxl import load_workbook
 
+from optimizer.analysis.indices import HOMOGENEITY_MEANING
 from planning import jobs, studies
 from planning.models import AuditEntry, Patient, Run, Status, Study, Team
 from tests.web.cohort import other_patient
@@ -63,6 +64,9 @@ def test_the_result_and_its_exports(cohort, tape, team, user, user_client):
         io.BytesIO(user_client.get(f"/api/studies/{study.pk}/export.xlsx").content)
     )
     assert len(book.sheetnames) >= 3
+    assert HOMOGENEITY_MEANING in page
+    for notes in (cells, result["tables"][1]["notes"], [note for (note,) in book["Notes"].values]):
+        assert HOMOGENEITY_MEANING in notes
     actions = AuditEntry.objects.filter(detail=f"Study {study.pk}").values_list("action", flat=True)
     assert sorted(actions) == ["export", "export", "view", "view"]
 
