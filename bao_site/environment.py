@@ -12,6 +12,7 @@ from typing import Any
 import dj_database_url
 from platformdirs import user_data_path
 
+from bao_site import exposure
 from optimizer.errors import InputError
 from optimizer.search.pool import MAX_WORKERS
 
@@ -22,6 +23,7 @@ EMBEDDED_NAME = "bao"  # of the embedded server's database, and of its owner
 EMBEDDED_PORT = 5432  # only names the socket file: the embedded server has no TCP port
 
 _DAY_S = 86_400
+_KEY_LENGTH, _KEY_VARIETY = 50, 5  # what Django's check of a deployment asks for
 
 
 def data_dir() -> Path:
@@ -53,18 +55,26 @@ def stall_s() -> int:
     return _whole_number("BAO_STALL_S", highest=_DAY_S) or 900
 
 
+def idle_minutes() -> int:
+    return _whole_number("BAO_IDLE_MINUTES", lowest=2, highest=24 * 60) or 30
+
+
 def check() -> None:
     """Refuse any bad value, before anything is made."""
     for read in (pool_size, max_queued_runs, lease_s, stall_s, database, redis_url, storage):
         read()
+    for read in (idle_minutes, _given_key, exposure.bind_address, exposure.trusted_proxy):
+        read()
 
 
-def _whole_number(variable: str, highest: int) -> int | None:
+def _whole_number(variable: str, highest: int, lowest: int = 1) -> int | None:
     text = os.environ.get(variable, "").strip()
     if not text:
         return None
-    if not (text.isdecimal() and 1 <= int(text) <= highest):
-        raise InputError(f"{variable} must be a whole number from 1 to {highest}, not {text!r}.")
+    if not (text.isdecimal() and lowest <= int(text) <= highest):
+        raise InputError(
+            f"{variable} must be a whole number from {lowest} to {highest}, not {text!r}."
+        )
     return int(text)
 
 
@@ -155,13 +165,34 @@ def _require_extra(variable: str, package: str, extra: str) -> None:
 
 def temporary_dir(data: Path) -> Path:
     """For uploads on their way in. `bao serve` empties it as it starts."""
+    data.mkdir(mode=0o700, parents=True, exist_ok=True)
     folder = data / "bao.tmp"
     folder.mkdir(mode=0o700, exist_ok=True)
     return folder
 
 
+def _given_key() -> str | None:
+    key, file = os.environ.get("BAO_SECRET_KEY", ""), os.environ.get("BAO_SECRET_KEY_FILE", "")
+    if key and file:
+        raise InputError("Set BAO_SECRET_KEY or BAO_SECRET_KEY_FILE, not both.")
+    if not (key or file):
+        return None
+    try:
+        key = (key or Path(file).read_text(errors="replace")).strip()
+    except OSError as error:
+        raise InputError(f"BAO_SECRET_KEY_FILE cannot be read ({error.strerror}).") from error
+    if len(key) < _KEY_LENGTH or len(set(key)) < _KEY_VARIETY:
+        raise InputError(
+            f"The key in BAO_SECRET_KEY{'_FILE' if file else ''} must have {_KEY_LENGTH} random "
+            "characters or more; make one with: openssl rand -hex 32"
+        )
+    return key
+
+
 def secret_key(data: Path) -> str:
-    """This installation's key, made on first use."""
+    """The key that the environment gives, or else this installation's own, made on first use."""
+    if given := _given_key():
+        return given
     file = data / "secret_key"
     if not file.exists():
         data.mkdir(mode=0o700, parents=True, exist_ok=True)

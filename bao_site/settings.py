@@ -1,10 +1,11 @@
-"""Django's settings. docs/operations.md lists the environment variables behind them."""
+"""Django's settings. docs/operations.md and docs/install.md list the variables behind them."""
 
+from datetime import timedelta
 from importlib.resources import files
 
 import django_stubs_ext
 
-from bao_site import environment
+from bao_site import environment, exposure
 
 django_stubs_ext.monkeypatch()  # lets annotations subscript Django's generic classes
 
@@ -16,14 +17,26 @@ BAO_MAX_QUEUED_RUNS = environment.max_queued_runs()
 BAO_LEASE_S = environment.lease_s()
 BAO_STALL_S = environment.stall_s()
 BAO_BROKER_URL = environment.redis_url()
+BAO_IDLE_MINUTES = environment.idle_minutes()
 
 DEBUG = False
 SECRET_KEY = environment.secret_key(BAO_DATA_DIR)
-ALLOWED_HOSTS = ["127.0.0.1", "localhost"]
 ROOT_URLCONF = "bao_site.urls"
 WSGI_APPLICATION = "bao_site.wsgi.application"
 
+# Which requests came by TLS, and from where, is settled before Django: see launch/web.py.
+if _public := exposure.public_address():
+    ALLOWED_HOSTS = [_public.host]
+    CSRF_TRUSTED_ORIGINS = [_public.url]
+    SECURE_SSL_HOST = _public.authority
+    SECURE_SSL_REDIRECT = SESSION_COOKIE_SECURE = CSRF_COOKIE_SECURE = True
+    SECURE_HSTS_SECONDS = 365 * 86_400
+    SECURE_HSTS_INCLUDE_SUBDOMAINS = SECURE_HSTS_PRELOAD = True
+else:
+    ALLOWED_HOSTS = [exposure.own_address(), "localhost"]
+
 INSTALLED_APPS = [
+    "axes",
     "django.contrib.auth",
     "django.contrib.contenttypes",
     "django.contrib.humanize",
@@ -39,17 +52,21 @@ INSTALLED_APPS = [
 ]
 
 MIDDLEWARE = [
+    "bao_site.middleware.health_at_any_address",
     "django.middleware.security.SecurityMiddleware",
     "bao_site.middleware.content_security_policy",
     "whitenoise.middleware.WhiteNoiseMiddleware",
+    "bao_site.middleware.no_store",
     "django.contrib.sessions.middleware.SessionMiddleware",
     "django.middleware.common.CommonMiddleware",
     "django.middleware.csrf.CsrfViewMiddleware",
     "django.contrib.auth.middleware.AuthenticationMiddleware",
     "django.contrib.auth.middleware.LoginRequiredMiddleware",
     "django.contrib.messages.middleware.MessageMiddleware",
+    "bao_site.logins.end_when_idle",
     "django.middleware.clickjacking.XFrameOptionsMiddleware",
     "django_htmx.middleware.HtmxMiddleware",
+    "axes.middleware.AxesMiddleware",
 ]
 
 TEMPLATES = [
@@ -99,6 +116,20 @@ AUTH_PASSWORD_VALIDATORS = [
     {"NAME": f"django.contrib.auth.password_validation.{name}Validator"}
     for name in ("UserAttributeSimilarity", "MinimumLength", "CommonPassword", "NumericPassword")
 ]
+
+SESSION_EXPIRE_AT_BROWSER_CLOSE = True
+SESSION_COOKIE_AGE = 2 * 86_400  # of its row, which must outlast the longest idle time
+
+AUTHENTICATION_BACKENDS = ["bao_site.logins.ThrottledPasswords"]
+AXES_FAILURE_LIMIT = 5
+AXES_COOLOFF_TIME = timedelta(minutes=15)
+# By name alone anybody could lock a colleague out; by address alone, a whole ward behind one.
+AXES_LOCKOUT_PARAMETERS = [["username", "ip_address"]]
+AXES_LOCKOUT_TEMPLATE = "locked_out.html"
+AXES_RESET_ON_SUCCESS = True
+AXES_RESET_COOL_OFF_ON_FAILURE_DURING_LOCKOUT = False
+AXES_DISABLE_ACCESS_LOG = True  # the audit trail has the logins
+AXES_SENSITIVE_PARAMETERS = ["username", "next"]  # a password typed too soon; a search
 
 LANGUAGE_CODE = "en-gb"
 USE_I18N = False

@@ -1,8 +1,10 @@
 from django.urls import include, path
 
 from bao_site.health import healthz
+from bao_site.logins import still_logged_in
 
 urlpatterns = [
     path("healthz", healthz, name="healthz"),
+    path("session/", still_logged_in, name="session"),
     path("", include("planning.urls")),
 ]

@@ -12,7 +12,7 @@ def add_parser(subparsers: "argparse._SubParsersAction[argparse.ArgumentParser]"
         "serve",
         help="start the site, its workers and its database",
         description="Start the site on 127.0.0.1, with its workers and its database.",
-        epilog=f"Reads BAO_PORT (8000), {_SHARED}.",
+        epilog=f"Reads BAO_PORT (8000), BAO_PUBLIC_URL, BAO_BIND, {_SHARED}.",
     )
     parser.add_argument(
         "--no-workers", action="store_true", help="leave all jobs to bao worker, here or elsewhere"

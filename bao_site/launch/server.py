@@ -16,15 +16,13 @@ from pathlib import Path
 from django.core.management import call_command
 from django.db import connection
 
-from bao_site import environment
+from bao_site import environment, exposure
 from bao_site.launch import installation
 from bao_site.launch.postgres import embedded_postgres, stop_postgres
 from bao_site.launch.supervisor import Service, interrupt_on_signals, keep_running, say
 from bao_site.launch.web import start_site
 from bao_site.launch.worker import worker_service
 from optimizer.errors import InputError
-
-_HOST = "127.0.0.1"
 
 
 def serve(queues: Sequence[str]) -> None:
@@ -46,7 +44,7 @@ def _start(stack: ExitStack, data: Path, port: int, queues: Sequence[str]) -> li
     listener = stack.enter_context(socket.socket())
     listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
     with _explain_port(port):
-        listener.bind((_HOST, port))
+        listener.bind((exposure.bind_address(), port))
     say(f"Starting BAO Planner with the data in {data}")
     installation.use_temporary_folder(environment.temporary_dir(data))
 
@@ -89,8 +87,10 @@ def _how_to_log_in(data: Path, port: int, new_password: str | None) -> str:
         login = f"  Password: {new_password}\n\nThe password is shown only this once."
     else:
         login = "\nLog in as before: the password was shown at the first start."
+    public = exposure.public_address()
+    address = public.url if public else f"http://{exposure.own_address()}:{port}"
     return (
-        f"\n  Address:  http://{_HOST}:{port}/\n  Username: {installation.ADMIN}\n"
+        f"\n  Address:  {address}/\n  Username: {installation.ADMIN}\n"
         f"{login} To set a new one:\n  {reset}\n"
     )
 
@@ -104,7 +104,7 @@ def _wait_until_ready(services: list[Service], port: int, parts: set[str]) -> No
 
 
 def _answers_with(parts: set[str], port: int) -> bool:
-    site = HTTPConnection(_HOST, port, timeout=2)
+    site = HTTPConnection(exposure.own_address(), port, timeout=2)
     try:
         site.request("GET", "/healthz")
         return parts.isdisjoint(json.load(site.getresponse())["missing"])
@@ -119,6 +119,8 @@ def _explain_port(port: int) -> Iterator[None]:
     try:
         yield
     except OSError as error:
+        if error.errno == errno.EADDRNOTAVAIL:
+            raise InputError("BAO_BIND is not an address of this computer.") from error
         reason = (
             "is in use" if error.errno == errno.EADDRINUSE else f"cannot be used ({error.strerror})"
         )

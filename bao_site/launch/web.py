@@ -4,12 +4,15 @@ import resource
 import socket
 import sys
 from contextlib import suppress
+from typing import Any
 
 import waitress
 
+from bao_site import exposure
 from bao_site.launch.children import Process, end_with_parent, start_module
 
 _PART_HEADER_BYTES = 2048
+_CONNECTIONS = 1000  # A browser keeps up to six open, so waitress's 100 are taken by 17 people.
 
 
 def start_site(listener: socket.socket) -> Process:
@@ -19,11 +22,14 @@ def start_site(listener: socket.socket) -> Process:
 def _serve(descriptor: int) -> None:
     end_with_parent()
     from django.conf import settings
+    from django.db import connections
 
     from bao_site.wsgi import application  # sets Django up, which importing this module must not
     from optimizer.formats.dataset import MAX_UPLOAD_BYTES
 
-    # Django holds every file of an upload open.
+    # Each thread keeps its connection: making one takes longer than answering a poll.
+    connections.settings["default"].update(CONN_MAX_AGE=600, CONN_HEALTH_CHECKS=True)
+    # Each visitor's connection is an open file, and may have two more as buffers.
     with suppress(ValueError):
         _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
         resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))
@@ -32,9 +38,18 @@ def _serve(descriptor: int) -> None:
         application,
         sockets=[socket.socket(fileno=descriptor)],
         threads=8,
+        connection_limit=_CONNECTIONS,
         asyncore_use_poll=True,  # select() fails once 1,024 files are open
         max_request_body_size=MAX_UPLOAD_BYTES + headers_bytes,
+        **_proxy_options(),
     )
+
+
+def _proxy_options() -> dict[str, Any]:
+    """Waitress drops these headers from anybody else, and reads only the proxy's own entry."""
+    if not (proxy := exposure.trusted_proxy()):
+        return {}
+    return {"trusted_proxy": proxy, "trusted_proxy_headers": "x-forwarded-for x-forwarded-proto"}
 
 
 if __name__ == "__main__":

@@ -94,6 +94,7 @@ function send() {
   request.responseType = "json";
   request.upload.addEventListener("progress", ({ loaded, total }) => {
     progress.value = loaded / total;
+    dispatchEvent(new Event("bao:activity")); // a long upload must not end in a logout
     sending.querySelector(".note").textContent =
       loaded < total ? `${size(loaded)} of ${size(total)} sent` : "Storing…";
   });

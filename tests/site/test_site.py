@@ -10,6 +10,7 @@ from dramatiq_postgres.django.models import Job
 
 from bao_site import environment
 from bao_site.launch.children import wait_until
+from bao_site.queues import QUEUES
 
 
 @pytest.mark.django_db
@@ -31,7 +32,7 @@ def test_a_message_reaches_the_tests_database():
 
 def test_every_queue_of_an_actor_has_a_worker():
     import_module("planning.tasks")
-    assert dramatiq.get_broker().get_declared_queues() == set(environment.QUEUES)
+    assert dramatiq.get_broker().get_declared_queues() == set(QUEUES)
 
 
 @pytest.mark.django_db
