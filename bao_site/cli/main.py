@@ -12,7 +12,7 @@ import sys
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
-from bao_site.cli import commission, dvh, field, inspect, manage, plan, serve, study
+from bao_site.cli import backup, commission, dvh, field, inspect, manage, plan, serve, study
 from bao_site.cli.output import note
 from optimizer import __version__
 from optimizer.errors import InputError
@@ -26,6 +26,7 @@ _COMMANDS = (
     field,
     dvh,
     commission,
+    backup,
     manage,
 )
 _BAD_INPUT, _INTERRUPTED, _PIPE_CLOSED = 2, 130, 141

@@ -64,6 +64,11 @@ def set_up_django() -> None:
 
 def check_broker_and_storage() -> None:
     """Make sure that they answer. Their errors are not quoted, as they may hold a password."""
+    check_broker()
+    check_storage()
+
+
+def check_broker() -> None:
     try:
         if client := getattr(dramatiq.get_broker(), "client", None):
             client.ping()
@@ -71,6 +76,9 @@ def check_broker_and_storage() -> None:
         raise InputError(
             f"The BAO_BROKER_URL server cannot be used ({type(error).__name__})."
         ) from error
+
+
+def check_storage() -> None:
     try:
         default_storage.delete(default_storage.save("probe", ContentFile(b"")))
     except Exception as error:
@@ -87,8 +95,9 @@ def use_temporary_folder(folder: Path) -> None:
     os.environ["TMPDIR"] = str(folder)
 
 
-def manage(arguments: list[str]) -> None:
-    """Run a Django command, starting the embedded database unless `bao serve` has."""
+@contextmanager
+def opened() -> Iterator[None]:
+    """Django on the installation, starting the embedded database unless `bao serve` has."""
     data = environment.data_dir()
     embedded = environment.database_is_embedded()
     with ExitStack() as stack:
@@ -99,6 +108,24 @@ def manage(arguments: list[str]) -> None:
         if stack.enter_context(claim(data)) and embedded:
             stack.enter_context(running_postgres(data))
         set_up_django()
+        yield
+
+
+@contextmanager
+def taken() -> Iterator[None]:
+    """Django on a data folder that nothing else uses. An embedded database is made if need be."""
+    data = environment.data_dir()
+    with ExitStack() as stack:
+        if not stack.enter_context(claim(data)):
+            raise InputError(f"{data} is in use; set BAO_DATA_DIR to a new folder.")
+        if environment.database_is_embedded():
+            stack.enter_context(running_postgres(data))
+        set_up_django()
+        yield
+
+
+def manage(arguments: list[str]) -> None:
+    with opened():
         execute_from_command_line(["bao manage", *arguments])
 
 

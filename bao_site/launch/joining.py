@@ -7,11 +7,9 @@ from pathlib import Path
 
 from django.core.files.storage import default_storage
 from django.db import Error, connection
-from django.db.migrations.loader import MigrationLoader
-from django.db.migrations.recorder import MigrationRecorder
 
 from bao_site import environment
-from bao_site.launch import installation
+from bao_site.launch import installation, migrations
 from bao_site.launch.postgres import has_cluster
 from bao_site.launch.supervisor import interrupt_on_signals, keep_running, say
 from bao_site.launch.worker import worker_service
@@ -32,8 +30,8 @@ def join(queues: Sequence[str]) -> None:
     with suppress(KeyboardInterrupt), ExitStack() as stack:
         _take_temporary_folder(stack, data)
         installation.set_up_django()
-        known = set(MigrationLoader(None).disk_migrations)
-        _check_migrations(known)
+        known = migrations.known()
+        migrations.check(known)
         installation.check_broker_and_storage()
         _check_same_storage()
         services = [stack.enter_context(worker_service(queue)) for queue in queues]
@@ -49,25 +47,9 @@ def _take_temporary_folder(stack: ExitStack, data: Path) -> None:
     installation.use_temporary_folder(data / f"{name}.tmp")
 
 
-def _check_migrations(known: set[tuple[str, str]]) -> None:
-    applied = set(MigrationRecorder(connection).applied_migrations())
-    if not applied:
-        raise InputError("The database holds no installation; start bao serve on it first.")
-    if ahead := applied - known:
-        raise InputError(
-            f"The database has the migration {'.'.join(min(ahead))}, which this code lacks; "
-            "install the site's release of BAO Planner on this host."
-        )
-    if behind := known - applied:
-        raise InputError(
-            f"This code has the migration {'.'.join(min(behind))}, which the database lacks; "
-            "upgrade the site and start bao serve first."
-        )
-
-
-def _watch_migrations(known: set[tuple[str, str]]) -> None:
+def _watch_migrations(known: set[migrations.Key]) -> None:
     try:
-        _check_migrations(known)
+        migrations.check(known)
     except Error:  # The workers wait for the database to come back.
         connection.close()
 

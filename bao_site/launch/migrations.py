@@ -1,0 +1,34 @@
+"""Whether this code and the database are of one release. It needs Django set up."""
+
+from django.db import connection
+from django.db.migrations.loader import MigrationLoader
+from django.db.migrations.recorder import MigrationRecorder
+
+from optimizer.errors import InputError
+
+Key = tuple[str, str]
+
+
+def known() -> set[Key]:
+    return set(MigrationLoader(None).disk_migrations)
+
+
+def applied(in_code: set[Key]) -> set[Key]:
+    """Those of the database. It is refused if it is empty, or newer than the code."""
+    found = set(MigrationRecorder(connection).applied_migrations())
+    if not found:
+        raise InputError("The database holds no installation; start bao serve on it first.")
+    if ahead := found - in_code:
+        raise InputError(
+            f"The database has the migration {'.'.join(min(ahead))}, which this code lacks; "
+            "install the site's release of BAO Planner on this host."
+        )
+    return found
+
+
+def check(in_code: set[Key]) -> None:
+    if behind := in_code - applied(in_code):
+        raise InputError(
+            f"This code has the migration {'.'.join(min(behind))}, which the database lacks; "
+            "upgrade the site and start bao serve first."
+        )
