@@ -21,10 +21,7 @@ class Discreet(logging.Formatter):
         if hasattr(record, "request"):
             record.msg, record.args = _outcome(record), None
         elif record.name == "waitress":
-            record.msg, record.args = (
-                re.sub(r" /.*", " a page", record.getMessage(), flags=re.S),
-                None,
-            )
+            record.msg, record.args = re.sub(r"(?s) /.*", " a page", record.getMessage()), None
         return super().format(record)
 
     def formatException(self, ei: Any) -> str:  # noqa: N802 - logging's name
