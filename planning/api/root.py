@@ -15,7 +15,18 @@ from ninja.security import HttpBasicAuth, SessionAuth
 
 import optimizer
 from optimizer.errors import InputError
-from planning.api import exploration, exports, library, operations, patients, review, runs, studies
+from planning.api import (
+    discussion,
+    exploration,
+    exports,
+    library,
+    operations,
+    patients,
+    review,
+    runs,
+    sharing,
+    studies,
+)
 
 
 class Password(HttpBasicAuth):
@@ -50,7 +61,18 @@ api = NinjaAPI(
     auth=[Password(), Session()],
     docs=DocsInTheSite(),
 )
-for module in (patients, runs, review, exploration, exports, studies, library, operations):
+for module in (
+    patients,
+    runs,
+    review,
+    discussion,
+    sharing,
+    exploration,
+    exports,
+    studies,
+    library,
+    operations,
+):
     api.add_router("", module.router)
 
 

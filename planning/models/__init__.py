@@ -3,22 +3,26 @@
 from planning.models.audit import AuditEntry
 from planning.models.credentials import ApiToken, Invitation, PasswordReset
 from planning.models.discarded import Discarded
+from planning.models.discussion import Comment, ReviewRequest, SignOff
 from planning.models.imported import ReferenceDose
 from planning.models.job import Job, Status
 from planning.models.landscape import Landscape
 from planning.models.library import Machine, Protocol
 from planning.models.patient import Patient, Structure, Upload
 from planning.models.run import Plan, Run, RunEvent
+from planning.models.sharing import Link, Share
 from planning.models.study import Study, StudyMember
 from planning.models.team import Membership, Right, Team, TeamRole
 
 __all__ = [
     "ApiToken",
     "AuditEntry",
+    "Comment",
     "Discarded",
     "Invitation",
     "Job",
     "Landscape",
+    "Link",
     "Machine",
     "Membership",
     "PasswordReset",
@@ -26,9 +30,12 @@ __all__ = [
     "Plan",
     "Protocol",
     "ReferenceDose",
+    "ReviewRequest",
     "Right",
     "Run",
     "RunEvent",
+    "Share",
+    "SignOff",
     "Status",
     "Structure",
     "Study",

@@ -17,6 +17,7 @@ from planning.report import histogram, slices
 from planning.report.paper import MUTED, Paper, new_paper
 from planning.review.comparison import Review
 from planning.review.provenance import format_angles, format_point, run_facts
+from planning.sharing.sign_offs import listed
 from planning.templatetags.bao import fmo, percent, shift_range
 
 _MOST_COLUMNS = 4
@@ -170,11 +171,11 @@ def _sign_offs(paper: Paper, review: Review) -> None:
         return
     paper.heading("Sign-off")
     reasons = []
-    with paper.grid([3, 2, 3, 3], ["Plan", "Decision", "By", "On"]) as table:
+    with paper.grid([3, 3, 3, 3], ["Plan", "Decision", "By", "On"]) as table:
         for title, row in plans:
-            sign_offs = row.sign_offs.select_related("user").order_by("created_at")
+            sign_offs = listed().filter(plan=row)
             for each in sign_offs:
-                decision = "Approved" if each.is_approved else "Rejected"
+                decision = each.decision + " (superseded)" * each.is_superseded
                 table.row([title, decision, str(each.user), _moment(each.created_at)])
                 # Outside the table, whose rows cannot run over the end of a page.
                 reasons += [f"{title}, {decision.lower()} by {each.user}: {each.reason}"] * bool(

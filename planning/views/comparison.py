@@ -30,7 +30,7 @@ def comparison_page(request: HttpRequest, run_id: int) -> HttpResponse:
     selection = select_run(request, run, beam_count)
     context = {"run": run, "patient": run.patient, "beam_count": beam_count}
     if selection.rows:
-        context |= _context(requested_review(request, selection, beam_count))
+        context |= _context(request, requested_review(request, selection, beam_count))
         audit.record(request, audit.Action.VIEW, run.patient, f"Comparison of run {run.pk}")
     return render(request, "comparison/page.html", context)
 
@@ -40,12 +40,18 @@ def comparison_page(request: HttpRequest, run_id: int) -> HttpResponse:
 def compare_page(request: HttpRequest, patient_id: int) -> HttpResponse:
     patient = access.get_compared_patient(request, patient_id)
     try:
-        review = requested_review(request, requested_selection(request, patient))
+        selection = requested_selection(request, patient)
+        access.require_whole_link(request, selection.query)
+        review = requested_review(request, selection)
     except InputError as error:
+        if access.link_of(request):
+            raise Http404 from None
         return refusal(request, patient, error)
     detail = f"Comparison of {review.selection.audit_name}"
     audit.record(request, audit.Action.VIEW, patient, detail)
-    return render(request, "comparison/page.html", {"patient": patient, **_context(review)})
+    return render(
+        request, "comparison/page.html", {"patient": patient, **_context(request, review)}
+    )
 
 
 def requested_selection(request: HttpRequest, patient: Patient) -> Selection:
@@ -70,7 +76,7 @@ def refusal(request: HttpRequest, patient: Patient, error: InputError) -> HttpRe
     return render(request, "comparison/page.html", context, status=400)
 
 
-def _context(review: Review) -> dict[str, Any]:
+def _context(request: HttpRequest, review: Review) -> dict[str, Any]:
     return {
         "review": review,
         "verdict": review.verdict,
@@ -79,19 +85,20 @@ def _context(review: Review) -> dict[str, Any]:
         "colours": review.colours,
         "windows": CT_WINDOWS,
         "bases": [(run, run_facts(review, run), list(weight_rows(run))) for run in review.runs],
-        "setup": _setup(review),
+        "setup": _setup(request, review),
     }
 
 
-def _setup(review: Review) -> dict[str, Any]:
+def _setup(request: HttpRequest, review: Review) -> dict[str, Any]:
     """For static/bao/comparison.js."""
 
-    def url(name: str, query: str) -> str:
-        return f"{reverse(name, args=[review.patient.pk])}?{query}"
+    def url(name: str, query: str = "") -> str:
+        parts = filter(None, [query, access.link_query(request)])
+        return f"{reverse(name, args=[review.patient.pk])}?{'&'.join(parts)}".removesuffix("?")
 
     judged = {dose.structure for dose in review.judged_structures}
     return {
-        "anatomy_url": reverse("anatomy", args=[review.patient.pk]),
+        "anatomy_url": url("anatomy"),
         "spot_url": url("goal-spot", review.selection.query),
         "entries": [
             {

@@ -53,6 +53,7 @@ def beams_eye(request: HttpRequest, patient_id: int) -> HttpResponse:
 @never_cache
 def goal_spot(request: HttpRequest, patient_id: int) -> HttpResponse:
     selection = _selection(request, patient_id)
+    access.require_whole_link(request, selection.query)
     if (goal := whole_number(request, "goal")) is None:
         raise Http404
     try:
@@ -68,10 +69,10 @@ def report(request: HttpRequest, patient_id: int) -> HttpResponse:
         review = requested_review(request, requested_selection(request, patient))
     except InputError as error:
         return refusal(request, patient, error)
-    return report_response(request, review, _point_mm(request.GET.get("at", "")))
+    return report_response(request, review, parse_point_mm(request.GET.get("at", "")))
 
 
-def _point_mm(text: str) -> Point | None:
+def parse_point_mm(text: str) -> Point | None:
     """As static/bao/view-state.js writes it."""
     if not (match := re.fullmatch("_".join([r"(-?[0-9]{1,5}(?:\.[0-9]{1,9})?)"] * 3), text)):
         return None

@@ -1,0 +1,60 @@
+// The forms under `data-sharing`, which htmx sends, and the pins of comments.
+
+import { element } from "./element.js";
+import { formatSigned } from "./format.js";
+
+const REFUSALS = {
+  0: "The server does not answer. Send this again in a moment.",
+  403: "You may no longer do this. Copy your text, and reload the page.",
+  404: "This is no longer there. Copy your text, and reload the page.",
+};
+const FAILURE = "The server could not do this. Send it again, or ask an admin.";
+
+let crosshairMm = null;
+
+function showCrosshair() {
+  if (!crosshairMm) return;
+  const text = `${crosshairMm.map((mm) => formatSigned(mm)).join(", ")} mm`;
+  for (const place of document.querySelectorAll("[data-crosshair]")) place.textContent = text;
+}
+
+document.addEventListener("bao:point", ({ detail }) => {
+  crosshairMm = detail.point_mm;
+  showCrosshair();
+});
+document.addEventListener("htmx:afterSettle", showCrosshair);
+
+document.addEventListener("htmx:configRequest", ({ detail: { elt, formData } }) => {
+  if (!elt.closest("[data-sharing]")) return;
+  elt.querySelector(".refusal").replaceChildren();
+  if (formData.has("view")) formData.set("view", location.search);
+  if (formData.has("at") && crosshairMm) formData.set("at", crosshairMm.map((mm) => mm.toFixed(2)).join("_"));
+});
+
+// On the way down, so that site.js does not take a refusal for a server that is away.
+document.addEventListener(
+  "htmx:afterRequest",
+  (event) => {
+    const { xhr, successful, requestConfig: { elt: form } } = event.detail;
+    if (!form.closest("[data-sharing]")) return;
+    event.stopPropagation();
+    form.querySelector("button").disabled = false;
+    if (successful) return;
+    form.querySelector(".refusal").replaceChildren(element("p", { class: "notice error" }, REFUSALS[xhr.status] ?? FAILURE));
+  },
+  true,
+);
+
+document.addEventListener("click", async ({ target }) => {
+  const { pin, plan, copyLink } = target.dataset;
+  if (pin) {
+    const detail = { point_mm: pin.split("_").map(Number), plan_id: plan };
+    document.dispatchEvent(new CustomEvent("bao:goto", { detail }));
+  } else if (copyLink !== undefined) {
+    const address = document.getElementById("link-address");
+    address.select();
+    // There is no clipboard over plain HTTP, and a browser may refuse it.
+    const isCopied = await navigator.clipboard?.writeText(address.value).then(() => true, () => false);
+    target.textContent = isCopied ? "Copied" : "Press Ctrl+C";
+  }
+});
