@@ -12,6 +12,7 @@ from django.shortcuts import get_object_or_404
 
 from optimizer.analysis.cohort import Cohort, study_cohort
 from optimizer.errors import InputError
+from optimizer.formats.arrays import fingerprint
 from optimizer.formats.records import to_record
 from optimizer.formats.spreadsheets import cohort_csv, cohort_xlsx
 from optimizer.model import plan as model
@@ -29,6 +30,7 @@ from planning.models import (
     StudyMember,
     Team,
 )
+from planning.models.search import holding_words
 from planning.transfers import attachment, file_stem
 
 EXPORTS = {"csv": cohort_csv, "xlsx": cohort_xlsx}
@@ -36,11 +38,11 @@ EXPORTS = {"csv": cohort_csv, "xlsx": cohort_xlsx}
 TWICE = "It has the same data as another patient of this study, and would count twice."
 
 
-def visible(request: HttpRequest) -> QuerySet[Study]:
+def visible(request: HttpRequest, search: str = "") -> QuerySet[Study]:
     """The studies of the reader's teams, each with only the members whom the reader may see."""
     members = StudyMember.objects.filter(patient__in=access.patients(request))
     return (
-        Study.objects.filter(team__in=access.teams(request))
+        holding_words(Study.objects.filter(team__in=access.teams(request)), "name", search)
         .select_related("team", "protocol", "machine", "created_by")
         .prefetch_related(Prefetch("members", members.select_related("patient", "run__patient")))
     )
@@ -113,14 +115,16 @@ def _members(study: Study, patients: Sequence[Patient]) -> list[StudyMember]:
     for patient in dict.fromkeys(patients):
         member = StudyMember(study=study, patient=patient)
         members.append(member)
-        if patient.case_sha256 in planned:
+        # Renamed structures or new UIDs make another patient of the same anatomy.
+        anatomy = fingerprint(patient.load_case())
+        if anatomy in planned:
             member.refusal = TWICE
             continue
         try:
             member.run = runs.draft_run(
                 patient, study.settings, study.created_by, study.protocol, study.machine
             )
-            planned.add(patient.case_sha256)
+            planned.add(anatomy)
         except InputError as error:
             member.refusal = str(error)
     return members

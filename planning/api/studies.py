@@ -69,9 +69,9 @@ class ResultOut(Schema):
 
 @router.get("/studies", response=list[StudyOut], operation_id="list_studies")
 @paginate(Paging)
-def list_studies(request: HttpRequest) -> QuerySet[Study]:
-    """Newest first."""
-    return studies.visible(request)
+def list_studies(request: HttpRequest, q: str = "") -> QuerySet[Study]:
+    """Newest first. `q` keeps those whose name holds each of its words."""
+    return studies.visible(request, q)
 
 
 @router.post("/studies", response={202: StudyDetail}, operation_id="start_study")

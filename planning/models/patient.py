@@ -13,6 +13,7 @@ from optimizer.model.case import BODY, Case
 from optimizer.model.dataset import DicomSource
 from optimizer.model.protocol import Intent, Region, Role
 from planning.models.library import Protocol
+from planning.models.search import holding_words
 from planning.models.team import Team
 from planning.models.upload import MAX_LABEL_LENGTH, Upload
 
@@ -98,10 +99,7 @@ class Patient(models.Model):
 
 
 def labelled(patients: models.QuerySet[Patient], search: str) -> models.QuerySet[Patient]:
-    """Those whose label holds every word of the search."""
-    for word in search.replace("\0", " ").split()[:MAX_LABEL_LENGTH]:
-        patients = patients.filter(label__icontains=word)
-    return patients
+    return holding_words(patients, "label", search)
 
 
 class Structure(models.Model):

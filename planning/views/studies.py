@@ -24,8 +24,11 @@ STUDIES_PER_PAGE = 20
 
 @require_safe
 def study_list(request: HttpRequest) -> HttpResponse:
-    page = Paginator(studies.visible(request), STUDIES_PER_PAGE).get_page(request.GET.get("page"))
-    context = {"page": page, "state": progress_of(run for study in page for run in study.runs)}
+    search = request.GET.get("q", "").strip()
+    pages = Paginator(studies.visible(request, search), STUDIES_PER_PAGE)
+    page = pages.get_page(request.GET.get("page"))
+    state = progress_of(run for study in page for run in study.runs)
+    context = {"page": page, "search": search, "state": state}
     if is_poll(request):
         return answer_poll(request, "studies/table.html", context)
     return render(request, "studies/list.html", context)

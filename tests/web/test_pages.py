@@ -1,7 +1,7 @@
 import json
 import re
 from dataclasses import replace
-from html import escape
+from html import escape, unescape
 
 import pytest
 from django.db import connection
@@ -103,12 +103,19 @@ def test_a_sweep_shows_the_chosen_count_and_all_counts(
 ):
     run = sweep_tape.finish(patient, None)
     response = user_client.get(f"/runs/{run.pk}/comparison/{query}")
-    shown = [(plan.strategy, len(plan.gantry_deg)) for plan in response.context["plans"]]
+    shown = [(row.strategy, row.beam_count) for row in response.context["plan_rows"]]
     assert shown == [("equispaced", count), ("exchange", count), ("manual", 2)]
     plans = sweep_tape.reported("on_plan")
-    lines = {line["name"]: line for line in response.context["sweep_figure"]["data"]}
-    assert lines["Exchange"]["x"] == [3, 4, 5, 6, 7, 8, 9]
-    assert lines["Exchange"]["y"] == [p.fmo_value for p in plans if p.strategy == "exchange"]
+    figure = json.loads(unescape(re.search(r'data-figure="([^"]+)"', response.text)[1]))
+    (line,) = (line for line in figure["data"] if line["name"] == "Exchange")
+    assert line["x"] == [3, 4, 5, 6, 7, 8, 9]
+    assert line["y"] == pytest.approx(
+        [
+            p.equispaced_value * (1 - p.robust.mean_pct / 100)
+            for p in plans
+            if p.strategy == "exchange"
+        ]
+    )
     assert beam_count_sentences(plans)[0] in response.text
 
 

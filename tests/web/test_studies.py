@@ -14,6 +14,7 @@ from optimizer.analysis.indices import HOMOGENEITY_MEANING
 from planning import jobs, studies
 from planning.models import AuditEntry, Patient, Run, Status, Study, Team
 from tests.web.cohort import other_patient
+from tests.web.datasets import patient_files, patient_zip
 from tests.web.rows import import_now, queued_on
 
 
@@ -93,8 +94,9 @@ def test_refusals(cohort, user_client):
     assert not Study.objects.exists()
 
 
-def test_one_patient_under_two_labels_counts_once(patient, dataset, admin_user, user_client):
-    twin = import_now(dataset.read_bytes(), admin_user, "twin").patient
+def test_one_patient_with_a_renamed_structure_counts_once(patient, admin_user, user_client):
+    renamed = {"RightParotid.csv": None, "Larynx.csv": patient_files()["RightParotid.csv"]}
+    twin = import_now(patient_zip(renamed), admin_user, "twin").patient
     members = _post(user_client, [patient, twin, patient]).json()["members"]
     assert [(m["status"], m["error"]) for m in members] == [
         ("queued", ""),
@@ -128,6 +130,18 @@ def test_a_reader_sees_only_their_teams_studies_and_patients(
         assert cohort[0].label in user_client.get(path).text
         assert "=second" not in user_client.get(path).text
     assert outsider.get("/api/studies").json()["count"] == 0
+
+
+def test_the_list_is_searched_and_paged(patient, tape, team, user, user_client):
+    for name in ("Lung", *(f"H&N {number}" for number in range(21))):
+        studies.start_study(team, [patient], tape.settings, user=user, name=name)
+    first = user_client.get("/studies/?q=h%26n").text
+    assert 'href="/studies/?q=h%26n&amp;page=2"' in first
+    assert 'hx-get="/studies/?q=h%26n&amp;page=1&amp;seen=' in first
+    last = user_client.get("/studies/?q=h%26n&page=2").context["page"]
+    assert [study.name for study in last] == ["H&N 0"]
+    assert "show all studies" in user_client.get("/studies/?q=%00_").text
+    assert user_client.get("/api/studies?q=LUNG").json()["count"] == 1
 
 
 def test_queries_do_not_grow_with_the_patients(cohort, tape, team, user, user_client, admin_user):
