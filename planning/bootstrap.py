@@ -6,6 +6,7 @@ from django.db import transaction
 from optimizer.formats.machines import default_machine
 from optimizer.formats.protocols import shipped_protocols
 from optimizer.formats.records import to_record
+from planning import deletion
 from planning.imports import start_phantom_import
 from planning.models import Machine, Protocol, Team, TeamRole
 
@@ -17,6 +18,7 @@ def first_start() -> None:
     """Called at every start, after migrating and once the admin exists."""
     is_new = not Machine.objects.exists()
     store_shipped()
+    transaction.on_commit(deletion.sweep)
     if is_new:
         team = Team.objects.create(name=FIRST_TEAM)
         for admin in User.objects.filter(is_superuser=True):

@@ -6,8 +6,6 @@ from dataclasses import replace
 from typing import Any, cast
 
 from django import forms
-from django.contrib.auth.forms import UserCreationForm
-from django.contrib.auth.models import User
 from django.core.files.uploadedfile import UploadedFile
 from django.db.models import QuerySet
 from django.utils.html import format_html
@@ -57,12 +55,6 @@ class UploadForm(forms.Form):
 
 class MachineForm(forms.Form):
     file = forms.FileField(label="Machine file", allow_empty_file=True, widget=forms.FileInput)
-
-
-class NewUserForm(UserCreationForm):  # type: ignore[type-arg]
-    class Meta:
-        model = User
-        fields = ("username",)
 
 
 def _numbers(text: str | None, advice: str) -> tuple[float, ...]:

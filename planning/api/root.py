@@ -2,7 +2,6 @@
 
 from typing import Any
 
-from django.contrib.auth import authenticate
 from django.contrib.auth.decorators import login_not_required
 from django.core.exceptions import PermissionDenied
 from django.http import HttpRequest, HttpResponse
@@ -11,11 +10,13 @@ from django.urls import URLPattern, URLResolver
 from ninja import NinjaAPI
 from ninja.errors import AuthenticationError, ValidationError
 from ninja.openapi.docs import DocsBase
-from ninja.security import HttpBasicAuth, SessionAuth
+from ninja.security import HttpBearer, SessionAuth
 
 import optimizer
 from optimizer.errors import InputError
+from planning.accounts import tokens
 from planning.api import (
+    accounts,
     discussion,
     exploration,
     exports,
@@ -26,25 +27,27 @@ from planning.api import (
     runs,
     sharing,
     studies,
+    teams,
 )
+from planning.models import ApiToken
 
 
-class Password(HttpBasicAuth):
-    """For scripts. No challenge is ever sent, so a browser has no reason to keep the password."""
+class Token(HttpBearer):
+    """For scripts. A browser never sends one by itself, so it needs no CSRF token."""
 
-    def authenticate(self, request: HttpRequest, username: str, password: str) -> Any:
-        user = "\0" not in username and authenticate(request, username=username, password=password)
-        if not user:
-            raise AuthenticationError(message="The user name or the password is wrong.")
-        request.user = user
-        return user
+    def authenticate(self, request: HttpRequest, token: str) -> ApiToken:
+        found = tokens.use(token.strip())
+        if found is None:
+            raise AuthenticationError(message="The token is wrong or revoked; see /tokens/.")
+        request.user = found.created_by
+        return found
 
 
 class Session(SessionAuth):
     def __call__(self, request: HttpRequest) -> Any:
         """Tell a stranger to log in, not that a CSRF token is missing."""
         if not request.user.is_authenticated:
-            raise AuthenticationError(message="Log in, or send a user name and password (Basic).")
+            raise AuthenticationError(message="Log in, or send an API token (Bearer).")
         return super().__call__(request)
 
 
@@ -58,7 +61,7 @@ api = NinjaAPI(
     version=optimizer.__version__,
     description="For research and decision support; not a medical device.",
     urls_namespace="api",
-    auth=[Password(), Session()],
+    auth=[Token(), Session()],
     docs=DocsInTheSite(),
 )
 for module in (
@@ -71,6 +74,8 @@ for module in (
     exports,
     studies,
     library,
+    teams,
+    accounts,
     operations,
 ):
     api.add_router("", module.router)

@@ -19,7 +19,7 @@ from optimizer.wording import counted, listing
 from planning import audit, imports, jobs, recovery
 from planning.intake.incoming import Parcel
 from planning.intake.receiving import UploadForm
-from planning.models import AuditEntry, Status, Team, Upload
+from planning.models import Status, Team, Upload
 from planning.models.upload import Outcome
 
 _BAD_INPUT = 2
@@ -61,12 +61,7 @@ class Command(BaseCommand):
         except InputError as error:
             self.stderr.write(f"{listing(map(str, paths))}: {error}")
             return 1
-        AuditEntry.objects.create(
-            team_id=team.pk,
-            actor="command line",
-            action=audit.Action.UPLOAD,
-            detail=f"Upload {first.pk}",
-        )
+        audit.record_as(audit.COMMAND_LINE, audit.Action.UPLOAD, team, f"Upload {first.pk}")
         failures = 0
         _finish(first)
         for upload in imports.in_batch(Upload.objects.order_by("id"), first.pk):
