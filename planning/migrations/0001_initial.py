@@ -117,6 +117,7 @@ class Migration(migrations.Migration):
                             ("sign_off", "Sign-off"),
                             ("delete", "Delete"),
                             ("administer", "Administer"),
+                            ("login", "Login"),
                         ],
                         max_length=16,
                     ),
