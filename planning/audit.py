@@ -36,13 +36,15 @@ def record_images(request: HttpRequest, patient: Patient) -> None:
         record(request, Action.VIEW, patient, "Images and doses")
 
 
-def record_account(request: HttpRequest | None, user: User, detail: str) -> None:
+def record_account(
+    request: HttpRequest | None, user: User, detail: str, action: Action = Action.ADMINISTER
+) -> None:
     """What happens to an account is told to each of its teams. A command has no request."""
     for team in Team.objects.filter(memberships__user=user):
         if request:
-            record(request, Action.ADMINISTER, team, detail)
+            record(request, action, team, detail)
         else:
-            record_as(COMMAND_LINE, Action.ADMINISTER, team, detail)
+            record_as(COMMAND_LINE, action, team, detail)
 
 
 def record_as(

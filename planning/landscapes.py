@@ -38,6 +38,9 @@ def cancel(request: HttpRequest, plan: Plan, kind: LandscapeKind) -> Landscape:
     landscape = get_object_or_404(plan.landscapes, kind=kind)
     if not runs.may_cancel(request, landscape, plan.run.patient):
         raise PermissionDenied("Only an admin, or the user who started a map, may cancel it.")
+    if landscape.is_pending:
+        detail = f"Cancelled landscape {landscape.pk}"
+        audit.record(request, audit.Action.RUN, plan.run.patient, detail)
     return runs.cancel_job(landscape)
 
 

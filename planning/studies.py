@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 
 from django.contrib.auth.models import User
 from django.core.exceptions import PermissionDenied
@@ -17,6 +18,7 @@ from optimizer.formats.records import to_record
 from optimizer.formats.spreadsheets import cohort_csv, cohort_xlsx
 from optimizer.model import plan as model
 from optimizer.model.settings import Settings
+from optimizer.wording import counted
 from planning import access, audit, jobs, runs
 from planning.models import (
     Machine,
@@ -135,6 +137,8 @@ def cancel_study(request: HttpRequest, study_id: int) -> Study:
     study = get_study(request, study_id)
     if not runs.may_cancel(request, study, study.team):
         raise PermissionDenied("Only an admin, or the user who started a study, may cancel it.")
+    if study.is_pending:
+        audit.record(request, audit.Action.RUN, study.team, f"Cancelled study {study.pk}")
     # The last first, or a worker that is set free would take the next in line.
     for run in reversed(study.runs):
         if run.is_pending:
@@ -143,8 +147,11 @@ def cancel_study(request: HttpRequest, study_id: int) -> Study:
 
 
 def record(request: HttpRequest, action: audit.Action, study: Study) -> None:
-    """One entry for the study, whose members are fixed when it starts."""
+    """A start or an export is in each patient's trail too; views would flood it."""
     audit.record(request, action, study.team, f"Study {study.pk}")
+    if action != audit.Action.VIEW:
+        for patient in Patient.objects.filter(pk__in=study.members.values("patient")):
+            audit.record(request, action, patient, f"In study {study.pk}")
 
 
 def labelled(study: Study) -> dict[str, StudyMember]:
@@ -165,6 +172,8 @@ def cohort_of(study: Study) -> Cohort:
     plans: dict[int, list[model.Plan]] = {
         run.pk: [] for run in study.runs if run.status == Status.FINISHED
     }
+    if not plans and study.deleted_count:
+        raise InputError("No planned patient is left in this study after a deletion.")
     if not plans:
         raise InputError("No patient of this study was planned to the end, so it has no result.")
     for row in Plan.objects.filter(run__in=list(plans)).defer(None):
@@ -175,7 +184,11 @@ def cohort_of(study: Study) -> Cohort:
             finished[label] = plans[member.run.pk]
         else:
             failures[label] = member.error or "Its run was cancelled."
-    return study_cohort(finished, failures)
+    cohort = study_cohort(finished, failures)
+    if study.deleted_count:
+        gone = f"The figures leave out {counted(study.deleted_count, 'patient')}, deleted since."
+        return replace(cohort, notes=(gone, *cohort.notes))
+    return cohort
 
 
 def export(request: HttpRequest, study: Study, kind: str) -> HttpResponse:

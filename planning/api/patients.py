@@ -13,7 +13,7 @@ from planning.api.paging import Paging
 from planning.api.patient_schemas import ChoiceIn, PatientDetail, PatientOut, ReviewIn, UploadOut
 from planning.api.run_schemas import RunDetail
 from planning.intake import roles
-from planning.intake.receiving import packs_files, read_form, receive
+from planning.intake.receiving import dismiss, packs_files, read_form, receive
 from planning.models import Patient, Protocol, Right, Run, Upload
 from planning.models.patient import labelled
 
@@ -124,5 +124,5 @@ def choose_dataset(request: HttpRequest, upload_id: int, body: ChoiceIn) -> Http
 @router.delete("/uploads/{int:upload_id}", response={204: None}, operation_id="dismiss_upload")
 def dismiss_upload(request: HttpRequest, upload_id: int) -> HttpStatus[None]:
     """Take it off the patient list. One that has no patient yet is given up, with its files."""
-    imports.dismiss(access.get_upload(request, upload_id))
+    dismiss(request, upload_id)
     return HttpStatus(204, None)

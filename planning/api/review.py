@@ -64,7 +64,9 @@ def get_goal_spot(
     request: HttpRequest, patient_id: int, chosen: Query[Compared], of: str = "", goal: int = 0
 ) -> dict[str, Any]:
     """The hot or cold spot of a goal, by its place from 0, in the entry whose key is `of`."""
-    return _review(request, patient_id, chosen, Right.VIEW).spot(of, goal)
+    review = _review(request, patient_id, chosen, Right.VIEW)
+    audit.record_images(request, review.patient)
+    return review.spot(of, goal)
 
 
 @router.get("/plans/{int:plan_id}/beams", response=BeamsEyeOut, operation_id="get_beams_eye_views")

@@ -117,6 +117,13 @@ def read_form(request: HttpRequest) -> UploadForm:
         raise InputError(incoming.TOO_MANY) from None
 
 
+def dismiss(request: HttpRequest, upload_id: int) -> None:
+    upload = access.get_upload(request, upload_id)
+    imports.dismiss(upload)
+    if upload.file:
+        audit.record(request, audit.Action.DELETE, upload.team, f"Gave up upload {upload.pk}")
+
+
 def receive(request: HttpRequest, form: UploadForm) -> Upload:
     """Queue the import of the request's files. Raises InputError."""
     for field, errors in form.errors.items():

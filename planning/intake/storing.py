@@ -14,7 +14,7 @@ from optimizer.model.dataset import Dataset
 from optimizer.model.dose import DoseGrid
 from optimizer.model.protocol import Role
 from optimizer.wording import listing
-from planning import jobs
+from planning import audit, jobs
 from planning.intake import roles
 from planning.models import Patient, ReferenceDose, Status, Structure, Team, Upload
 from planning.models.imported import ClinicPlan
@@ -40,6 +40,8 @@ def finishing(upload: Upload, dataset: Dataset, *, is_openkbp: bool) -> Iterator
                 row.outcome = Outcome.IMPORTED
             row.patient = patient
             row.end(Status.FINISHED)
+            actor = row.created_by.username if row.created_by else audit.COMMAND_LINE
+            audit.record_as(actor, audit.Action.UPLOAD, patient, f"{row.title}: {row.outcome}")
             yield patient
     except OSError:
         _delete_half_written(upload)

@@ -13,6 +13,7 @@ class Action(models.TextChoices):
     SIGN_OFF = "sign_off", "Sign-off"
     DELETE = "delete"
     ADMINISTER = "administer"
+    LOGIN = "login"
 
 
 class AuditEntry(Frozen):

@@ -1,4 +1,4 @@
-from django.contrib.auth.views import LoginView, LogoutView
+from django.contrib.auth.views import LogoutView
 from django.urls import path
 
 from planning.views import deletion, joining, teams, trail, users
@@ -35,6 +35,6 @@ urlpatterns = [
     path("join/<slug:secret>/", joining.join, name="join"),
     path("reset/<slug:secret>/", joining.reset_password, name="reset-password"),
     path("password/", users.ChangePassword.as_view(), name="password"),
-    path("login/", LoginView.as_view(), name="login"),
+    path("login/", users.LogIn.as_view(), name="login"),
     path("logout/", LogoutView.as_view(), name="logout"),
 ]

@@ -10,7 +10,7 @@ from django.views.decorators.http import require_safe
 
 from optimizer.errors import InputError
 from optimizer.model.case import Point
-from planning import access
+from planning import access, audit
 from planning.models import Right
 from planning.report.document import report_response
 from planning.review import volumes
@@ -26,6 +26,7 @@ from planning.views.query import whole_number
 @never_cache
 def anatomy(request: HttpRequest, patient_id: int) -> HttpResponse:
     patient = access.get_compared_patient(request, patient_id)
+    audit.record_images(request, patient)
     return _compressed(request, volumes.anatomy_packet(case_of(patient), patient.colours()))
 
 
@@ -83,9 +84,11 @@ def parse_point_mm(text: str) -> Point | None:
 def _selection(request: HttpRequest, patient_id: int) -> Selection:
     patient = access.get_compared_patient(request, patient_id)
     try:
-        return requested_selection(request, patient)
+        selection = requested_selection(request, patient)
     except InputError:
         raise Http404 from None
+    audit.record_images(request, patient)
+    return selection
 
 
 def _compressed(

@@ -6,6 +6,7 @@ from django.views.decorators.http import require_POST
 
 from optimizer.errors import InputError
 from planning import access, imports
+from planning.intake import receiving
 from planning.intake.receiving import UploadForm, packs_files, read_form, receive
 from planning.views.patients import list_page
 
@@ -41,5 +42,5 @@ def choose(request: HttpRequest, upload_id: int) -> HttpResponse:
 
 @require_POST
 def dismiss(request: HttpRequest, upload_id: int) -> HttpResponse:
-    imports.dismiss(access.get_upload(request, upload_id))
+    receiving.dismiss(request, upload_id)
     return redirect("patients")

@@ -3,7 +3,7 @@
 from typing import Any
 
 from django.contrib import messages
-from django.contrib.auth.views import PasswordChangeView
+from django.contrib.auth.views import LoginView, PasswordChangeView
 from django.contrib.messages.views import SuccessMessageMixin
 from django.core.paginator import Paginator
 from django.http import HttpRequest, HttpResponse
@@ -18,6 +18,13 @@ from planning.accounts.forms import OwnPasswordForm, TokenForm, refusals_in
 from planning.views.issued import reset_page, token_page
 
 USERS_PER_PAGE = 50
+
+
+class LogIn(LoginView):
+    def form_valid(self, form: Any) -> HttpResponse:
+        response = super().form_valid(form)
+        audit.record_account(self.request, form.get_user(), "Logged in", audit.Action.LOGIN)
+        return response
 
 
 class ChangePassword(SuccessMessageMixin, PasswordChangeView):  # type: ignore[type-arg]
