@@ -8,7 +8,7 @@ from django.db.models import Q
 from django.db.models.functions import Now
 
 from planning import jobs
-from planning.models import Status
+from planning.models import Job, Status
 from planning.models.job import job_models
 
 _IDLE_S = 2.0
@@ -39,6 +39,15 @@ def release_abandoned(unheard_s: float) -> None:
                 jobs.interrupt(row)
 
 
+def first_in_line(queue: str) -> Job | None:
+    """A waiting job that has begun before. Its new message lies behind all others in the broker."""
+    begun = (
+        model._default_manager.filter(status=Status.QUEUED, sent_to=queue, attempts__gt=0).last()
+        for model in job_models()
+    )
+    return min(filter(None, begun), key=lambda job: job.created_at, default=None)
+
+
 def resend_lost(queue: str) -> None:
     """Send again for the waiting jobs that this worker should have been given by now.
 
@@ -47,9 +56,10 @@ def resend_lost(queue: str) -> None:
     """
     lost = Q(sent_to="")
     old = Q(sent_to=queue, sent_at__lt=Now() - timedelta(seconds=settings.BAO_LEASE_S))
-    if current := jobs.activity.job:
+    current = jobs.activity.job
+    if current and current.attempts == 1:  # a later attempt goes out of turn
         lost |= old & Q(sent_at__lt=current.sent_at)
-    elif jobs.activity.quiet_s > _IDLE_S:
+    elif not current and jobs.activity.quiet_s > _IDLE_S:
         lost |= old
     for model in job_models():
         for job in model._default_manager.filter(lost, status=Status.QUEUED).order_by("id"):

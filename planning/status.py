@@ -4,6 +4,8 @@ from dataclasses import dataclass
 from datetime import datetime
 
 from django.conf import settings
+from django.core.files.storage import FileSystemStorage, default_storage
+from django.db.models import Q
 
 from bao_site import health
 from bao_site.queues import QUEUES
@@ -54,7 +56,7 @@ def site_status() -> SiteStatus:
     workers = [WorkerState(**vars(each), job=doing.get(each.name)) for each in health.workers()]
     return SiteStatus(
         broker="Redis" if settings.BAO_BROKER_URL else "PostgreSQL",
-        storage="S3" if "S3" in str(settings.STORAGES["default"]["BACKEND"]) else "Folder",
+        storage="Folder" if isinstance(default_storage, FileSystemStorage) else "S3",
         workers=workers,
         queues=[_queue_state(name, workers, pending) for name in QUEUES],
         failures=_failures(),
@@ -69,8 +71,11 @@ def jobs_ahead(job: Job) -> int:
     """How many of any team are running or waiting in front of a waiting job."""
     if job.status != Status.QUEUED:
         return 0
-    earlier = {"status__in": PENDING, "sent_to": _queue_of(job), "sent_at__lt": job.sent_at}
-    return sum(model._default_manager.filter(**earlier).count() for model in job_models())
+    ahead = Q(status=Status.RUNNING)
+    if not job.attempts:  # see `recovery.first_in_line`
+        ahead |= Q(status=Status.QUEUED) & (Q(sent_at__lt=job.sent_at) | Q(attempts__gt=0))
+    ahead &= Q(sent_to=_queue_of(job))
+    return sum(model._default_manager.filter(ahead).count() for model in job_models())
 
 
 def _queue_of(job: Job) -> str:

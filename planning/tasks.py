@@ -1,29 +1,45 @@
 """The workers' actors. A message carries only a row's id, and is sent by `jobs.enqueue`."""
 
+from collections.abc import Callable
+from contextlib import suppress
 from math import inf
 from typing import Any
 
 import dramatiq
 
-from planning import execution, imports, jobs, landscapes
-from planning.models import Landscape, Run, Upload
+from planning import execution, imports, jobs, landscapes, recovery
+from planning.models import Job, Landscape, Run, Upload
 from planning.models.job import SEARCH_QUEUE, SHORT_QUEUE
 
 # A sweep may take hours, and `jobs.attempt` decides what is tried again.
 _UNLIMITED: dict[str, Any] = {"time_limit": inf, "max_retries": 0}
+_WORK: dict[type[Job], Callable[[Any], None]] = {
+    Upload: imports.execute,
+    Run: execution.execute,
+    Landscape: landscapes.execute,
+}
 
 
 @dramatiq.actor(queue_name=SHORT_QUEUE, **_UNLIMITED)
 def import_upload(upload_id: int) -> None:
-    jobs.attempt(Upload, upload_id, imports.execute)
+    _answer(Upload, upload_id)
 
 
 @dramatiq.actor(queue_name=SEARCH_QUEUE, **_UNLIMITED)
 def execute_run(run_id: int) -> None:
     """Runs with no search in them arrive on the short queue."""
-    jobs.attempt(Run, run_id, execution.execute)
+    _answer(Run, run_id)
 
 
 @dramatiq.actor(queue_name=SEARCH_QUEUE, **_UNLIMITED)
 def map_landscape(landscape_id: int) -> None:
-    jobs.attempt(Landscape, landscape_id, landscapes.execute)
+    _answer(Landscape, landscape_id)
+
+
+def _answer(model: type[Job], job_id: int) -> None:
+    """Interrupted jobs of the same queue go first, or one would wait behind a whole cohort."""
+    with suppress(*jobs.DATABASE_LOST):  # which the attempt below meets too, and deals with
+        queue = model._default_manager.filter(pk=job_id).values_list("sent_to", flat=True).first()
+        while queue and not jobs.activity.is_stopping and (job := recovery.first_in_line(queue)):
+            jobs.attempt(type(job), job.pk, _WORK[type(job)])
+    jobs.attempt(model, job_id, _WORK[model])

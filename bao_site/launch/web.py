@@ -24,6 +24,7 @@ def _serve(descriptor: int) -> None:
     from django.conf import settings
     from django.db import connections
 
+    from bao_site.launch.spooling import answer_full_disk
     from bao_site.wsgi import application  # sets Django up, which importing this module must not
     from optimizer.formats.dataset import MAX_UPLOAD_BYTES
 
@@ -34,6 +35,7 @@ def _serve(descriptor: int) -> None:
         _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
         resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))
     headers_bytes = settings.DATA_UPLOAD_MAX_NUMBER_FILES * _PART_HEADER_BYTES
+    answer_full_disk()
     waitress.serve(
         application,
         sockets=[socket.socket(fileno=descriptor)],

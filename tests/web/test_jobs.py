@@ -2,16 +2,19 @@
 
 from concurrent.futures.process import BrokenProcessPool
 from dataclasses import replace
+from math import inf
 
 import dramatiq
 import numpy as np
 import pytest
+from django.core.files.base import ContentFile
+from django.core.files.storage import default_storage
 from django.db import transaction
 
 import optimizer
 from optimizer.errors import InputError
 from optimizer.model.settings import Settings
-from planning import execution, jobs, runs, tasks
+from planning import execution, jobs, recovery, runs, status, tasks
 from planning.models import Run, Status
 from tests.web.rows import queued_on, stored_files
 
@@ -37,10 +40,35 @@ def test_a_message_is_sent_only_on_commit_and_to_the_right_queue(transactional_d
     assert queued_on() == ["searches", "short", "short"]
 
 
-def test_a_broker_that_is_down_fails_the_run(transactional_db, patient, monkeypatch):
-    monkeypatch.setattr(dramatiq.get_broker(), "enqueue", _raising(ConnectionError()))
-    runs.start_run(patient, Settings(), user=None)
-    assert Run.objects.values_list("status", "error").get() == (Status.FAILED, jobs.NOT_SENT)
+def test_a_run_outlasts_a_broker_that_is_down(transactional_db, patient, monkeypatch, settings):
+    with monkeypatch.context() as patch:
+        patch.setattr(dramatiq.get_broker(), "enqueue", _raising(ConnectionError()))
+        runs.start_run(patient, Settings(), user=None)
+    assert (Run.objects.get().status, queued_on()) == (Status.QUEUED, ["short"])
+    monkeypatch.setattr(jobs.activity, "changed_at", -inf)
+    recovery.resend_lost("searches")
+    assert queued_on() == ["short"]  # its message may still be on its way
+    settings.BAO_LEASE_S = 0
+    recovery.resend_lost("searches")
+    assert queued_on() == ["searches", "short"]
+
+
+def test_a_busy_worker_sends_again_only_what_it_has_overtaken(transactional_db, patient, settings):
+    settings.BAO_LEASE_S = 0
+    started = [runs.start_run(patient, Settings(), user=None) for _ in range(3)]
+    before = dict(Run.objects.values_list("pk", "sent_at"))
+    jobs.attempt(Run, started[1].pk, lambda run: recovery.resend_lost("searches"))
+    assert [run for run in Run.objects.all() if run.sent_at != before[run.pk]] == started[:1]
+
+
+def test_an_interrupted_run_goes_before_those_that_have_not_begun(transactional_db, patient):
+    quick = Settings(("equispaced",), beam_count=1, beamlet_mm=20, tune_weights=False)
+    interrupted, waiting = (runs.start_run(patient, quick, user=None) for _ in range(2))
+    jobs.attempt(Run, interrupted.pk, _raising(BrokenProcessPool()))
+    assert [status.jobs_ahead(run) for run in Run.objects.order_by("id")] == [0, 1]
+    runs.cancel_run(waiting)
+    tasks.execute_run(waiting.pk)  # the next message in the broker
+    assert Run.objects.get(pk=interrupted.pk).status == Status.FINISHED
 
 
 def test_the_broker_neither_times_nor_retries_a_job():
@@ -67,31 +95,67 @@ def test_a_second_delivery_of_an_ended_job_does_nothing(run):
     assert Run.objects.values_list("status", "attempts").get() == (Status.FINISHED, 1)
 
 
-def test_a_job_that_comes_back_starts_cleanly_and_the_old_worker_cannot_write(tape, patient):
+def test_a_job_that_comes_back_keeps_its_plans_and_the_old_worker_cannot_write(tape, patient):
     first = tape.begin(patient, None)
     tape.play(first, slice(-1))
-    assert first.plans.count() == 2
-    jobs.attempt(Run, first.pk, tape.play_to_the_end)
+    kept = list(first.plans.all())
+    assert len(kept) == 2
+    default_storage.save(f"{first.folder}/1-loose.npz", ContentFile(b"no row points at it"))
+    jobs.attempt(Run, first.pk, _never)  # a second delivery, while the first is at work
+    recovery.release_abandoned(unheard_s=60)
+    assert Run.objects.get().status == Status.RUNNING
+    recovery.release_abandoned(unheard_s=0)
+    jobs.attempt(Run, first.pk, lambda run: tape.play_to_the_end(run, slice(-1, None)))
     for call in (0, -1):
         with pytest.raises(jobs.SupersededError):
             tape.play(first, slice(call, None))
     with pytest.raises(jobs.SupersededError):
         execution.Recorder(first).is_cancelled()
     run = Run.objects.get()
-    assert (run.status, run.attempts) == (Status.FINISHED, 2)
-    assert run.events.count() == len(tape.reported("on_event"))
+    assert (run.status, run.attempts, list(run.plans.all()[:2])) == (Status.FINISHED, 2, kept)
+    assert {row.value.strategy for row in run.events_after(0)} == {row.strategy for row in kept}
     pointed_at = [patient.case_file.name, *(plan.delivery_file.name for plan in run.plans.all())]
     assert len(pointed_at) == 4
     assert stored_files() == sorted(pointed_at)
 
 
-def test_a_job_that_keeps_killing_its_worker_stops_with_a_reason(tape, patient, user_client):
+def test_a_run_that_other_code_resumes_says_so_and_drops_its_checkpoints(tape, patient):
     run = tape.begin(patient, None)
-    for _ in range(jobs.MAX_ATTEMPTS - 1):
-        jobs.attempt(Run, run.pk, lambda run: None)
-    jobs.attempt(Run, run.pk, _never)
-    assert Run.objects.get().status == Status.FAILED
-    assert "The worker stopped 3 times" in user_client.get(run.get_absolute_url()).text
+    tape.play(run, slice(-1))
+    run.checkpoints.create(page=b"")
+    Run.objects.update(code_digest="of an earlier release")
+    recovery.release_abandoned(unheard_s=0)
+    jobs.attempt(Run, run.pk, lambda run: None)
+    assert not run.checkpoints.exists()
+    assert "updated during this run" in Run.objects.get().warnings[-1]
+
+
+def test_only_those_who_may_plan_may_retry(tape, patient, user, user_client):
+    run = runs.start_run(patient, tape.settings, user=None)
+    jobs.attempt(Run, run.pk, _raising(KeyError()))
+    path = f"/jobs/run/{run.pk}/retry"
+    user.memberships.update(roles=["viewer"])
+    assert path not in user_client.get(run.get_absolute_url()).text
+    assert user_client.post(f"/api{path}").status_code == 403
+    user.memberships.update(roles=["planner"])
+    assert path in user_client.get(run.get_absolute_url()).text
+    assert user_client.post(f"/api{path}").json()["status"] == Status.QUEUED
+
+
+def test_refused_input_is_neither_retried_nor_shown_to_the_sites_admin(tape, patient, admin_client):
+    run = runs.start_run(patient, tape.settings, user=None)
+    jobs.attempt(Run, run.pk, _raising(InputError("PTV_Smith is empty.")))
+    assert admin_client.post(f"/api/jobs/run/{run.pk}/retry").status_code == 422
+    for path in ("/status/", "/api/status"):
+        text = admin_client.get(path).text
+        assert f"Run {run.pk}" in text
+        assert "Smith" not in text
+
+
+def test_the_status_page_is_for_admins_of_the_site(admin_client, user_client):
+    assert 'href="/status/"' in admin_client.get("/").text
+    assert 'href="/status/"' not in user_client.get("/").text
+    assert [user_client.get(path).status_code for path in ("/status/", "/api/status")] == [403] * 2
 
 
 def test_a_killed_pool_child_sends_the_job_again(tape, patient, django_capture_on_commit_callbacks):
@@ -122,6 +186,7 @@ def test_a_run_cancelled_while_its_worker_is_dead_keeps_its_plans(tape, patient)
     tape.play(run, slice(-1))
     assert runs.cancel_run(run).status == Status.RUNNING
     assert execution.Recorder(run).is_cancelled()
+    recovery.release_abandoned(unheard_s=0)
     jobs.attempt(Run, run.pk, _never)
     assert Run.objects.get().status == Status.CANCELLED
     assert run.plans.count() == 2

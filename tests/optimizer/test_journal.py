@@ -1,0 +1,40 @@
+"""A search that starts over with its journal takes the same course, and solves only the rest."""
+
+import pytest
+
+from optimizer.model.constraints import Constraints
+from optimizer.model.settings import SEARCHES
+from optimizer.search import journal
+from optimizer.search.evaluator import Evaluator
+from optimizer.search.strategies import run_search
+from tests.support.analytic import AnalyticSolver
+
+
+@pytest.fixture(autouse=True)
+def _a_page_for_each_solve(monkeypatch):
+    monkeypatch.setattr(journal, "PAGE_INTERVAL_S", 0)
+
+
+def search(strategy, pages=(), size=1):
+    """What it found, and a page for each solve that it had to do."""
+    written = []
+    solver = AnalyticSolver(size=size)
+    evaluator = Evaluator(solver, journal=journal.Journal(pages, written.append))
+    run_search(strategy, evaluator, 2, Constraints())
+    return (evaluator.best, evaluator.evaluations), written
+
+
+@pytest.mark.parametrize("strategy", SEARCHES)
+def test_only_the_rest_is_solved_and_the_result_is_the_same(strategy):
+    found, pages = search(strategy)
+    half = len(pages) // 2
+    resumed, rest = search(strategy, pages[:half])
+    assert (resumed, len(rest)) == (found, len(pages) - half)
+    assert search(strategy, pages[:half], size=3)[0] == found
+
+
+def test_the_solves_of_an_unreadable_page_are_done_again():
+    found, pages = search("multistart")
+    later_release = pages[2].replace(b'"version": 1', b'"version": 2')
+    resumed, again = search("multistart", [b"", pages[1][:-2], later_release, *pages[3:]])
+    assert (resumed, len(again)) == (found, 3)
