@@ -1,4 +1,4 @@
-"""`bao serve` as a real process, seen from outside."""
+"""`bao serve` and `bao worker` as real processes, seen from outside."""
 
 import json
 import os
@@ -46,59 +46,98 @@ def assert_all_end(processes):
     assert [process.cmdline() for process in processes if is_alive(process)] == []
 
 
-class Served:
-    def __init__(self, data, port=None, **variables):
+def assert_refused(result, cause):
+    assert result.returncode == 2
+    (sentence,) = result.stderr.splitlines()
+    assert cause in sentence
+
+
+class _Launched:
+    """A command that runs for the length of a `with` block, and may be started again in it."""
+
+    def __init__(self, arguments, ready_text, data, variables):
         self.data = data
-        self.port = port or free_port()
-        self.url = f"http://127.0.0.1:{self.port}"
-        self._variables = {"BAO_DATA_DIR": str(data), "BAO_PORT": str(self.port), **variables}
+        self._arguments, self._ready_text = arguments, ready_text
+        self._variables = {"BAO_WORKERS": "1", "BAO_DATA_DIR": str(data), **variables}
 
     def __enter__(self):
         self._log = tempfile.NamedTemporaryFile("r")
+        try:
+            self.start()
+        except BaseException:
+            self.__exit__()
+            raise
+        return self
+
+    def __exit__(self, *error):
+        self.stop()
+        self._log.close()
+
+    def start(self):
+        earlier = len(self.output)
         with Path(self._log.name).open("a") as log:
             self.process = subprocess.Popen(
-                [BAO, "serve"],
-                env={**os.environ, "BAO_WORKERS": "1", **self._variables},
+                [BAO, *self._arguments],
+                env={**os.environ, **self._variables},
                 stdout=log,
                 stderr=log,
                 start_new_session=True,
             )
-        wait_until(lambda: "is ready" in self.output or self.process.poll() is not None, PATIENCE_S)
-        if "is ready" not in (output := self.output):
-            self.__exit__()
-            raise AssertionError(output)
-        return self
 
-    def __exit__(self, *error):
+        def is_ready():
+            return self._ready_text in self.output[earlier:]
+
+        wait_until(lambda: is_ready() or self.process.poll() is not None, PATIENCE_S)
+        assert is_ready(), self.output
+
+    def stop(self):
         self.process.send_signal(signal.SIGTERM)
         self.process.wait(PATIENCE_S)
-        self._log.close()
 
     @property
     def output(self):
         return Path(self._log.name).read_text()
-
-    @property
-    def password(self):
-        return re.search(r"Password: (\S+)", self.output)[1]
 
     def descendants(self):
         return psutil.Process(self.process.pid).children(recursive=True)
 
     def child(self, word):
         """The direct child whose command line holds the word."""
-        children = psutil.Process(self.process.pid).children()
-        (child,) = [child for child in children if word in " ".join(child.cmdline())]
+        (child,) = _children(psutil.Process(self.process.pid), word)
         return child
 
     def wait_for_pool(self):
-        """The phantom's comparison has begun once the worker has a pool child."""
+        """The children that a comparison computes in, once one has begun."""
 
-        def has_pool():
-            children = self.child("worker searches").children()
-            return any("spawn_main" in " ".join(child.cmdline()) for child in children)
+        def pool():
+            workers = _children(psutil.Process(self.process.pid), "worker searches")
+            return [child for worker in workers for child in _children(worker, "spawn_main")]
 
-        assert wait_until(has_pool, PATIENCE_S), self.output
+        assert wait_until(pool, PATIENCE_S), self.output
+        return pool()
+
+
+def _children(parent, word):
+    with suppress(psutil.NoSuchProcess):
+        return [child for child in parent.children() if word in " ".join(child.cmdline())]
+    return []
+
+
+class WorkerHost(_Launched):
+    def __init__(self, data, *options, **variables):
+        super().__init__(["worker", *options], "Working on the queues", data, variables)
+
+
+class Served(_Launched):
+    def __init__(self, data, port=None, *, options=(), **variables):
+        self.port = port or free_port()
+        self.url = f"http://127.0.0.1:{self.port}"
+        variables = {"BAO_PORT": str(self.port), **variables}
+        super().__init__(["serve", *options], "is ready", data, variables)
+
+    @property
+    def password(self):
+        return re.search(r"Password: (\S+)", self.output)[1]
 
     def health(self):
         try:

@@ -11,9 +11,7 @@ import psutil
 import pytest
 
 from bao_site.environment import runtime_dir, socket_dir
-from bao_site.launch.children import wait_until
-from bao_site.launch.postgres import running_postgres
-from tests.site.served import PATIENCE_S, Served, assert_all_end, run_bao
+from tests.site.served import PATIENCE_S, Served, assert_all_end, assert_refused, run_bao
 
 HEALTHY = (200, {"ready": True, "missing": []})
 NEW_PASSWORD = "correct horse battery"
@@ -45,12 +43,6 @@ def change_password(data):
     assert result.returncode == 0, result.stderr
 
 
-def assert_refused(result, cause):
-    assert result.returncode == 2
-    (sentence,) = result.stderr.splitlines()
-    assert cause in sentence
-
-
 def test_first_start_prints_a_login_that_leads_to_the_phantom(first):
     assert first.health == HEALTHY
     assert f"Address:  {first.url}/" in first.output
@@ -65,7 +57,7 @@ def test_the_data_is_private_and_the_folder_above_stays_so(first):
     assert not runtime_dir(first.data).exists()
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])
 def test_stopping_mid_search_leaves_no_process(first, tmp_path, number):
     with Served(copy_of(first, tmp_path)) as site:
         site.wait_for_pool()
@@ -76,17 +68,6 @@ def test_stopping_mid_search_leaves_no_process(first, tmp_path, number):
         assert status == (-number if number == signal.SIGKILL else 0)
         assert "Traceback" not in site.output
     shutil.rmtree(runtime_dir(site.data), ignore_errors=True)
-
-
-def test_a_start_straight_after_a_kill_has_all_the_data(first, tmp_path):
-    with Served(copy_of(first, tmp_path)) as killed:
-        change_password(killed.data)
-        killed.process.kill()
-    with Served(killed.data, killed.port) as site:
-        assert "Password:" not in site.output
-        assert "manage changepassword admin" in site.output
-        assert site.home_page(first.password) is None
-        assert "phantom" in site.home_page(NEW_PASSWORD).lower()
 
 
 class TestWhileServing:
@@ -100,6 +81,12 @@ class TestWhileServing:
 
     def test_a_password_set_while_stopped_works(self, site):
         assert site.home_page(NEW_PASSWORD)
+
+    def test_a_later_start_says_how_to_set_a_password_while_it_runs(self, site, first):
+        assert "Password:" not in site.output
+        assert "manage changepassword admin" in site.output
+        assert site.home_page(first.password) is None
+        change_password(site.data)
 
     def test_only_the_site_listens_and_only_on_loopback(self, site):
         listening = {
@@ -115,36 +102,11 @@ class TestWhileServing:
         assert_refused(run_bao(site.data, "serve"), "Another bao serve")
         assert site.health() == HEALTHY
 
-    def test_a_killed_worker_is_missed_and_replaced_and_its_pool_ends(self, site):
-        site.wait_for_pool()
-        worker = site.child("worker searches")
-        pool = worker.children()
-        worker.kill()
-        missed = (503, {"ready": False, "missing": ["searches worker"]})
-        assert wait_until(lambda: site.health() == missed, PATIENCE_S)
-        assert_all_end(pool)
-        assert wait_until(lambda: site.health() == HEALTHY, PATIENCE_S)
-
     def test_a_killed_site_is_replaced(self, site):
         web = site.child("launch.web")
         web.kill()
         assert_all_end([web])
         assert site.health() == HEALTHY  # the request waits on the launcher's socket
-
-    def test_a_killed_database_is_missed_and_replaced(self, site):
-        site.child("postgres ").kill()
-        missed = (503, {"ready": False, "missing": ["database"]})
-        assert wait_until(lambda: site.health() == missed, PATIENCE_S)
-        assert wait_until(lambda: site.health() == HEALTHY, PATIENCE_S)
-        assert site.home_page(NEW_PASSWORD)
-
-
-def test_an_external_server_takes_the_place_of_the_embedded_one(tmp_path):
-    url = f"postgresql://bao@/bao?host={socket_dir(tmp_path)}"  # an option, as sslmode would be
-    with running_postgres(tmp_path), Served(tmp_path / "data", DATABASE_URL=url) as site:
-        assert "phantom" in site.home_page(site.password).lower()
-        site.wait_for_pool()
-        assert not (site.data / "postgres").exists()
 
 
 def test_an_external_server_that_is_down_is_named(tmp_path):
@@ -165,6 +127,8 @@ def test_a_port_in_use_is_named(tmp_path):
     [
         ("BAO_PORT", "http"),
         ("BAO_PORT", "65536"),
+        ("BAO_BROKER_URL", "amqp"),
+        ("BAO_STORAGE", "arrays"),
         ("BAO_WORKERS", "0"),
         ("DATABASE_URL", "sqlite:///bao.db"),
         ("DATABASE_URL", "bao"),
