@@ -16,8 +16,8 @@ from psycopg import sql
 from bao_site.backup.archive import TABLES, Reader, Table, Writer
 from bao_site.launch.migrations import Key
 
-_LEFT_OUT = {"django_session"}
-"""A session's key is as good as a password."""
+_APPS_LEFT_OUT = {"sessions", "axes"}
+"""A session's key is as good as a password, and a failed login may hold one as its user name."""
 _SEQUENCE = "pg_get_serial_sequence(quote_ident(%s), %s)::regclass"
 
 
@@ -40,8 +40,9 @@ def models_after(migrations: Collection[Key]) -> list[type[Model]]:
 def dump(models: Iterable[type[Model]], writer: Writer) -> dict[str, Table]:
     tables = {}
     for model in models:
-        if (name := model._meta.db_table) in _LEFT_OUT:
+        if model._meta.app_label in _APPS_LEFT_OUT:
             continue
+        name = model._meta.db_table
         columns = [f.column for f in model._meta.local_fields if f.column and not f.generated]
         with connection.cursor() as cursor, connection.wrap_database_errors:
             with cursor.copy(_copy(name, columns, "TO STDOUT")) as rows:
