@@ -8,6 +8,7 @@ const REFUSALS = {
   403: "You may no longer do this. Copy your text, and reload the page.",
   404: "This is no longer there. Copy your text, and reload the page.",
 };
+const LOGGED_OUT = "You have been logged out. Copy your text, and reload the page to log in.";
 const FAILURE = "The server could not do this. Send it again, or ask an admin.";
 
 let crosshairMm = null;
@@ -31,19 +32,28 @@ document.addEventListener("htmx:configRequest", ({ detail: { elt, formData } }) 
   if (formData.has("at") && crosshairMm) formData.set("at", crosshairMm.map((mm) => mm.toFixed(2)).join("_"));
 });
 
-// On the way down, so that site.js does not take a refusal for a server that is away.
-document.addEventListener(
-  "htmx:afterRequest",
-  (event) => {
-    const { xhr, successful, requestConfig: { elt: form } } = event.detail;
+/** Before site.js, whose answers to trouble suit a poll: a reload would lose what is typed. */
+function onAnswer(name, handle) {
+  const listen = (event) => {
+    const form = event.detail.requestConfig.elt;
     if (!form.closest("[data-sharing]")) return;
     event.stopPropagation();
-    form.querySelector("button").disabled = false;
-    if (successful) return;
-    form.querySelector(".refusal").replaceChildren(element("p", { class: "notice error" }, REFUSALS[xhr.status] ?? FAILURE));
-  },
-  true,
-);
+    const isLogin = event.detail.xhr.responseURL.includes(`${document.body.dataset.loginUrl}?`);
+    handle(form, event.detail, isLogin);
+  };
+  document.addEventListener(name, listen, true);
+}
+
+onAnswer("htmx:beforeSwap", (_, detail, isLogin) => {
+  if (isLogin) detail.shouldSwap = false;
+});
+
+onAnswer("htmx:afterRequest", (form, { xhr, successful }, isLogin) => {
+  form.querySelector("button").disabled = false;
+  if (successful && !isLogin) return;
+  const text = isLogin ? LOGGED_OUT : (REFUSALS[xhr.status] ?? FAILURE);
+  form.querySelector(".refusal").replaceChildren(element("p", { class: "notice error" }, text));
+});
 
 document.addEventListener("click", async ({ target }) => {
   const { pin, plan, copyLink } = target.dataset;
