@@ -13,9 +13,8 @@ import shutil
 import statistics
 import threading
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import django
 
@@ -26,7 +25,7 @@ import waitress
 from django.conf import settings
 from django.contrib.auth.models import User
 from django.core.management import call_command
-from django.db import connection, connections, models
+from django.db import connection, connections
 from django.test import Client
 from django.test.utils import CaptureQueriesContext
 from playwright.sync_api import Page, sync_playwright
@@ -36,6 +35,7 @@ from bao_site.wsgi import application
 from benchmarks import harness
 from planning.bootstrap import store_shipped
 from planning.models import Run, Team
+from tests.web.crowd import multiply
 from tests.web.reviewed import plan_now
 from tests.web.rows import import_now
 
@@ -102,24 +102,6 @@ def time_page(page: Page, url: str) -> list[str]:
     return [f"{ms:.0f}" for ms in (*medians_ms, max(steps_ms))]
 
 
-def copies(row: models.Model, changes: Iterable[dict[str, Any]]) -> list[Any]:
-    model = type(row)
-    fields = {f.attname: getattr(row, f.attname) for f in model._meta.fields if not f.primary_key}
-    return model.objects.bulk_create((model(**fields | each) for each in changes), batch_size=500)
-
-
-def multiply(run: Run) -> None:
-    """Copies of the run's patient, each with copies of the run. No list reads a plan's DVHs."""
-    plans = list(run.plans.all())
-    patients = copies(run.patient, ({"label": f"Copy {n}"} for n in range(PATIENTS)))
-    each = PLANS // PATIENTS // len(plans)
-    runs = copies(run, ({"patient_id": patient.pk} for patient in patients * each))
-    for plan in plans:
-        copies(plan, ({"run_id": copy.pk, "record": plan.outline_record} for copy in runs))
-    with connection.cursor() as cursor:
-        cursor.execute("ANALYZE")
-
-
 def count_queries(client: Client, paths: list[str]) -> Iterator[tuple[int, str]]:
     for path in paths:
         client.get(path)
@@ -134,7 +116,7 @@ def time_lists(run: Run, client: Client) -> None:
     paths = ["/", "/?page=20", "/?q=p", run.patient.get_absolute_url()]
     paths += [f"/runs/{run.pk}/comparison/", "/api/patients", "/api/runs"]
     few = list(count_queries(client, paths))
-    multiply(run)
+    multiply(run, patient_count=PATIENTS, plan_count=PLANS)
     rows = [(p, *a, *b) for p, a, b in zip(paths, few, count_queries(client, paths), strict=True)]
     title = f"Before and after adding {PATIENTS:,} patients and {PLANS:,} plans"
     harness.show(title, ["Address", "Queries", "ms", "Queries after", "ms after"], rows)

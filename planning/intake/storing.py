@@ -66,7 +66,7 @@ def _new_patient(
         fingerprint=anatomy,
         spacing_mm=list(case.grid.spacing_mm),
         fitting_protocol=protocol,
-        warnings=list(case.warnings),
+        warnings=[text for text in case.warnings if not _lists_skipped(text, dataset)],
         protocol_warnings=list(proposals.intent.warnings) if proposals.intent else [],
         skipped_files=list(dataset.skipped),
         needs_review=needs_review,
@@ -74,6 +74,11 @@ def _new_patient(
     )
     Structure.objects.bulk_create(roles.structure_rows(patient, case, proposals))
     return patient
+
+
+def _lists_skipped(warning: str, dataset: Dataset) -> bool:
+    """Skipped files have a list of their own, and are no news on every plan and report."""
+    return bool(dataset.skipped) and warning.endswith(f": {listing(dataset.skipped)}.")
 
 
 def _add_doses_and_plans(
@@ -112,7 +117,7 @@ def _notes(patient: Patient, dataset: Dataset, added: Sequence[str]) -> list[str
     warnings = [text for text in dataset.case.warnings if text not in patient.warnings]
     if not added:
         return warnings
-    patient.warnings += warnings
+    patient.warnings += [text for text in warnings if not _lists_skipped(text, dataset)]
     patient.save(update_fields=["warnings"])
     return [f"Added {listing(added)}.", *warnings]
 

@@ -105,8 +105,11 @@ add.addEventListener("click", () => {
 remove.addEventListener("click", removeChosen);
 reset.addEventListener("click", () => write(oldDeg));
 
-// site.js switches off the button of a form that is sent, and this page stays.
-form.addEventListener("htmx:afterRequest", () => {
+form.addEventListener("htmx:afterRequest", ({ detail }) => {
+  // htmx heeds this header only with its history on, which would keep pages in the browser.
+  const address = detail.xhr.getResponseHeader("HX-Replace-Url");
+  if (address) history.replaceState(null, "", address);
+  // site.js switches off the button of a form that is sent, and this page stays.
   for (const button of form.querySelectorAll(".primary")) button.disabled = false;
 });
 addEventListener("pageshow", read);

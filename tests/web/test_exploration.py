@@ -37,6 +37,8 @@ def test_the_old_angles_give_the_old_plan_again(plan, user_client):
     [new] = run.outlines
     assert new.fmo_value == pytest.approx(plan.outline.fmo_value, rel=1e-4)
     assert new.robust.mean_pct == pytest.approx(plan.outline.robust.mean_pct, abs=0.05)
+    page = user_client.get(f"/runs/{run.pk}/comparison/").text
+    assert ">Protocol</th>" not in page, "the weights that it took over are not the protocol's"
 
 
 def test_angles_that_make_no_plan_are_refused(plan, user_client):

@@ -187,7 +187,8 @@ def test_one_bad_patient_stops_no_other(admin_client, work):
     assert (smith.patient.label, good.patient.label) == (f"P-{smith.pk:04}", "pt_2")
     assert (bad.label, bad.patient) == ("pt_1", None)
     assert "ct.csv" in bad.error
-    assert len(good.patient.skipped_files) == 1
+    (skipped,) = good.patient.skipped_files
+    assert skipped not in " ".join(good.patient.warnings)
     assert "1 skipped file" in admin_client.get(good.patient.get_absolute_url()).text
     assert admin_client.get(f"/api/uploads?batch_id={first_id}").json()["count"] == 3
     assert not [path for path in stored_files() if "incoming" in path]

@@ -11,8 +11,9 @@ from optimizer.analysis.sweep import beam_count_sentences
 from optimizer.formats.machines import default_machine
 from optimizer.formats.records import to_record
 from planning import runs
-from planning.models import Machine, Patient, Plan, Run, Team
+from planning.models import Machine, Plan, Run, Team
 from planning.views import runs as run_views
+from tests.web.crowd import copies, multiply
 from tests.web.datasets import as_upload
 
 NOTICE = "not a medical device"
@@ -24,11 +25,6 @@ def _news(response):
 
 def _next_poll(client, response):
     return client.get(re.search(r'hx-get="([^"]+)"', response.text)[1].replace("&amp;", "&"))
-
-
-def _copy(row, **changes):
-    fields = {f.name: getattr(row, f.name) for f in row._meta.concrete_fields if not f.primary_key}
-    return type(row)(**fields | changes)
 
 
 def _machine_file(**changes):
@@ -119,28 +115,23 @@ def test_a_sweep_shows_the_chosen_count_and_all_counts(
     assert beam_count_sentences(plans)[0] in response.text
 
 
-def test_the_lists_ask_no_more_queries_as_they_grow(run, tape, admin_user, admin_client):
-    paths = ("/", run.patient.get_absolute_url(), "/api/patients", "/api/runs")
+def test_pages_ask_no_more_queries_with_1000_patients_and_10000_plans(run, admin_client):
+    paths = ["/", "/?q=s", "/studies/new/", "/api/patients", "/api/runs"]
+    paths += [run.patient.get_absolute_url(), f"/runs/{run.pk}/", f"/runs/{run.pk}/comparison/"]
 
-    def queries():
+    def queries(path):
         with CaptureQueriesContext(connection) as captured:
-            for path in paths:
-                assert admin_client.get(path).status_code == 200
+            assert admin_client.get(path).status_code == 200
         return len(captured)
 
-    few = queries()
-    tape.finish(run.patient, admin_user)
-    patients = [_copy(run.patient, label=f"Case {number}") for number in range(1000)]
-    copies = Run.objects.bulk_create(
-        _copy(run, patient=patient) for patient in Patient.objects.bulk_create(patients)
-    )
-    plans = list(run.plans.all())
-    Plan.objects.bulk_create(_copy(plan, run=copy) for copy in copies[-30:] for plan in plans)
-    assert queries() == few
+    few = list(map(queries, paths))
+    multiply(run, patient_count=1000, plan_count=10_000)
+    assert Plan.objects.count() > 10_000
+    assert list(map(queries, paths)) == few
 
 
 def test_the_list_is_searched_and_paged(patient, user_client):
-    Patient.objects.bulk_create(_copy(patient, label=f"H&N {number}%") for number in range(30))
+    copies(patient, [{"label": f"H&N {number}%"} for number in range(30)])
 
     def labels(query):
         return [row.label for row in user_client.get(f"/?{query}").context["page"]]
