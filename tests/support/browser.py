@@ -3,8 +3,9 @@
 import os
 
 import pytest
-from playwright.sync_api import sync_playwright
+from playwright.sync_api import expect, sync_playwright
 
+SLOW_MS = 240_000  # the first plan of a fresh clone compiles the kernels
 _QUIET = ["--disable-gpu", "--disable-quic", "--disable-sync"]
 
 
@@ -36,7 +37,8 @@ def page(live_server, browser, page_problems):
         page_problems.append(f"Request outside the site: {route.request.url}")
         route.abort()
 
-    context = browser.new_context(base_url=live_server.url, viewport={"width": 1440, "height": 900})
+    expect.set_options(timeout=30_000)
+    context = browser.new_context(base_url=live_server.url, viewport={"width": 1366, "height": 768})
     context.route(lambda url: not url.startswith(f"{live_server.url}/"), refuse)
     context.on("console", note_error)
     context.on("weberror", lambda error: page_problems.append(str(error.error)))

@@ -9,6 +9,7 @@ from optimizer.model.settings import Settings
 from planning.bootstrap import store_shipped
 from planning.models import Team
 from tests.web.datasets import patient_zip
+from tests.web.people import log_in
 from tests.web.rows import Tape, import_now
 
 
@@ -83,3 +84,10 @@ def user_client(user):
 def run(tape, patient, user):
     """A finished run of the ordinary user."""
     return tape.finish(patient, user)
+
+
+@pytest.fixture
+def site(page, live_server, shipped, admin_client):
+    """Chromium's page, with the admin logged in."""
+    log_in(page, live_server, admin_client)
+    return page

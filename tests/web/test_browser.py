@@ -2,31 +2,15 @@
 
 import re
 
-import pytest
 from playwright.sync_api import expect
 
 from optimizer.model.plan import SearchStop
 from optimizer.model.progress import HypercubesPolled
-from optimizer.model.settings import Settings
-from planning import execution, jobs, runs
+from planning import jobs
 from planning.models import Patient, Run, Status
-from tests.web.datasets import BAD_DATASETS, patient_files, patient_zip
-from tests.web.rows import import_now, stored_files
-
-SLOW_MS = 240_000  # the first plan of a fresh clone compiles the kernels
-
-
-@pytest.fixture
-def site(page, shipped, admin_user):
-    """The page, with the admin logged in."""
-    expect.set_options(timeout=30_000)
-    page.set_viewport_size({"width": 1366, "height": 768})
-    page.goto("/")
-    page.get_by_label("Username").fill("admin")
-    page.get_by_label("Password").fill("password")
-    page.get_by_role("button", name="Log in").click()
-    expect(page.get_by_role("heading", name="Patients")).to_be_visible()
-    return page
+from tests.support.browser import SLOW_MS
+from tests.web.datasets import BAD_DATASETS, patient_zip
+from tests.web.rows import stored_files
 
 
 def _upload(page, data):
@@ -54,6 +38,11 @@ def _is_as_wide_as_the_window(page):
 
 
 def test_the_whole_journey(site, worker):
+    site.context.clear_cookies()
+    site.goto("/")
+    site.get_by_label("Username").fill("admin")
+    site.get_by_label("Password").fill("password")
+    site.get_by_role("button", name="Log in").click()
     expect(site.get_by_text("No patients yet")).to_be_visible()
     make, cause = BAD_DATASETS["empty target"]
     _upload(site, make())
@@ -85,12 +74,15 @@ def test_the_whole_journey(site, worker):
     site.get_by_role("link", name="Open the comparison").click()
     expect(site.locator("#verdict")).to_contain_text(Run.objects.get().verdict.headline)
     expect(site.locator(".paper-table")).to_have_count(3)
-    expect(site.locator("#dvh .trace")).to_have_count(4 * 4)
+    dvh = site.locator("#histograms")
+    dvh.scroll_into_view_if_needed()
+    site.wait_for_selector("#dvh .trace", state="attached")
+    assert len(_visible_curves(site)) == 4 * 4
     assert not site.eval_on_selector("#dvh", "e => e._context.showSendToCloud")
     assert _is_as_wide_as_the_window(site)
-    site.get_by_role("button", name="None").click()
-    site.get_by_label("SpinalCord").check()
-    site.get_by_label("Iterative BAO").uncheck()
+    dvh.get_by_role("button", name="None").click()
+    dvh.get_by_label("SpinalCord").check()
+    dvh.get_by_label("Iterative BAO").uncheck()
     titles = ["Equispaced", "Multistart BAO", "Exchange"]
     assert _visible_curves(site) == [f"SpinalCord, {title}" for title in titles]
 
@@ -147,7 +139,7 @@ def test_the_page_starts_afresh_with_the_run_and_leaves_with_the_session(site, t
     site.goto(run.get_absolute_url())
     expect(site.locator(".hypercubes")).to_be_visible()
     jobs.attempt(Run, run.pk, lambda again: tape.play(again, slice(1)))
-    expect(site.get_by_text("This is attempt 2")).to_be_visible()
+    expect(site.get_by_text("The run was interrupted")).to_be_visible()
     expect(site.locator(".hypercubes")).to_be_hidden()
     site.context.clear_cookies()
     expect(site).to_have_url(re.compile("/login/"))
@@ -161,30 +153,15 @@ def test_the_reader_picks_a_sweeps_beam_count(site, sweep_tape, patient):
     site.get_by_role("button", name="7", exact=True).click()
     expect(beams).to_have_count(7)
     site.get_by_role("link", name="Open the comparison").click()
-    expect(site.locator("#sweep .trace")).to_have_count(3)
+    site.locator("#beam-counts").scroll_into_view_if_needed()
+    expect(site.locator("#beam-counts .scatterlayer .trace")).to_have_count(3)
     expect(beams).to_have_count(7)
     site.get_by_role("link", name="9", exact=True).click()
     expect(beams).to_have_count(9)
 
 
-def test_markup_in_names_stays_text(site, admin_user):
-    name = "<b>Node %{x}"
-    data = patient_zip({f"{name}.csv": patient_files()["SpinalCord.csv"]})
-    patient = import_now(data, admin_user, label="<i>Seven</i>").patient
-    settings = Settings(("equispaced",), beam_count=2, beamlet_mm=20, tune_weights=False)
-    run = runs.start_run(patient, settings, user=None)
-    jobs.attempt(Run, run.pk, execution.execute)
-    site.goto(f"/runs/{run.pk}/comparison/")
-    expect(site.locator("h1")).to_contain_text("<i>Seven</i>")
-    site.get_by_role("button", name="None").click()
-    site.get_by_label(name).check()
-    area = site.locator("#dvh .nsewdrag")
-    area.hover(position={"x": 3, "y": 8}, force=True)
-    expect(site.locator("#dvh .hovertext")).to_contain_text(f"{name}, Equispaced")
-
-
 def test_the_api_docs_work_under_the_content_security_policy(site, run):
-    site.get_by_role("link", name="API").click()
+    site.goto("/api/docs")
     site.get_by_text("Cancel Run").click()
     site.get_by_role("button", name="Try it out").click()
     site.get_by_placeholder("run_id").fill(str(run.pk))

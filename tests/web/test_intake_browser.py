@@ -5,9 +5,6 @@ from playwright.sync_api import expect
 from planning.models import Patient
 from tests.support.openkbp import write_folder
 from tests.web.datasets import dicom_files, dicom_with_two_structure_sets, patient_files
-from tests.web.test_browser import site
-
-__all__ = ["site"]
 
 
 def _drop(page, paths):
@@ -22,6 +19,7 @@ def test_dropped_folders_are_imported_and_reviewed(site, worker, tmp_path):
     notes = {f"notes/{number}.txt": "text" for number in range(120)}
     write_folder(tmp_path / "cohort" / "Smith", dicom_files("Tumour", "Lt Parotid") | notes)
     write_folder(tmp_path / "pt_7", patient_files())
+    site.goto("/")
     site.get_by_role("button", name="Upload", exact=True).click()
     expect(site.get_by_role("alert")).to_contain_text("Choose a file")
     _drop(site, [tmp_path / "cohort", tmp_path / "pt_7"])
@@ -49,6 +47,7 @@ def test_dropped_folders_are_imported_and_reviewed(site, worker, tmp_path):
 
 def test_a_chosen_folder_waits_for_the_choice_of_a_structure_set(site, worker, tmp_path):
     write_folder(tmp_path / "export", dicom_with_two_structure_sets())
+    site.goto("/")
     site.get_by_label("Choose a folder").set_input_files(tmp_path / "export")
     site.get_by_label("Label", exact=True).fill("Seven")
     site.get_by_role("button", name="Upload", exact=True).click()
@@ -61,5 +60,6 @@ def test_a_chosen_folder_waits_for_the_choice_of_a_structure_set(site, worker, t
 def test_too_large_a_file_is_refused_before_it_is_sent(site, tmp_path):
     with (tmp_path / "large.zip").open("wb") as file:
         file.truncate(2**31 + 1)
+    site.goto("/")
     _drop(site, [tmp_path / "large.zip"])
     expect(site.get_by_role("alert")).to_contain_text("larger than the limit of 2 GiB")

@@ -3,20 +3,17 @@
 import zipfile
 
 import pytest
-from django.conf import settings
 from django.urls import reverse
 from playwright.sync_api import expect
 
 from optimizer.model.protocol import Goal, Objective
 from planning.models import Protocol
+from tests.web.people import log_in
 
 
 @pytest.fixture
 def planner(page, live_server, user_client, shipped):
-    name = settings.SESSION_COOKIE_NAME
-    cookie = {"name": name, "value": user_client.cookies[name].value, "url": live_server.url}
-    page.context.add_cookies([cookie])
-    page.set_viewport_size({"width": 1366, "height": 768})
+    log_in(page, live_server, user_client)
     return page
 
 
@@ -26,7 +23,8 @@ def fill(row, **texts):
 
 
 def test_a_protocol_is_edited_row_by_row(planner, team):
-    planner.goto(reverse("protocols"))
+    planner.goto("/")
+    planner.get_by_role("link", name="Protocols").click()
     planner.get_by_role("link", name="Any site").click()
     planner.get_by_role("link", name="Edit", exact=True).click()
     regions = planner.locator("[data-table=regions] tbody tr")

@@ -3,27 +3,18 @@
 import re
 from dataclasses import replace
 
-import pytest
 from django.core.files.storage import default_storage
 from playwright.sync_api import expect
 
 from optimizer.formats.records import to_record
 from optimizer.model.constraints import Constraints, Sector
 from planning.models import Run
+from tests.support.browser import SLOW_MS
 from tests.web.cohort import other_patient
-
-SLOW_MS = 240_000  # the first plan of a fresh clone compiles the kernels
-
-
-@pytest.fixture
-def site(page, user_client, live_server):
-    expect.set_options(timeout=30_000)
-    page.set_viewport_size({"width": 1366, "height": 768})
-    cookies = user_client.cookies.values()
-    page.context.add_cookies(
-        [{"name": each.key, "value": each.value, "url": live_server.url} for each in cookies]
-    )
-    return page
+from tests.web.datasets import patient_files, patient_zip
+from tests.web.people import send
+from tests.web.reviewed import plan_now
+from tests.web.rows import import_now
 
 
 def test_what_if_and_how_sensitive(site, run, worker):
@@ -73,9 +64,23 @@ def test_what_if_and_how_sensitive(site, run, worker):
     expect(site.locator("#surface .heatmaplayer image")).to_be_visible()
 
 
-def test_a_cohort_goes_on_past_a_patient_who_fails(site, request, shipped, admin_user):
-    broken, *_ = [other_patient(admin_user, f"P{size}", size) for size in (7, 8, 9)]
-    site.goto("/studies/")
+def test_markup_in_a_structures_name_stays_text_in_the_legend(site, admin_user, admin_client):
+    name = "<b>Node %{x}"
+    data = patient_zip({f"{name}.csv": patient_files()["SpinalCord.csv"]})
+    patient = import_now(data, admin_user).patient
+    target = {"name": name, "role": "target", "region": name, "prescription_gy": 40}
+    assert (
+        send(admin_client, f"patients/{patient.pk}/review", structures=[target]).status_code == 200
+    )
+    patient.refresh_from_db()
+    site.goto(f"/plans/{plan_now(patient)[0].pk}/what-if/")
+    expect(site.locator(".legend")).to_contain_text(name)
+
+
+def test_a_cohort_goes_on_past_a_patient_who_fails(site, request, admin_user):
+    broken, *_ = [other_patient(admin_user, f"P{size}<b>", size) for size in (7, 8, 9)]
+    site.goto("/")
+    site.get_by_role("link", name="Studies").click()
     site.get_by_role("link", name="New study").click()
     site.get_by_role("button", name="Choose all").click()
     expect(site.get_by_text("3 of 3 chosen")).to_be_visible()
@@ -89,7 +94,10 @@ def test_a_cohort_goes_on_past_a_patient_who_fails(site, request, shipped, admin
     request.getfixturevalue("worker")
     expect(site.get_by_text("over 2 of 3 patients")).to_be_visible(timeout=SLOW_MS)
     expect(site.get_by_role("row", name=re.compile("^P7"))).to_contain_text("Failed")
-    expect(site.get_by_text("P7 is left out")).to_be_visible()
+    expect(site.get_by_text("P7<b> is left out")).to_be_visible()
+    lead = site.locator(".js-plotly-plot").first
+    lead.evaluate("plot => Plotly.Fx.hover(plot, [{curveNumber: 0, pointNumber: 0}])")
+    expect(lead.locator(".hovertext")).to_contain_text("P8<b>, Equispaced")
     site.get_by_text("A plot of each metric").first.click()
     expect(site.locator(".figure-grid .js-plotly-plot").first).to_be_visible()
     with site.expect_download() as download:
