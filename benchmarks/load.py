@@ -1,0 +1,208 @@
+"""Reviewers who poll and page on a real `bao serve`, while a search takes every core.
+
+    python -m benchmarks.load [--reviewers 50] [--seconds 40] [--patients pt_9]
+
+Each reviewer has a run's page open, which polls every second, and opens another page every ten
+seconds on average; a comparison brings its CT and two doses. The site is a throw-away one on
+loopback. It exits 1 if any request failed.
+"""
+
+import html
+import os
+import random
+import re
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+from dataclasses import dataclass
+from http.client import HTTPConnection, HTTPException
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from bao_site.launch.installation import set_up_django
+from benchmarks import harness
+from optimizer.model.settings import SEARCHES, Settings
+from optimizer.search.pool import available_cores
+from tests.site.served import Served, WorkerHost
+
+if TYPE_CHECKING:
+    from planning.models import Run
+
+PATIENTS, PLANS = 1000, 10_000
+POLL_EVERY_S, PAGE_EVERY_S = 1, 10
+IDLE_ROUNDS = 5
+KINDS = ("poll", "page", "volume")
+
+
+@dataclass(frozen=True)
+class Answer:
+    kind: str
+    ms: float
+    is_error: bool
+
+
+class Tab:
+    """One connection of a reviewer's browser."""
+
+    def __init__(self, port: int, session: str) -> None:
+        self.answers: list[Answer] = []
+        self._site = HTTPConnection("127.0.0.1", port, timeout=30)
+        self._headers = {"Cookie": f"sessionid={session}", "Accept-Encoding": "gzip"}
+        self._next_poll = ""
+
+    def close(self) -> None:
+        self._site.close()
+
+    def open(self, path: str) -> None:
+        page = self._get("page", path)
+        anatomy = re.findall(r'"anatomy_url": "(.*?)"', page)
+        for volume in anatomy + re.findall(r'"dose_url": "(.*?)"', page)[:2]:
+            self._get("volume", volume.replace(r"\u0026", "&"))
+
+    def poll(self, run_id: int) -> None:
+        """Goes on from its cursor, as the page does."""
+        text = self._get("poll", self._next_poll or f"/runs/{run_id}/progress/")
+        if found := re.search(r'hx-get="(/runs/\d+/progress/.*?)"', text):
+            self._next_poll = html.unescape(found[1])
+
+    def _get(self, kind: str, path: str) -> str:
+        headers = self._headers | ({"HX-Request": "true"} if kind == "poll" else {})
+        began = time.perf_counter()
+        try:
+            self._site.request("GET", path, headers=headers)
+            response = self._site.getresponse()
+            body, is_error = response.read(), response.status >= 300
+        except (OSError, HTTPException):
+            self._site.close()
+            body, is_error = b"", True
+        self.answers.append(Answer(kind, 1000 * (time.perf_counter() - began), is_error))
+        return "" if kind == "volume" else body.decode()
+
+
+@dataclass(frozen=True)
+class Crowd:
+    port: int
+    sessions: list[str]
+    pages: list[str]
+    run_id: int
+    """The run that all of them watch."""
+
+    def one_at_a_time(self, rounds: int) -> list[Answer]:
+        """In the same proportions as `at_once`."""
+        with closing(Tab(self.port, self.sessions[0])) as tab:
+            for path in self.pages * rounds:
+                tab.open(path)
+                for _ in range(PAGE_EVERY_S // POLL_EVERY_S):
+                    tab.poll(self.run_id)
+            return tab.answers
+
+    def at_once(self, seconds: float) -> list[Answer]:
+        def repeat(session: str, every_s: float, act: Callable[[Tab, random.Random], None]) -> Tab:
+            chance = random.Random(f"{self.sessions.index(session)} {every_s}")  # noqa: S311
+            due = time.monotonic() + chance.uniform(0, every_s)
+            with closing(Tab(self.port, session)) as tab:
+                while max(due, time.monotonic()) < end:
+                    time.sleep(max(0, due - time.monotonic()))
+                    act(tab, chance)
+                    due += every_s * chance.uniform(0.5, 1.5)
+            return tab
+
+        habits = [
+            (POLL_EVERY_S, lambda tab, _: tab.poll(self.run_id)),
+            (PAGE_EVERY_S, lambda tab, chance: tab.open(chance.choice(self.pages))),
+        ]
+        end = time.monotonic() + seconds
+        with ThreadPoolExecutor(len(habits) * len(self.sessions)) as threads:
+            tabs = [threads.submit(repeat, each, *how) for each in self.sessions for how in habits]
+        return [answer for tab in tabs for answer in tab.result().answers]
+
+
+def fill(file: Path, reviewers: int) -> tuple["Run", list[str], list[str]]:
+    """Gives a long search that is queued, the reviewers' sessions, and the pages that they open."""
+    # These need Django set up.
+    from django.contrib.auth.models import User
+    from django.test import Client
+
+    from planning.models import Upload
+    from planning.runs import start_run
+    from tests.web.crowd import multiply
+    from tests.web.reviewed import plan_now
+    from tests.web.rows import import_now
+
+    Upload.objects.filter(is_phantom=True).delete()  # its comparison would run first
+    patient = import_now(file.read_bytes(), User.objects.get()).patient
+    planned = plan_now(patient, angles=(20, 100, 160, 220, 300), beamlet_mm=10)[0].run
+    multiply(planned, patient_count=PATIENTS, plan_count=PLANS)
+    sessions = []
+    for number in range(reviewers):
+        reviewer, client = User.objects.create_user(f"reviewer{number}"), Client()
+        patient.team.memberships.create(user=reviewer, roles=["clinician"])
+        client.force_login(reviewer)
+        sessions.append(client.cookies["sessionid"].value)
+    search = start_run(patient, Settings(("equispaced", *SEARCHES)), user=None)
+    pages = ["/", "/?page=20", "/?q=copy", f"/runs/{planned.pk}/comparison/"]
+    return search, sessions, [*pages, patient.get_absolute_url(), search.get_absolute_url()]
+
+
+def measure(site: Served, file: Path, reviewers: int, seconds: float) -> dict[str, list[Answer]]:
+    """The site has no worker at first, so the run that is watched waits until it is given one."""
+    run, sessions, pages = fill(file, reviewers)
+    crowd = Crowd(site.port, sessions, pages, run.pk)
+    crowd.one_at_a_time(rounds=1)  # fills the caches
+    phases = {
+        "One reviewer, no search": crowd.one_at_a_time(IDLE_ROUNDS),
+        f"{reviewers} reviewers, no search": crowd.at_once(seconds / 2),
+    }
+    with WorkerHost(site.data, BAO_WORKERS=str(available_cores())) as workers:
+        workers.wait_for_pool()
+        phases[f"{reviewers} reviewers, a search"] = crowd.at_once(seconds)
+        run.refresh_from_db()
+        assert run.is_pending, "The search ended before the load did; give fewer --seconds."
+    return phases
+
+
+def table(phases: dict[str, list[Answer]]) -> Iterator[list[object]]:
+    idle_ms: dict[str, np.ndarray] = {}
+    for phase, answers in phases.items():
+        for kind in ("all", *KINDS):
+            if chosen := [answer for answer in answers if kind in ("all", answer.kind)]:
+                ms = np.percentile([answer.ms for answer in chosen], [50, 95])
+                ratios = ms / idle_ms.setdefault(kind, ms)
+                counts = len(chosen), sum(answer.is_error for answer in chosen)
+                yield [phase, kind, *counts, *map(round, ms), *(f"{each:.1f}" for each in ratios)]
+
+
+def main() -> None:
+    parser = harness.parser(__doc__, ["pt_9"])
+    parser.add_argument("--reviewers", type=int, default=50)
+    parser.add_argument("--seconds", type=float, default=40, help="of load during the search")
+    arguments = parser.parse_args()
+    file = harness.patient_file(arguments.data, arguments.patients[0])
+    harness.show_machine()
+    for variable in [name for name in os.environ if name.startswith(("BAO_", "DATABASE_URL"))]:
+        del os.environ[variable]  # so that no real installation is reached
+    with tempfile.TemporaryDirectory() as data, Served(data, options=["--no-workers"]) as site:
+        os.environ["BAO_DATA_DIR"] = data
+        set_up_django()
+        phases = measure(site, file, arguments.reviewers, arguments.seconds)
+    headers = [
+        "Load",
+        "Requests",
+        "Count",
+        "Errors",
+        "p50 ms",
+        "p95 ms",
+        "p50 / idle",
+        "p95 / idle",
+    ]
+    harness.show("The guide is no error, and a p95 of all under 500 ms", headers, table(phases))
+    sys.exit(any(answer.is_error for answers in phases.values() for answer in answers))
+
+
+if __name__ == "__main__":
+    main()
