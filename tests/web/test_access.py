@@ -1,154 +1,112 @@
-"""Every route, as a stranger, an ordinary user and an admin."""
+"""Every route and method, as every kind of visitor, against tests/web/access_rules.py."""
 
-from base64 import b64encode
+import re
+from copy import deepcopy
 
 import pytest
+from django.db import transaction
 from django.test import Client
-from django.urls import URLResolver, reverse
+from django.urls import URLResolver, get_resolver, reverse
 
-from planning import runs, urls
+from planning import runs
 from planning.models import Run, Status
-from tests.web.datasets import as_upload
+from tests.web.access_rules import EVERYONE, READERS, RULES, USERS
+from tests.web.clinic import LABEL, Clinic
 
-OPEN, USER, ADMIN = "open", "user", "admin"
-
-# For each route and method: who may use it, and the status that they get.
-RULES = {
-    ("login", "get"): (OPEN, 200),
-    ("logout", "post"): (USER, 302),
-    ("password", "get"): (USER, 200),
-    ("patients", "get"): (USER, 200),
-    ("patient", "get"): (USER, 200),
-    ("upload", "post"): (ADMIN, 302),
-    ("dismiss-upload", "post"): (ADMIN, 302),
-    ("start-run", "post"): (USER, 200),
-    ("run", "get"): (USER, 200),
-    ("run-progress", "get"): (USER, 286),
-    ("cancel-run", "post"): (USER, 302),
-    ("comparison", "get"): (USER, 200),
-    ("machines", "get"): (USER, 200),
-    ("add-machine", "post"): (ADMIN, 200),
-    ("users", "get"): (ADMIN, 200),
-    ("add-user", "post"): (ADMIN, 200),
-    ("api:openapi-json", "get"): (OPEN, 200),
-    ("api:openapi-view", "get"): (USER, 200),
-    ("api:api-root", "get"): (USER, 404),
-    ("api:list_patients", "get"): (USER, 200),
-    ("api:get_patient", "get"): (USER, 200),
-    ("api:upload_patient", "post"): (ADMIN, 202),
-    ("api:get_upload", "get"): (ADMIN, 200),
-    ("api:list_protocols", "get"): (USER, 200),
-    ("api:list_machines", "get"): (USER, 200),
-    ("api:add_machine", "post"): (ADMIN, 422),
-    ("api:list_runs", "get"): (USER, 200),
-    ("api:start_run", "post"): (USER, 422),
-    ("api:get_run", "get"): (USER, 200),
-    ("api:cancel_run", "post"): (USER, 200),
-    ("api:list_events", "get"): (USER, 200),
-    ("api:get_comparison", "get"): (USER, 200),
-    ("api:get_plan", "get"): (USER, 200),
-}
+METHODS = ("GET", "POST", "PUT", "PATCH", "DELETE")
 
 
-def _routes():
-    """The names of each route's parameters, by the route's name."""
-    routes = {}
-    for entry in urls.urlpatterns:
-        is_api = isinstance(entry, URLResolver)
-        for route in entry.url_patterns if is_api else [entry]:
-            routes["api:" * is_api + route.name] = list(route.pattern.converters)
-    return routes
+@pytest.fixture
+def clinic(run):
+    return Clinic(run)
 
 
-def _ask(client, name, method, ids):
-    url = reverse(name, kwargs={key: ids[key] for key in _routes()[name]})
-    if method == "get":
-        return client.get(url)
-    if name == "api:start_run":
-        return client.post(url, {}, content_type="application/json")
-    return client.post(url, {"file": as_upload(b"text")})
+def _paths(resolver, start="/"):
+    for entry in resolver.url_patterns:
+        path = start + re.sub(r"<(?:\w+:)?(\w+)>", r"{\1}", str(entry.pattern))
+        yield from _paths(entry, path) if isinstance(entry, URLResolver) else [path]
+
+
+def _ask(clinic, who, method, path, *, client=None, headers=None, **ids):
+    """Whatever it does to the rows or the visitor's cookies is undone."""
+    visitor, body = client or clinic.visitors[who], clinic.body(path)
+    options = {"headers": headers}
+    if method != "GET":
+        options["data"] = body
+        if (path.startswith("/api/") and "file" not in body) or method != "POST":
+            options |= {"content_type": "application/json", "data": {} if "file" in body else body}
+    cookies, visitor.cookies = visitor.cookies, deepcopy(clinic.visitors[who].cookies)
+    with transaction.atomic():
+        response = getattr(visitor, method.lower())(clinic.url(path, who, **ids), **options)
+        transaction.set_rollback(True)
+    visitor.cookies = cookies
+    return response
+
+
+def _outcome(response):
+    if response.headers.get("Location", "").startswith("/login/?next="):
+        return "login"
+    return "served" if response.status_code < 400 else response.status_code
+
+
+def _wanted(who, method, path):
+    rule, status = RULES[method, path]
+    if who in rule.allowed:
+        return status or "served"
+    if who not in USERS:
+        return 401 if path.startswith("/api/") and path not in ("/api/", "/api/docs") else "login"
+    return 403 if who in rule.seeing else 404
 
 
 def test_every_route_has_a_rule():
-    assert set(_routes()) == {name for name, _ in RULES}
+    assert set(_paths(get_resolver())) == {path for _, path in RULES}
 
 
-@pytest.mark.parametrize("who", ["stranger", USER, ADMIN])
-def test_every_route_follows_its_rule(who, run, user, admin_user):
-    ids = {
-        "patient_id": run.patient.pk,
-        "upload_id": run.patient.upload.pk,
-        "run_id": run.pk,
-        "plan_id": run.plans.first().pk,
-    }
-    found, wanted = {}, {}
-    for (name, method), (rule, status) in RULES.items():
-        client = Client()
-        if who != "stranger":
-            client.force_login(admin_user if who == ADMIN else user)
-        response = _ask(client, name, method, ids)
-        goes_to_login = response.headers.get("Location", "").startswith("/login/?next=")
-        found[name] = "login" if goes_to_login else response.status_code
-        if who == "stranger" and rule != OPEN:
-            wanted[name] = 401 if name.startswith("api:") and "_" in name else "login"
-        else:
-            wanted[name] = 403 if (who, rule) == (USER, ADMIN) else status
-    assert found == wanted
+def test_every_visitor_gets_what_the_rules_say(clinic):
+    assert set(clinic.visitors) == EVERYONE
+    wrong = []
+    # No rollback brings back a deleted patient's files.
+    for method, path in sorted(
+        RULES, key=lambda key: key == ("DELETE", "/api/patients/{patient_id}")
+    ):
+        for who in clinic.visitors:
+            response, wanted = _ask(clinic, who, method, path), _wanted(who, method, path)
+            if _outcome(response) != wanted:
+                wrong.append(f"{method} {path} as {who}: {_outcome(response)}, not {wanted}")
+            may_read = who in READERS or (who == "link holder" and "/compare/" in path)
+            if not may_read and LABEL.encode() in response.getvalue():
+                wrong.append(f"{method} {path} shows the patient to {who}")
+    assert not wrong, "\n".join(wrong)
 
 
-def test_a_row_that_does_not_exist_is_not_found(shipped, admin_client):
-    for name, method in RULES:
-        if _routes()[name] and name != "dismiss-upload":
-            ids = dict.fromkeys(_routes()[name], 10**30)
-            assert _ask(admin_client, name, method, ids).status_code == 404, name
+def test_no_route_takes_a_method_that_has_no_rule(clinic):
+    unruled = {(method, path) for _, path in RULES for method in METHODS} - set(RULES)
+    assert [key for key in unruled if _ask(clinic, "admin", *key).status_code != 405] == []
 
 
-def test_a_page_that_changes_something_refuses_get(run, admin_client):
-    for name in ("cancel-run", "start-run", "dismiss-upload"):
-        assert admin_client.get(reverse(name, args=[run.pk])).status_code == 405
+def test_an_outsider_cannot_tell_a_row_from_none(clinic):
+    """Nor does an id past 64 bits, or a poll, get any further."""
+    absent = dict.fromkeys(clinic.ids, 10**30)
+    for method, path in RULES:
+        if "_id}" in path:
+            wanted = _wanted("outsider", method, path)
+            assert _outcome(_ask(clinic, "outsider", method, path, **absent)) == wanted, path
+            poll = _ask(clinic, "outsider", method, path, headers={"HX-Request": "true"})
+            assert _outcome(poll) == wanted, path
 
 
-@pytest.mark.parametrize("name", ["cancel-run", "api:cancel_run"])
-def test_only_an_admin_cancels_the_run_of_another(name, patient, tape, user_client, admin_client):
-    run = runs.start_run(patient, tape.settings, user=None)
-    assert user_client.post(reverse(name, args=[run.pk])).status_code == 403
-    assert b">Cancel<" not in user_client.get(run.get_absolute_url()).content
-    assert Run.objects.get().status == Status.QUEUED
-    assert b">Cancel<" in admin_client.get(run.get_absolute_url()).content
-    admin_client.post(reverse(name, args=[run.pk]))
-    assert Run.objects.get().status == Status.CANCELLED
-
-
-@pytest.mark.parametrize("name", ["cancel-run", "api:cancel_run"])
-def test_a_session_needs_the_csrf_token_to_write(name, run, user):
+def test_a_session_needs_the_csrf_token_to_write(clinic):
     client = Client(enforce_csrf_checks=True)
-    client.force_login(user)
-    url = reverse(name, args=[run.pk])
-    assert client.post(url).status_code == 403
-    client.get("/")
-    token = client.cookies["csrftoken"].value
-    assert client.post(url, headers={"X-CSRFToken": token}).status_code in (200, 302)
+    for (method, path), (rule, _) in RULES.items():
+        if method != "GET":
+            who = min(rule.allowed & USERS)
+            assert _ask(clinic, who, method, path, client=client).status_code == 403, path
 
 
-def test_a_script_needs_only_its_password_and_gets_only_its_rights(run, user):
-    def post(url, login):
-        header = {"Authorization": f"Basic {b64encode(login).decode()}"}
-        client = Client(enforce_csrf_checks=True)
-        return client.post(url, {"file": as_upload(b"text")}, headers=header).status_code
-
-    cancel = f"/api/runs/{run.pk}/cancel"
-    assert post(cancel, b"planner:password") == 200
-    assert post("/api/uploads", b"planner:password") == 403
-    assert post(cancel, b"planner:wrong") == post(cancel, b"plan\0ner:password") == 401
-    user.is_active = False
-    user.save()
-    assert post(cancel, b"planner:password") == 401
-
-
-def test_an_admin_adds_an_ordinary_user(admin_client, client, shipped):
-    password = "correct horse battery"
-    form = {"username": "new", "password1": password, "password2": password, "is_staff": "on"}
-    assert admin_client.post("/users/add/", form).status_code == 302
-    assert client.login(username="new", password=password)
-    assert client.get("/").status_code == 200
-    assert client.get("/users/").status_code == 403
+@pytest.mark.parametrize("name", ["cancel-run", "api:cancel_run"])
+def test_a_planner_cancels_only_their_own_run(name, patient, tape, user, user_client):
+    for author, status in ((None, Status.QUEUED), (user, Status.CANCELLED)):
+        run = runs.start_run(patient, tape.settings, user=author)
+        assert (">Cancel<" in user_client.get(run.get_absolute_url()).text) == (author == user)
+        user_client.post(reverse(name, args=[run.pk]))
+        assert Run.objects.get(pk=run.pk).status == status

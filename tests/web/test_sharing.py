@@ -25,7 +25,8 @@ def test_a_share_is_listed_marked_changed_and_revoked(patient, user_client):
     assert "Shared with you" in guest.get("/").text
     assert "Shared with you" not in user_client.get("/").text
     page = guest.get(patient.get_absolute_url()).text
-    assert 'id="sharing"' not in page and 'id="new-comparison"' not in page
+    assert 'id="sharing"' not in page
+    assert 'id="new-comparison"' not in page
 
     send(user_client, path, user="Guest", may_comment=True)
     [share] = listed(user_client, path)
@@ -135,7 +136,8 @@ def test_a_link_ends(end, run, linked, client, user, admin_client):
             url, secret = url[:-1], "%00"
     for address in (url, f"/patients/{run.patient_id}/compare/anatomy/?link={secret}"):
         response = client.get(address)
-        assert response.status_code == 404 and "Ask the sender" in response.text
+        assert response.status_code == 404
+        assert "Ask the sender" in response.text
     working = [link["is_working"] for link in listed(admin_client, path)]
     assert working == {"expired": [], "revoked": [], "mistyped": [True]}.get(end, [False])
 
@@ -150,4 +152,5 @@ def test_a_bad_link_is_refused_and_its_note_stays_text(run, user_client):
     assert not Link.objects.exists()
     send(user_client, path, plan_ids=ids, note=MARKUP)
     page = user_client.get(run.patient.get_absolute_url()).text
-    assert "&lt;img src=x" in page and "<img src=x" not in page
+    assert "&lt;img src=x" in page
+    assert "<img src=x" not in page

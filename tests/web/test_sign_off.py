@@ -115,7 +115,8 @@ def test_a_sign_off_needs_an_ended_run_and_never_changes(plan, user_client, doct
     rows = listed(doctor, f"patients/{plan.run.patient_id}/sign-offs")
     assert [(r["is_approved"], r["is_superseded"]) for r in rows] == [(True, True), (False, False)]
     page = doctor.get(plan.run.patient.get_absolute_url()).text
-    assert "Rejected</span>" in page and "Approved" not in page
+    assert "Rejected</span>" in page
+    assert "Approved" not in page
 
 
 def test_markup_stays_text_and_all_goes_with_the_patient(plan, user_client, doctor):
@@ -130,10 +131,12 @@ def test_markup_stays_text_and_all_goes_with_the_patient(plan, user_client, doct
         "/waiting/": 1,
     }.items():
         page = doctor.get(url).text
-        assert page.count("&lt;img src=x") == count and "<img src=x" not in page
+        assert page.count("&lt;img src=x") == count
+        assert "<img src=x" not in page
     pages = PdfReader(io.BytesIO(doctor.get(compare_url(patient, plan, part="report/")).content))
     text = " ".join(word for page in pages.pages for word in page.extract_text().split())
-    assert f"rejected by doctor: {MARKUP}" in text and "Approved (superseded) doctor" in text
+    assert f"rejected by doctor: {MARKUP}" in text
+    assert "Approved (superseded) doctor" in text
 
     send(user_client, f"patients/{patient.pk}/shares", user=Person("guest").user.username)
     send(user_client, f"patients/{patient.pk}/links", plan_ids=[plan.pk])
@@ -169,5 +172,6 @@ def test_no_list_takes_more_queries_for_more_rows(run, team, user_client, doctor
     before = {url: count(url) for url in urls}
     for place, plan in enumerate(plans):
         add_rows(f"more{place}", plan)
-    assert len(_waiting(doctor)) == 3 and Share.objects.count() == 8
+    assert len(_waiting(doctor)) == 3
+    assert Share.objects.count() == 8
     assert {url: count(url) for url in urls} == before
