@@ -84,9 +84,8 @@ def accept(invitation: Invitation, user: User) -> None:
 
 def grant(team: Team, user: User, roles: Collection[str]) -> Membership:
     """A member keeps the roles that they have."""
-    member, _ = team.memberships.select_for_update().get_or_create(
-        user=user, defaults={"roles": []}
-    )
+    locked = Membership.objects.select_for_update()
+    member, _ = locked.get_or_create(team=team, user=user, defaults={"roles": []})
     member.roles = checked_roles([*member.roles, *roles])
     member.save()
     return member
