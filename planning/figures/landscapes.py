@@ -8,7 +8,7 @@ from optimizer.model.landscape import BeamSensitivity, TwoBeamSurface
 from optimizer.model.settings import STRATEGY_TITLES
 from planning.figures import Figure
 
-_CIRCLE = {"tickvals": list(range(0, 361, 45)), "ticksuffix": "°"}
+_CIRCLE = {"dtick": 90, "ticksuffix": "°"}
 _OTHER_BEAM = {"color": "#8794a1", "width": 1, "dash": "dot"}
 _PATH_COLOUR = "#e01414"
 
@@ -97,6 +97,7 @@ def surface_figure(surface: TwoBeamSurface) -> Figure:
         "data": [heights, path],
         "layout": {
             "showlegend": True,
+            "legend": {"orientation": "h", "x": 0, "y": 1.02, "yanchor": "bottom"},
             "xaxis": {"title": "First beam", **axis},
             "yaxis": {"title": "Second beam", "scaleanchor": "x", **axis},
         },

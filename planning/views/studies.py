@@ -125,7 +125,7 @@ def _section(cohort: Cohort, table: CohortTable) -> dict[str, Any]:
         "metrics": [
             {
                 "title": row.title,
-                "figure": metric_figure(cohort, row),
+                "figure": metric_figure(cohort, row) if row.means else None,
                 "patients": patients_grid(cohort, row),
             }
             for row in table.rows

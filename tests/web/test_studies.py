@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 from dataclasses import asdict
 
 import pytest
@@ -56,6 +57,8 @@ def test_the_result_and_its_exports(cohort, tape, team, user, user_client):
 
     page = user_client.get(study.get_absolute_url()).text
     assert "Wilcoxon p" in page
+    plotted = re.findall(r'aria-label="([^"]+)" data-figure', page)
+    assert ("Evaluations" in plotted, "FMO value" in plotted) == (True, False)
     assert "=second &lt;b&gt;" in page
     assert "=second <b>" not in page
     text = user_client.get(f"/studies/{study.pk}/export.csv").content.decode("utf-8-sig")
