@@ -18,7 +18,7 @@ def answer_full_disk() -> None:
     HTTPChannel.parser_class = _Parser
 
 
-class _DiskFull(Error):
+class _Refusal(Error):  # noqa: N818 - a response, and no exception
     def to_response(self, _ident: str | None = None) -> tuple[str, list[tuple[str, str]], bytes]:
         """As the API answers when the disk fills a step later."""
         body = json.dumps({"detail": self.body}).encode()
@@ -54,5 +54,5 @@ class _Parser(HTTPRequestParser):
     def received(self, data: bytes) -> int:
         consumed = super().received(data)
         if self.completed and self._spool is not None and self._spool.refusal:
-            self.error = _DiskFull(self._spool.refusal)
+            self.error = _Refusal(self._spool.refusal)
         return consumed

@@ -8,7 +8,6 @@ from contextlib import contextmanager, suppress
 import psutil
 import pytest
 
-from bao_site.environment import socket_dir
 from planning.intake.incoming import DISK_FULL
 from planning.models.job import GAVE_UP, MAX_INTERRUPTIONS
 from tests.site.served import Served, assert_all_end
@@ -26,7 +25,7 @@ def site(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def admin(site):
-    admin = Visitor(site, f"postgresql://bao@/bao?host={socket_dir(site.data)}")
+    admin = Visitor(site)
     admin.cancel_all()
     return admin
 
@@ -42,9 +41,9 @@ def undisturbed(admin, patient):
 
 
 @contextmanager
-def busy(admin, patient):
+def busy(admin, patient, settings=LONG_SEARCH):
     """The one worker for searches has a run, which is cancelled after the block."""
-    run_id = admin.start(patient, LONG_SEARCH)
+    run_id = admin.start(patient, settings)
     admin.wait_for_attempt(run_id, 1)
     try:
         yield run_id
@@ -130,7 +129,7 @@ def test_a_job_that_kills_its_worker_each_time_stops_and_can_be_retried(site, ad
 
 
 def test_cancel_stops_the_search_and_keeps_its_best_plan(admin, patient):
-    with busy(admin, patient) as run_id:
+    with busy(admin, patient, LONG_SEARCH | {"beam_count": 4, "beamlet_mm": 10}) as run_id:
         eventually(lambda: any(step["best_value"] for step in admin.progress(run_id, "multistart")))
         admin.post(f"/runs/{run_id}/cancel")
         eventually(lambda: admin.progress(run_id, "multistart")[-1]["activity"] == "Finished", 2)

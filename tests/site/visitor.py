@@ -5,6 +5,7 @@ import time
 import psycopg
 import requests
 
+from bao_site.environment import socket_dir
 from optimizer.search.journal import PAGE_INTERVAL_S
 from tests.site.served import PATIENCE_S
 
@@ -35,8 +36,9 @@ def outcome(run):
 
 
 class Visitor:
-    def __init__(self, site, database_url):
-        self._url, self._database_url = site.url, database_url
+    def __init__(self, site, database_url=None):
+        self._url = site.url
+        self._database_url = database_url or f"postgresql://bao@/bao?host={socket_dir(site.data)}"
         self._session = requests.Session()
         self._session.trust_env = False
         self._session.headers["Connection"] = "close"  # the site may be restarted at any time
