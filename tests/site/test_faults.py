@@ -14,8 +14,6 @@ from tests.site.served import Served, assert_all_end
 from tests.site.visitor import BRIEF_SEARCH, LONG_SEARCH, Visitor, eventually
 from tests.web.datasets import patient_zip
 
-pytestmark = pytest.mark.xdist_group("faults")
-
 
 @pytest.fixture(scope="module")
 def site(tmp_path_factory):

@@ -8,8 +8,6 @@ from tests.site.served import Served, WorkerHost, assert_all_end, assert_refused
 from tests.site.visitor import BRIEF_SEARCH, LONG_SEARCH, Visitor, eventually
 from tests.web.datasets import patient_zip
 
-pytestmark = pytest.mark.xdist_group("scale-out")
-
 NO_WORKER = "No worker is there."
 
 
