@@ -8,6 +8,7 @@ from ninja.pagination import paginate
 from planning import access, deletion, trail
 from planning.accounts import authority, invitations, teams, users
 from planning.accounts.invitations import Issued
+from planning.api import patients
 from planning.api import team_schemas as schemas
 from planning.api.paging import Paging
 from planning.models import AuditEntry, Invitation, Membership, Right, Team
@@ -125,7 +126,8 @@ def export_audit(
     return trail.export(request, team, trail.entries(team, **wanted.dict()))
 
 
-@router.delete(
+# All methods of one path must share a router.
+@patients.router.delete(
     "/patients/{int:patient_id}", response={204: None, 202: None}, operation_id="delete_patient"
 )
 def delete_patient(request: HttpRequest, patient_id: int) -> Status[None]:
