@@ -19,6 +19,7 @@ _PASSWORD = "synthetic installation"
 _FAR_OFF = datetime(2200, 1, 1, tzinfo=UTC)
 _COMMENT = "Cord dose is fine: ≤ 45 Gy.\n\tSee <b>slice</b> \\N, 脊髓."
 _SETTINGS = {"beam_count": 2, "beamlet_mm": 20, "max_evaluations": 12}
+_ONE_PLAN = _SETTINGS | {"strategies": ["equispaced"]}
 _WORK = {
     models.Upload: imports.execute,
     models.Run: execution.execute,
@@ -91,9 +92,7 @@ def fill():
     assert {model.__name__ for model in empty} <= _SHORT_LIVED, f"Give these a row: {empty}"
 
     # What a backup finds under way: a run with its worker, and an upload that waits for one.
-    run = planner.post(
-        "runs", patient_id=second, settings=_SETTINGS | {"strategies": ["equispaced"]}
-    )
+    run = planner.post("runs", patient_id=second, settings=_ONE_PLAN)
     jobs.attempt(models.Run, run["id"], lambda held: None)
     return {
         "note": "Synthetic. The password, tokens and link open this saved installation alone.",
@@ -114,7 +113,7 @@ def _plan(planner, first, second):
     protocol = planner.post("protocols", name="local", title="Local protocol", **content)["id"]
     changes = [{"name": "PTV_6000", "prescription_gy": 60}]
     planner.post(f"patients/{first}/review", protocol_id=protocol, structures=changes)
-    planner.post("runs", patient_id=first, settings=_SETTINGS)
+    planner.post("runs", patient_id=first, settings=_ONE_PLAN)
     planner.post("studies", name="Synthetic study", patient_ids=[second], settings=_SETTINGS)
     _work()
     planner.post(f"plans/{models.Plan.objects.earliest('id').pk}/landscapes/beams")
@@ -123,9 +122,7 @@ def _plan(planner, first, second):
 
 def _review(planner, clinician, patient, other_team):
     """Gives the path of a link to the comparison."""
-    rejected, approved = models.Plan.objects.filter(run__patient=patient).values_list(
-        "pk", flat=True
-    )
+    approved, rejected, _ = models.Plan.objects.values_list("pk", flat=True)
     planner.post(f"plans/{approved}/review-requests", reviewer="clinician", note="Before Friday")
     clinician.post(f"plans/{approved}/comments", text=_COMMENT, point_mm=[0, 25, 2.5])
     clinician.post(f"plans/{approved}/sign-offs", is_approved=True)
@@ -139,7 +136,7 @@ def _review(planner, clinician, patient, other_team):
 def _values(people, team, patient):
     plans, study = models.Plan.objects.all(), models.Study.objects.get()
     protocol = models.Protocol.objects.get(team=team)
-    run, dose = patient.runs.get(), patient.reference_doses.get()
+    (run, searched), dose = models.Run.objects.order_by("id"), patient.reference_doses.get()
     here = f"patients/{patient.pk}"
     of_plans = ("", "/beams", "/comments", "/review-requests", "/sign-offs")
     paths = {
@@ -150,8 +147,9 @@ def _values(people, team, patient):
             *(f"teams/{team.pk}/{part}" for part in ("members", "invitations")),
             *(f"patients/{row.pk}" for row in models.Patient.objects.all()),
             *(f"{here}/{part}" for part in ("shares", "links", f"comparison?dose={dose.pk}")),
-            *(f"runs/{run.pk}{part}" for part in ("", "/events?limit=3")),
-            *(f"plans/{plan.pk}{part}" for plan in run.plans.all() for part in of_plans),
+            f"runs/{run.pk}",
+            *(f"runs/{searched.pk}{part}" for part in ("", "/events?limit=3")),
+            *(f"plans/{plan.pk}{part}" for plan in plans for part in of_plans),
             *(f"studies/{study.pk}{part}" for part in ("", "/result")),
             f"plans/{plans[0].pk}/landscapes/beams",
             f"protocols/{protocol.pk}",
@@ -164,7 +162,8 @@ def _values(people, team, patient):
         "/": [row.label for row in models.Patient.objects.all()],
         f"/{here}/": [patient.label, "PTV_6000", dose.name, "Second opinion"],
         f"/runs/{run.pk}/": [patient.label],
-        f"/runs/{run.pk}/comparison/": ["&lt;b&gt;slice&lt;/b&gt;", "脊髓", "Too hot in front"],
+        f"/runs/{run.pk}/comparison/": ["&lt;b&gt;slice&lt;/b&gt;", "脊髓"],
+        f"/runs/{searched.pk}/comparison/": ["Too hot in front"],
         f"/plans/{plans[0].pk}/sensitivity/": [patient.label],
         f"/protocols/{protocol.pk}/": [protocol.title],
         f"/studies/{study.pk}/": [study.name, "Synthetic OpenKBP"],

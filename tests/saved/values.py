@@ -9,7 +9,17 @@ import numpy as np
 RELEASES = Path(__file__).with_name("releases")
 
 # They change with use, or are wording that a later release may improve.
-_PASSING = {"count", "last_login", "last_used_at"}
+_PASSING = {
+    "count",
+    "last_login",
+    "last_used_at",
+    "tables",
+    "notes",
+    "method",
+    "headline",
+    "goals_sentence",
+    "sentence",
+}
 _LONG_LIST = 8
 
 

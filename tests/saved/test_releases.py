@@ -1,0 +1,105 @@
+"""Every release must open the installations that the earlier ones saved."""
+
+import subprocess
+import sys
+
+import pytest
+
+from bao_site.launch.children import wait_until
+from optimizer import __version__
+from tests.saved.values import (
+    RELEASES,
+    differences,
+    dose_essence,
+    essence,
+    saved_releases,
+    saved_values,
+)
+from tests.site.served import PATIENCE_S, Served, run_bao
+from tests.site.visitor import Visitor
+
+
+class Restored:
+    def __init__(self, served, values):
+        self.served = served
+        self.values = values
+
+    def visitor(self):
+        return Visitor(self.served.url)
+
+    def api(self, path, user="admin", method="GET", **options):
+        headers = {"Authorization": f"Bearer {self.values['tokens'][user]}"}
+        with self.visitor() as visitor:
+            return visitor.request(method, f"/api/{path}", headers=headers, **options)
+
+
+@pytest.fixture(scope="module", params=saved_releases(), ids=lambda backup: backup.stem)
+def site(request, tmp_path_factory):
+    data = tmp_path_factory.mktemp("restored") / "data"
+    restored = run_bao(data, "restore", request.param)
+    assert restored.returncode == 0, restored.stderr
+    with Served(data) as served:
+        yield Restored(served, saved_values(request.param))
+
+
+def test_the_api_answers_each_saved_token_as_it_did(site):
+    for user, answers in site.values["api"].items():
+        found = {path: essence(site.api(path, user).json()) for path in answers}
+        assert list(differences(answers, found, user)) == []
+    assert len(site.api("patients", "outsider").json()["items"]) == 1
+    assert site.api(f"patients/{site.values['deleted_patient']}").status_code == 404
+
+
+def test_the_saved_password_opens_the_same_pages_and_doses(site):
+    with site.visitor() as admin:
+        admin.log_in("admin", site.values["password"])
+        for path, words in site.values["pages"].items():
+            page = admin.get(path).text
+            assert [word for word in words if word not in page] == [], path
+        doses = {path: dose_essence(admin.get(path).content) for path in site.values["doses"]}
+    assert list(differences(site.values["doses"], doses)) == []
+
+
+def test_a_link_that_was_given_out_still_opens(site):
+    with site.visitor() as stranger:
+        page = stranger.get(site.values["link"])
+    assert page.ok
+    assert "PTV_6000" in page.text
+
+
+def test_an_upload_that_was_waiting_asks_to_be_sent_again(site):
+    upload = site.api(f"uploads/{site.values['waiting_upload']}").json()
+    assert upload["status"] == "failed"
+    assert "restored from a backup" in upload["error"]
+
+
+def test_the_run_that_was_under_way_is_finished_and_the_files_are_sound(site):
+    def run():
+        return site.api(f"runs/{site.values['running_run']}").json()
+
+    wait_until(lambda: run()["status"] not in ("queued", "running"), PATIENCE_S)
+    assert (run()["status"], len(run()["plans"])) == ("finished", 1), site.served.output
+    doctor = run_bao(site.served.data, "doctor")
+    assert doctor.returncode == 0, doctor.stdout
+    assert "all sound" in doctor.stdout
+
+
+def test_this_release_is_saved_and_is_not_saved_over_by_accident():
+    backup = RELEASES / f"{__version__}.bao"
+    assert backup in saved_releases(), "Run python -m tests.saved.make."
+    before = backup.read_bytes()
+    command = [sys.executable, "-m", "tests.saved.make"]
+    made = subprocess.run(
+        command, cwd=RELEASES.parents[2], capture_output=True, text=True, check=False
+    )
+    assert made.returncode == 1
+    assert "is saved already" in made.stderr
+    assert backup.read_bytes() == before
+
+
+def test_a_changed_mirrored_or_lost_value_is_noticed():
+    plan = {"id": 1, "dose_gy": [float(gy) for gy in range(20)], "fmo_value": 3.5}
+    saved = essence([plan])
+    assert not list(differences(saved, essence([{"id": 2}, plan | {"new_key": 1}])))
+    for change in ({"fmo_value": 3.501}, {"dose_gy": plan["dose_gy"][::-1]}, {"id": 3}):
+        assert list(differences(saved, essence([plan | change])))
