@@ -19,7 +19,7 @@ def sweep_figure(plans: Sequence[Plan]) -> Figure:
         "layout": {
             "showlegend": True,
             "xaxis": {"title": "Beams", "dtick": 1},
-            "yaxis": {"title": "Robust FMO value (lower is better)", "rangemode": "tozero"},
+            "yaxis": {"title": "Robust FMO value", "rangemode": "tozero"},
         },
     }
 

@@ -91,7 +91,7 @@ def test_the_slices(site, patient):
     expect(site.locator("#report")).to_have_attribute("href", re.compile("at=4_4_4"))
 
     site.locator(f".score.fail[data-key=dose-{dose.pk}][data-structure=PTV70]").first.click()
-    expect(site.locator("#viewer-status")).to_have_text("The coldest point of PTV70 in Clinic dose")
+    expect(site.locator("#viewer-status")).to_contain_text("coldest point of PTV70 in Clinic dose")
     expect(site.locator(".stage.of output")).to_have_text(f"{sloped_gy(-28, -28, -4):.1f} Gy")
     expect(site.locator(".stage.of .panes")).to_be_in_viewport(ratio=1)
 

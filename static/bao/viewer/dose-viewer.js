@@ -161,7 +161,7 @@ export class DoseViewer {
     this.#reveal(structure);
     await this.ready;
     await this.#goTo(point_mm ?? this.#centreOf(structure), key);
-    const found = `The ${is_hot ? "hottest" : "coldest"} point of ${structure} in ${title}`;
+    const found = `The ${is_hot ? "hottest" : "coldest"} point of ${structure} in ${title} lies in this voxel`;
     this.#say(point_mm ? found : `${title} has no dose in ${structure}`);
   }
 

@@ -171,7 +171,7 @@ export class Pane {
     if (plane.normal !== 2) return;
     const room = (from, size, toward) => (toward > 0 ? size - 38 - from : from - 38) / Math.abs(toward);
     for (const { gantry_deg, to_source: [dx, dy] } of dose.beams) {
-      const reach = Math.min(room(x, canvas.clientWidth, dx), room(y, canvas.clientHeight, dy), canvas.clientHeight / 2);
+      const reach = Math.min(room(x, canvas.clientWidth, dx), room(y, canvas.clientHeight, dy));
       if (reach < 40) continue;
       const at = (along, aside = 0) => [x + along * dx - aside * dy, y + along * dy + aside * dx];
       context.setLineDash([2, 5]);
