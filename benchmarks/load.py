@@ -2,7 +2,7 @@
 
     python -m benchmarks.load [--reviewers 50] [--seconds 40] [--patients pt_9]
 
-Each reviewer has a run's page open, which polls every second, and opens another page every ten
+Each reviewer has a run's page open, which polls as often as the site asks, and opens another page every ten
 seconds on average; a comparison brings its CT and two doses. The site is a throw-away one on
 loopback. It exits 1 if any request failed.
 """
@@ -19,6 +19,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import dataclass
 from http.client import HTTPConnection, HTTPException
+from itertools import product
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -34,8 +35,8 @@ if TYPE_CHECKING:
     from planning.models import Run
 
 PATIENTS, PLANS = 1000, 10_000
-POLL_EVERY_S, PAGE_EVERY_S = 1, 10
-IDLE_ROUNDS = 5
+PAGE_EVERY_S = ARRIVALS_S = 10
+IDLE_ROUNDS, IDLE_POLLS_PER_PAGE = 5, 3
 KINDS = ("poll", "page", "volume")
 
 
@@ -58,17 +59,21 @@ class Tab:
     def close(self) -> None:
         self._site.close()
 
-    def open(self, path: str) -> None:
+    def open(self, path: str) -> float:
+        """Gives the seconds until the next page."""
         page = self._get("page", path)
         anatomy = re.findall(r'"anatomy_url": "(.*?)"', page)
         for volume in anatomy + re.findall(r'"dose_url": "(.*?)"', page)[:2]:
             self._get("volume", volume.replace(r"\u0026", "&"))
+        return PAGE_EVERY_S
 
-    def poll(self, run_id: int) -> None:
-        """Goes on from its cursor, as the page does."""
+    def poll(self, run_id: int) -> float:
+        """Goes on from its cursor, as the page does. Gives the seconds until the next poll."""
         text = self._get("poll", self._next_poll or f"/runs/{run_id}/progress/")
-        if found := re.search(r'hx-get="(/runs/\d+/progress/.*?)"', text):
+        if found := re.search(r'hx-get="(/runs/\d+/progress/.*?)" hx-trigger="(.*?)"', text):
             self._next_poll = html.unescape(found[1])
+            return 0 if found[2] == "load" else float(found[2].removeprefix("every ").rstrip("s"))
+        return 1
 
     def _get(self, kind: str, path: str) -> str:
         headers = self._headers | ({"HX-Request": "true"} if kind == "poll" else {})
@@ -93,32 +98,31 @@ class Crowd:
     """The run that all of them watch."""
 
     def one_at_a_time(self, rounds: int) -> list[Answer]:
-        """In the same proportions as `at_once`."""
         with closing(Tab(self.port, self.sessions[0])) as tab:
             for path in self.pages * rounds:
                 tab.open(path)
-                for _ in range(PAGE_EVERY_S // POLL_EVERY_S):
+                for _ in range(IDLE_POLLS_PER_PAGE):
                     tab.poll(self.run_id)
             return tab.answers
 
     def at_once(self, seconds: float) -> list[Answer]:
-        def repeat(session: str, every_s: float, act: Callable[[Tab, random.Random], None]) -> Tab:
-            chance = random.Random(f"{self.sessions.index(session)} {every_s}")  # noqa: S311
-            due = time.monotonic() + chance.uniform(0, every_s)
+        def repeat(seed: int, session: str, act: Callable[[Tab, random.Random], float]) -> Tab:
+            chance = random.Random(seed)  # noqa: S311
+            due = time.monotonic() + chance.uniform(0, ARRIVALS_S)
             with closing(Tab(self.port, session)) as tab:
                 while max(due, time.monotonic()) < end:
                     time.sleep(max(0, due - time.monotonic()))
-                    act(tab, chance)
-                    due += every_s * chance.uniform(0.5, 1.5)
+                    due += act(tab, chance) * chance.uniform(0.5, 1.5)  # however late the answer
             return tab
 
         habits = [
-            (POLL_EVERY_S, lambda tab, _: tab.poll(self.run_id)),
-            (PAGE_EVERY_S, lambda tab, chance: tab.open(chance.choice(self.pages))),
+            lambda tab, _: tab.poll(self.run_id),
+            lambda tab, chance: tab.open(chance.choice(self.pages)),
         ]
+        roles = list(product(self.sessions, habits))
         end = time.monotonic() + seconds
-        with ThreadPoolExecutor(len(habits) * len(self.sessions)) as threads:
-            tabs = [threads.submit(repeat, each, *how) for each in self.sessions for how in habits]
+        with ThreadPoolExecutor(len(roles)) as threads:
+            tabs = [threads.submit(repeat, seed, *role) for seed, role in enumerate(roles)]
         return [answer for tab in tabs for answer in tab.result().answers]
 
 

@@ -5,14 +5,28 @@ when that state has changed, so that it keeps the reader's focus and selection.
 """
 
 from collections.abc import Sequence
+from math import ceil
+from threading import Lock
 from typing import Any
 from zlib import crc32
 
+from cachetools import TTLCache
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import render
 from django_htmx.http import HTMX_STOP_POLLING
 
 from planning.models import Job
+
+_POLLS_PER_S = 15
+_watchers = TTLCache[object, None](maxsize=10 * _POLLS_PER_S, ttl=15)
+_watchers_lock = Lock()
+
+
+def pause_s(request: HttpRequest, job: Job) -> int:
+    """Until the next poll: a second, or longer while so many watch that pages would have to wait."""
+    with _watchers_lock:
+        _watchers[request.session.session_key, job.title] = None
+        return ceil(len(_watchers) / _POLLS_PER_S)
 
 
 def state_of(jobs: Sequence[Job]) -> str:

@@ -16,6 +16,7 @@ from planning import access, audit, runs, status
 from planning.models import Run
 from planning.models.job import PENDING
 from planning.templatetags.bao import percent, shift_range
+from planning.views.polling import pause_s
 from planning.views.query import whole_number
 
 EVENTS_PER_POLL = 500
@@ -85,7 +86,7 @@ def _news(request: HttpRequest, run: Run, cursor: int, seen: str | None) -> dict
     if state != seen:
         news["plans"] = [_plan_summary(plan, run.settings) for plan in run.outlines]
         news["default_beam_count"] = default_beam_count(run.outlines, run.settings)
-    trigger = "every 1s" if run.is_pending else ""
+    trigger = f"every {pause_s(request, run)}s" if run.is_pending else ""
     return {
         "run": run,
         "news": news,
@@ -94,8 +95,8 @@ def _news(request: HttpRequest, run: Run, cursor: int, seen: str | None) -> dict
         "state": state,
         "state_is_new": state != seen,
         "ahead_count": ahead_count,
-        "first_ahead": _first_ahead(request, run) if ahead_count else None,
-        "may_cancel": access.may_cancel(request, run),
+        "first_ahead": _first_ahead(request, run) if ahead_count and state != seen else None,
+        "may_cancel": state != seen and access.may_cancel(request, run),
     }
 
 
