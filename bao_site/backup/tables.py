@@ -57,6 +57,7 @@ def load(reader: Reader) -> None:
     every = executor.migration_plan(executor.loader.graph.leaf_nodes(), clean_start=True)
     wanted = reader.manifest.migrations
     executor.migrate(None, [(m, back) for m, back in every if (m.app_label, m.name) in wanted])
+    _execute("SET CONSTRAINTS ALL DEFERRED")  # a migration makes those that it adds immediate
     _use_portable_text()
     models = {model._meta.db_table: model for model in models_after(wanted)}
     for name, table in reader.manifest.tables.items():

@@ -11,7 +11,7 @@ import pytest
 from django.apps import apps
 from django.core.files.base import ContentFile
 from django.core.files.storage import default_storage
-from django.db import connection
+from django.db import connections
 
 from bao_site import doctor
 from bao_site.backup import archive, saving
@@ -48,7 +48,7 @@ def meanwhile(monkeypatch):
             with ThreadPoolExecutor(1) as elsewhere:
                 while steps:
                     elsewhere.submit(steps.pop()).result(timeout=60)
-                    elsewhere.submit(lambda: connection.close()).result()
+                    elsewhere.submit(connections.close_all).result()
 
         monkeypatch.setattr(archive.Writer, "add", add_and_step)
 
