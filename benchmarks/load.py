@@ -2,9 +2,9 @@
 
     python -m benchmarks.load [--reviewers 50] [--seconds 40] [--patients pt_9]
 
-Each reviewer has a run's page open, which polls as often as the site asks, and opens another page every ten
-seconds on average; a comparison brings its CT and two doses. The site is a throw-away one on
-loopback. It exits 1 if any request failed.
+Each reviewer has a run's page open, which polls as often as the site asks, and opens another
+page every ten seconds on average; a comparison brings its CT and two doses. The site is a
+throw-away one on loopback. It exits 1 if any request failed.
 """
 
 import html

@@ -23,7 +23,7 @@ _watchers_lock = Lock()
 
 
 def pause_s(request: HttpRequest, job: Job) -> int:
-    """Until the next poll: a second, or longer while so many watch that pages would have to wait."""
+    """Until the next poll: a second, or longer while so many watch that pages would wait."""
     with _watchers_lock:
         _watchers[request.session.session_key, job.title] = None
         return ceil(len(_watchers) / _POLLS_PER_S)
