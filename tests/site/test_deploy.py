@@ -13,8 +13,8 @@ import yaml
 
 from bao_site import environment
 from bao_site.launch.children import wait_until
+from tests.site.guest import Guest
 from tests.site.served import BAO, PATIENCE_S, Served, run_bao
-from tests.site.visitor import Visitor
 from tests.support.needs import skip_unless_ci
 from tests.support.servers import free_port
 from tests.web.datasets import patient_zip
@@ -86,7 +86,7 @@ def proxied(tmp_path_factory):
             url=url,
             plain_url=f"http://127.0.0.1:{plain_port}",
             folder=folder,
-            visitor=lambda: Visitor(url, str(folder / "certificate.pem")),
+            visitor=lambda: Guest(url, str(folder / "certificate.pem")),
             manage=lambda *arguments: run_bao(site.data, "manage", *arguments, **variables),
         )
 
@@ -116,7 +116,7 @@ def test_a_login_is_kept_to_tls(admin):
 
 
 def test_plain_http_leads_to_tls_except_for_health(proxied):
-    with Visitor(proxied.plain_url) as plain, Visitor(proxied.site.url) as direct:
+    with Guest(proxied.plain_url) as plain, Guest(proxied.site.url) as direct:
         for visitor in (plain, direct):
             assert visitor.get("/", allow_redirects=False).headers["Location"].startswith("https:")
         assert direct.get("/healthz", headers={"Host": "balancer"}).json()["ready"]
@@ -149,7 +149,7 @@ def test_no_log_holds_a_search_or_a_token(proxied, admin):
 def test_throttling_counts_the_visitor_and_not_the_proxy(proxied):
     def status_from(address, password):
         """As the proxy would pass it on."""
-        with Visitor(proxied.site.url) as proxy:
+        with Guest(proxied.site.url) as proxy:
             token = "x" * 32
             headers = {
                 "Origin": proxied.url,

@@ -16,7 +16,7 @@ from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
 from tests.site import served
-from tests.site.visitor import Visitor
+from tests.site.guest import Guest
 
 ROOT = Path(__file__).resolve().parents[2]
 SOURCE = os.environ.get("INSTALL_FROM")
@@ -52,7 +52,7 @@ def test_an_installed_copy_plans_and_serves(tmp_path, monkeypatch):
     assert plan["gantry_deg"] == [0, 72, 144, 216, 288]
 
     monkeypatch.setattr(served, "BAO", bao)
-    with served.Served(tmp_path / "data") as site, Visitor(site.url) as visitor:
+    with served.Served(tmp_path / "data") as site, Guest(site.url) as visitor:
         home = visitor.log_in("admin", site.password)
         assert "<h1>Patients</h1>" in home.text
         pages = [home, *map(visitor.get, ("/protocols/", "/machines/", "/api/docs"))]
