@@ -4,8 +4,16 @@ import socket
 
 import pytest
 
-from tests.site.served import Served, WorkerHost, assert_all_end, assert_refused, run_bao
+from tests.site.served import (
+    PATIENCE_S,
+    Served,
+    WorkerHost,
+    assert_all_end,
+    assert_refused,
+    run_bao,
+)
 from tests.site.visitor import BRIEF_SEARCH, LONG_SEARCH, Visitor, eventually
+from tests.support.servers import PASSWORD
 from tests.web.datasets import patient_zip
 
 NO_WORKER = "No worker is there."
@@ -68,10 +76,10 @@ def test_a_run_waits_for_a_worker_and_outlasts_restarts_of_the_servers(
         postgres_server.stop()
         postgres_server.start()
         admin.assert_resumed(run_id, undisturbed)
+        assert PASSWORD not in site.output + host.output
     assert "Equispaced" in admin.page(f"/runs/{run_id}/comparison/")
     assert not admin.sql("SELECT FROM dramatiq.queue")
     assert not {"files", "postgres"} & {p.name for at in (site, host) for p in at.data.iterdir()}
-    assert "swordfish" not in site.output + host.output
 
 
 def test_with_default_settings_another_host_takes_over_within_a_minute(admin, patient, new_host):
@@ -115,6 +123,17 @@ def test_a_hung_pool_is_ended_with_its_worker(admin, patient, new_host):
         assert admin.ended(f"/runs/{run_id}")["status"] == "cancelled"
 
 
+def test_a_host_stops_when_the_site_is_upgraded(admin, new_host):
+    later = "django_migrations (app, name, applied) VALUES ('planning', '9999_later', now())"
+    with new_host() as host:
+        admin.sql(f"INSERT INTO {later} RETURNING 1")
+        try:
+            assert host.process.wait(PATIENCE_S) == 2
+        finally:
+            admin.sql("DELETE FROM django_migrations WHERE name = '9999_later' RETURNING 1")
+        assert "planning.9999_later" in host.output
+
+
 class TestRefusals:
     def test_no_database(self, tmp_path):
         assert_refused(run_bao(tmp_path, "worker"), "set DATABASE_URL")
@@ -138,10 +157,3 @@ class TestRefusals:
             result = run_bao(tmp_path, "worker", **shared | {"BAO_BROKER_URL": url})
         assert_refused(result, "BAO_BROKER_URL server cannot be used")
         assert "secret" not in result.stderr
-
-    def test_an_older_release_than_the_sites(self, tmp_path, shared, admin):
-        later = "django_migrations (app, name, applied) VALUES ('planning', '9999_later', now())"
-        admin.sql(f"INSERT INTO {later} RETURNING 1")
-        result = run_bao(tmp_path, "worker", **shared)
-        admin.sql("DELETE FROM django_migrations WHERE name = '9999_later' RETURNING 1")
-        assert_refused(result, "planning.9999_later")

@@ -17,7 +17,7 @@ from bao_site.launch.children import wait_until
 from tests.support.needs import skip_unless_ci
 
 _HOST = "127.0.0.1"
-_PASSWORD = "swordfish"
+PASSWORD = "swordfish"
 _PATIENCE_S = 120
 
 
@@ -91,15 +91,15 @@ class Postgres(_Server):
         """The DATABASE_URL of an empty database, whose owner is no superuser."""
         name = f"site{next(self._numbers)}"
         with psycopg.connect(self._url("postgres"), autocommit=True) as connection:
-            connection.execute(f"CREATE ROLE {name} LOGIN PASSWORD '{_PASSWORD}'")
+            connection.execute(f"CREATE ROLE {name} LOGIN PASSWORD '{PASSWORD}'")
             connection.execute(f"CREATE DATABASE {name} OWNER {name}")
         return self._url(name)
 
     def _url(self, name):
-        return f"postgresql://{name}:{_PASSWORD}@{_HOST}:{self.port}/{name}?sslmode=disable"
+        return f"postgresql://{name}:{PASSWORD}@{_HOST}:{self.port}/{name}?sslmode=disable"
 
     def _prepare(self):
-        (self.folder / "password").write_text(_PASSWORD)
+        (self.folder / "password").write_text(PASSWORD)
         if os.geteuid() == 0:  # PostgreSQL refuses to run as root
             self._account = {"user": "postgres", "group": "postgres", "extra_groups": []}
             for path in (self.folder, self.folder / "password"):
@@ -125,10 +125,10 @@ class Redis(_Server):
     def __init__(self):
         super().__init__()
         self._program = shutil.which("redis-server") or skip_unless_ci("No redis-server on PATH.")
-        self.url = f"redis://:{_PASSWORD}@{_HOST}:{self.port}/0"
+        self.url = f"redis://:{PASSWORD}@{_HOST}:{self.port}/0"
 
     def _command(self):
-        options = ["--bind", _HOST, "--port", str(self.port), "--requirepass", _PASSWORD]
+        options = ["--bind", _HOST, "--port", str(self.port), "--requirepass", PASSWORD]
         return [self._program, *options, "--save", ""]
 
 
@@ -143,7 +143,7 @@ class S3(_Server):
             "BAO_STORAGE": f"s3://{name}/bao",
             "AWS_ENDPOINT_URL": f"http://{_HOST}:{self.port}",
             "AWS_ACCESS_KEY_ID": "bao",
-            "AWS_SECRET_ACCESS_KEY": _PASSWORD,
+            "AWS_SECRET_ACCESS_KEY": PASSWORD,
             "AWS_DEFAULT_REGION": "us-east-1",
             "AWS_CONFIG_FILE": os.devnull,
             "AWS_SHARED_CREDENTIALS_FILE": os.devnull,
@@ -160,7 +160,7 @@ class S3(_Server):
             "us-east-1",
             endpoint_url=f"http://{_HOST}:{self.port}",
             aws_access_key_id="bao",
-            aws_secret_access_key=_PASSWORD,
+            aws_secret_access_key=PASSWORD,
             config=Config(proxies={}),
         )
 
