@@ -1,5 +1,4 @@
 import dataclasses
-import json
 
 import pytest
 from hypothesis import HealthCheck, given, settings, strategies
@@ -10,6 +9,8 @@ from optimizer.model.settings import Settings
 from planning import runs
 from planning.forms import ComparisonForm
 from planning.models import Patient, Protocol, Run, Team
+from tests.web.datasets import dicom_files, zipped
+from tests.web.rows import import_now
 
 DEFAULTS = {"strategies": ["equispaced", "exchange"], "beam_count": "5", "tune_weights": "on"}
 
@@ -95,14 +96,15 @@ def test_a_refusal_stands_at_its_field(fields, wrong, words, patient, user_clien
     assert not Run.objects.exists()
 
 
-def _own_protocol(patient, team, target="PTV"):
-    record = json.loads(json.dumps(patient.fitting_protocol.record).replace("PTV", target))
+def _own_protocol(patient, team):
+    record = patient.fitting_protocol.record
     return Protocol.objects.create(team=team, name="own", version=1, record=record)
 
 
-def test_a_protocol_that_finds_no_target_is_refused(patient, user_client, team):
-    Patient.objects.update(confirmed_at=None)
-    response = _start(user_client, patient, protocol=_own_protocol(patient, team, "Boost").pk)
+def test_a_protocol_that_finds_no_target_is_refused(shipped, admin_user, user_client):
+    patient = import_now(zipped(dicom_files("Lump")), admin_user).patient
+    Patient.objects.update(needs_review=False)
+    response = _start(user_client, patient)
     assert "target" in str(response.context["form"].errors)
     assert not Run.objects.exists()
 
