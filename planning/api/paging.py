@@ -1,8 +1,11 @@
+from typing import Annotated
+
 from ninja import Field, Schema
 from ninja.pagination import LimitOffsetPagination
 
 MAX_INDEX = 2**62
 """PostgreSQL fails on an offset past 64 bits."""
+Ids = list[Annotated[int, Field(ge=0, le=MAX_INDEX)]]
 
 
 class Paging(LimitOffsetPagination):

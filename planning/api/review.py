@@ -5,7 +5,7 @@ from ninja import Field, Query, Router, Schema
 
 from optimizer.errors import InputError
 from planning import access, audit
-from planning.api.paging import MAX_INDEX
+from planning.api.paging import Ids
 from planning.api.review_schemas import BeamsEyeOut, ReviewOut, SpotOut
 from planning.models import Right
 from planning.report.document import report_response
@@ -17,13 +17,10 @@ from planning.review.volumes import beams_eye_views
 router = Router(tags=["Review"])
 
 _PDF = {"description": "The report.", "content": {"application/pdf": {}}}
-_Ids = list[Annotated[int, Field(ge=0, le=MAX_INDEX)]]
 
 
 class Compared(Schema):
-    plan: _Ids = Field([], description="Ids of the patient's plans, from any runs.")
-    dose: _Ids = Field([], description="Ids of the patient's reference doses.")
-    baseline: str = Field("", description="A key such as `plan-7`; by default equispaced beams.")
+    plan:     dose:     baseline: str = Field("", description="A key such as `plan-7`; by default equispaced beams.")
 
 
 class Reported(Compared):

@@ -8,14 +8,13 @@ from ninja.pagination import paginate
 from pydantic import BaseModel
 
 from planning import access
-from planning.api.paging import MAX_INDEX, Paging
+from planning.api.paging import Ids, Paging
 from planning.models import Link, Right, Share
 from planning.review.selection import select
 from planning.sharing import links, shares
 
 router = Router(tags=["Sharing"])
 
-_Ids = list[Annotated[int, Field(ge=0, le=MAX_INDEX)]]
 
 
 class ShareIn(BaseModel, extra="forbid"):
@@ -35,9 +34,7 @@ class ShareOut(Schema):
 
 
 class LinkIn(BaseModel, extra="forbid"):
-    plan_ids: _Ids = []
-    dose_ids: _Ids = []
-    days: int = Field(links.USUAL_DAYS, description=f"At most {links.MAX_DAYS}.")
+    plan_ids:     dose_ids:     days: int = Field(links.USUAL_DAYS, description=f"At most {links.MAX_DAYS}.")
     note: str = Field("", description="Who it is for. Its holder does not see this.")
     view: str = Field("", description="The query of a comparison's page, such as `plane=coronal`.")
 

@@ -32,7 +32,7 @@ _TABLE = [
         GET POST PUT /login/
         GET POST /join/{secret}/
         GET POST /reset/{secret}/
-        GET POST PUT PATCH DELETE /api/openapi.json
+        GET /api/openapi.json
         """,
     ),
     (
@@ -47,8 +47,8 @@ _TABLE = [
         GET POST /tokens/
         GET POST PUT /password/
         POST /logout/
-        GET POST PUT PATCH DELETE /api/docs
-        GET POST PUT PATCH DELETE /api/ 404
+        GET /api/docs
+        GET /api/ 404
         GET /api/patients
         GET /api/uploads
         GET /api/runs
@@ -284,6 +284,10 @@ _TABLE = [
         """,
     ),
 ]
+
+
+IGNORE_THE_METHOD = {"/api/", "/api/docs", "/api/openapi.json"}
+"""These are django-ninja's own, and only read."""
 
 
 def _lines():

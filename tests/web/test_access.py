@@ -10,7 +10,8 @@ from django.urls import URLResolver, get_resolver, reverse
 
 from planning import runs
 from planning.models import Run, Status
-from tests.web.access_rules import EVERYONE, READERS, RULES, USERS
+from planning.report import document
+from tests.web.access_rules import EVERYONE, IGNORE_THE_METHOD, READERS, RULES, USERS
 from tests.web.clinic import LABEL, Clinic
 
 METHODS = ("GET", "POST", "PUT", "PATCH", "DELETE")
@@ -62,13 +63,23 @@ def test_every_route_has_a_rule():
     assert set(_paths(get_resolver())) == {path for _, path in RULES}
 
 
-def test_every_visitor_gets_what_the_rules_say(clinic):
+def _only_once(function):
+    results = []
+
+    def first_result(*args):
+        results[:] = results or [function(*args)]
+        return results[0]
+
+    return first_result
+
+
+def test_every_visitor_gets_what_the_rules_say(clinic, monkeypatch):
     assert set(clinic.visitors) == EVERYONE
+    # The PDF is slow to make, and access is decided before it is.
+    monkeypatch.setattr(document, "report_pdf", _only_once(document.report_pdf))
+    deletion = ("DELETE", "/api/patients/{patient_id}")  # last: no rollback brings back the files
     wrong = []
-    # No rollback brings back a deleted patient's files.
-    for method, path in sorted(
-        RULES, key=lambda key: key == ("DELETE", "/api/patients/{patient_id}")
-    ):
+    for method, path in sorted(RULES, key=lambda key: key == deletion):
         for who in clinic.visitors:
             response, wanted = _ask(clinic, who, method, path), _wanted(who, method, path)
             if _outcome(response) != wanted:
@@ -80,7 +91,8 @@ def test_every_visitor_gets_what_the_rules_say(clinic):
 
 
 def test_no_route_takes_a_method_that_has_no_rule(clinic):
-    unruled = {(method, path) for _, path in RULES for method in METHODS} - set(RULES)
+    paths = {path for _, path in RULES} - IGNORE_THE_METHOD
+    unruled = {(method, path) for path in paths for method in METHODS} - set(RULES)
     assert [key for key in unruled if _ask(clinic, "admin", *key).status_code != 405] == []
 
 

@@ -16,6 +16,10 @@ _MORE = [
     ("site admin", "/teams/"),
     ("site admin", "/machines/"),
 ]
+# Sifted in the browser, as axe's whole result is slow to hand over.
+_FIND = """async () => (await axe.run({ resultTypes: ["violations"] })).violations
+  .filter(({ impact }) => ["serious", "critical"].includes(impact))
+  .map(({ help, nodes }) => `${help}: ${nodes.map(({ target }) => target).join("; ")}`)"""
 
 
 def _pages():
@@ -35,8 +39,6 @@ def test_no_page_has_a_serious_finding(page, live_server, run):
         for figure in page.locator("#dvh, .viewer .stage.of, anatomy-viewer").all():
             expect(figure.locator("svg, canvas").first).to_be_attached(timeout=60_000)
         page.locator("main details").evaluate_all("all => all.forEach((each) => each.open = true)")
-        for violation in axe.run(page).response["violations"]:
-            if violation["impact"] in ("serious", "critical"):
-                places = [node["target"] for node in violation["nodes"]]
-                findings.append(f"{path} as {who}: {violation['help']}: {places[:5]}")
+        page.evaluate(axe.axe_script)
+        findings += [f"{path} as {who}: {finding}" for finding in page.evaluate(_FIND)]
     assert not findings, "\n".join(findings)
