@@ -25,9 +25,8 @@ import waitress
 from django.conf import settings
 from django.contrib.auth.models import User
 from django.core.management import call_command
-from django.db import connection, connections
+from django.db import connections
 from django.test import Client
-from django.test.utils import CaptureQueriesContext
 from playwright.sync_api import Page, sync_playwright
 
 from bao_site.launch.postgres import running_postgres
@@ -35,7 +34,7 @@ from bao_site.wsgi import application
 from benchmarks import harness
 from planning.bootstrap import store_shipped
 from planning.models import Run, Team
-from tests.web.crowd import multiply
+from tests.web.crowd import multiply, query_count
 from tests.web.reviewed import plan_now
 from tests.web.rows import import_now
 
@@ -106,10 +105,8 @@ def count_queries(client: Client, paths: list[str]) -> Iterator[tuple[int, str]]
     for path in paths:
         client.get(path)
         began = time.perf_counter()
-        with CaptureQueriesContext(connection) as captured:
-            status = client.get(path).status_code
-        assert status == 200, path
-        yield len(captured), f"{1000 * (time.perf_counter() - began):.0f}"
+        count = query_count(client, path)
+        yield count, f"{1000 * (time.perf_counter() - began):.0f}"
 
 
 def time_lists(run: Run, client: Client) -> None:

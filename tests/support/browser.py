@@ -1,7 +1,5 @@
 """Chromium, driven by Playwright."""
 
-import os
-
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
@@ -9,11 +7,11 @@ SLOW_MS = 240_000  # the first plan of a fresh clone compiles the kernels
 _QUIET = ["--disable-gpu", "--disable-quic", "--disable-sync"]
 
 
-@pytest.fixture
-def browser(chromium_path, monkeypatch):
-    # Playwright's event loop makes Django take this thread for async code, which it is not.
-    monkeypatch.setitem(os.environ, "DJANGO_ALLOW_ASYNC_UNSAFE", "true")
-    with sync_playwright() as playwright:
+@pytest.fixture(scope="module")
+def browser(chromium_path):
+    with pytest.MonkeyPatch.context() as patch, sync_playwright() as playwright:
+        # Playwright's event loop makes Django take this thread for async code, which it is not.
+        patch.setenv("DJANGO_ALLOW_ASYNC_UNSAFE", "true")
         chromium = playwright.chromium.launch(executable_path=chromium_path, args=_QUIET)
         yield chromium
         chromium.close()

@@ -1,10 +1,19 @@
-"""Many rows quickly, as copies of one."""
+"""Many rows quickly, as copies of one, and what they cost a page."""
 
 from math import ceil
 
 from django.db import connection
+from django.test.utils import CaptureQueriesContext
 
 from planning.models import Plan, Run
+
+
+def query_count(client, path):
+    """Without the note of a session's activity, which depends on the clock."""
+    with CaptureQueriesContext(connection) as captured:
+        assert client.get(path).status_code == 200, path
+    noting = ('UPDATE "django_session"', "SAVEPOINT", "RELEASE", "BEGIN", "COMMIT")
+    return sum(not query["sql"].startswith(noting) for query in captured)
 
 
 def copies(row, changes):

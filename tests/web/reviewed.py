@@ -8,26 +8,23 @@ from optimizer.comparison import compare
 from optimizer.formats.arrays import dump_dose
 from optimizer.model.dose import DoseGrid
 from optimizer.model.settings import Settings
-from planning import jobs, runs
-from planning.execution import Recorder
-from planning.models import Run, Status
 from planning.review.selection import query_of
+from tests.web.rows import Tape
+
+_tapes = {}  # A comparison starts a process, so each is made only once.
 
 
 def plan_now(patient, *, intent=None, angles=(40, 300), **changes):
     """The rows of an equispaced and a manual plan, made in this process."""
     fields = {"beam_count": len(angles), "beamlet_mm": 20, "tune_weights": False} | changes
     settings = Settings(("equispaced", "manual"), manual_deg=angles, **fields)
-
-    def execute(run):
-        case, machine = patient.load_case(), run.machine.value
-        compare(case, run.intent, settings, machine=machine, workers=1, observer=Recorder(run))
-        with jobs.guarded(run) as row:
-            row.end(Status.FINISHED)
-
-    run = runs.start_run(patient, settings, user=None, intent=intent)
-    jobs.attempt(Run, run.pk, execute)
-    return list(Run.objects.get(pk=run.pk).plans.all())
+    intent = intent or patient.intent_for(patient.default_protocol())
+    key = repr((patient.fingerprint, intent, settings))
+    if key not in _tapes:
+        tape = Tape(settings)
+        compare(patient.load_case(), intent, settings, workers=1, observer=tape)
+        _tapes[key] = tape
+    return list(_tapes[key].finish(patient, None, intent).plans.all())
 
 
 def sloped_gy(x_mm, y_mm, z_mm):

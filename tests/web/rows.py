@@ -61,13 +61,14 @@ class Tape(Observer):
         with jobs.guarded(run) as row:
             row.end(Status.FINISHED)
 
-    def begin(self, patient, user):
+    def begin(self, patient, user, intent=None):
         """A run that a worker has just taken, as that worker holds it."""
         held = []
-        jobs.attempt(Run, runs.start_run(patient, self.settings, user=user).pk, held.append)
+        run = runs.start_run(patient, self.settings, user=user, intent=intent)
+        jobs.attempt(Run, run.pk, held.append)
         return held[0]
 
-    def finish(self, patient, user):
-        run = self.begin(patient, user)
+    def finish(self, patient, user, intent=None):
+        run = self.begin(patient, user, intent)
         self.play_to_the_end(run)
         return Run.objects.get(pk=run.pk)

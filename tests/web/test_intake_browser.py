@@ -2,7 +2,8 @@
 
 from playwright.sync_api import expect
 
-from planning.models import Patient
+from planning import imports, jobs
+from planning.models import Patient, Upload
 from tests.support.openkbp import write_folder
 from tests.web.datasets import dicom_files, dicom_with_two_structure_sets, patient_files
 
@@ -13,6 +14,11 @@ def _drop(page, paths):
     data = {"items": [], "files": [str(path) for path in paths], "dragOperationsMask": 1}
     for kind in "dragEnter", "dragOver", "drop":
         session.send("Input.dispatchDragEvent", {"type": kind, "x": 300, "y": 300, "data": data})
+
+
+def _work(page):
+    expect(page.get_by_text("Importing")).to_be_visible()
+    jobs.attempt(Upload, Upload.objects.get().pk, imports.execute)
 
 
 def test_dropped_folders_are_imported_and_reviewed(site, worker, tmp_path):
@@ -45,14 +51,16 @@ def test_dropped_folders_are_imported_and_reviewed(site, worker, tmp_path):
     expect(site.get_by_role("button", name="Re-optimize")).to_be_visible()
 
 
-def test_a_chosen_folder_waits_for_the_choice_of_a_structure_set(site, worker, tmp_path):
+def test_a_chosen_folder_waits_for_the_choice_of_a_structure_set(site, tmp_path):
     write_folder(tmp_path / "export", dicom_with_two_structure_sets())
     site.goto("/")
     site.get_by_label("Choose a folder").set_input_files(tmp_path / "export")
     site.get_by_label("Label", exact=True).fill("Seven")
     site.get_by_role("button", name="Upload", exact=True).click()
+    _work(site)
     site.get_by_label("3 structures").check()
     site.get_by_role("button", name="Import", exact=True).click()
+    _work(site)
     expect(site.get_by_role("link", name="Seven")).to_be_visible()
     assert Patient.objects.get().structures.filter(name="Cord").exists()
 

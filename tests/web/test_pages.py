@@ -4,16 +4,14 @@ from dataclasses import replace
 from html import escape, unescape
 
 import pytest
-from django.db import connection
-from django.test.utils import CaptureQueriesContext
 
 from optimizer.analysis.sweep import beam_count_sentences
 from optimizer.formats.machines import default_machine
 from optimizer.formats.records import to_record
-from planning import runs
+from planning import jobs, runs
 from planning.models import Machine, Plan, Run, Team
 from planning.views import runs as run_views
-from tests.web.crowd import copies, multiply
+from tests.web.crowd import copies, multiply, query_count
 from tests.web.datasets import as_upload
 
 NOTICE = "not a medical device"
@@ -60,6 +58,8 @@ def test_polls_bring_each_event_once_and_then_stop(tape, patient, user_client, m
 def test_a_waiting_run_names_the_one_ahead(tape, patient, user_client):
     first = tape.begin(patient, None)
     second = runs.start_run(patient, tape.settings, user=None)
+    for row in (first, second):
+        jobs.send(row)
     assert f"{first} on small" in user_client.get(second.get_absolute_url()).text
     assert "No plan yet" in user_client.get(f"/runs/{second.pk}/comparison/").text
 
@@ -74,7 +74,7 @@ def test_the_comparison_shows_the_plans_own_numbers(run, tape, user_client):
         assert f"{plan.fmo_value:.2f}" in page
         assert ", ".join(f"{angle:g}°" for angle in plan.gantry_deg) in page
     failed = [goal for plan in plans for goal in plan.assessment.goals if not goal.passed]
-    assert page.count("✕ Failed") == len(failed)
+    assert page.count("✕ Failed</span>") == len(failed)
     explanations = [goal.explanation for goal in failed if goal.structure == "LeftParotid"]
     assert explanations
     assert all(escape(explanation) in page for explanation in explanations)
@@ -91,16 +91,12 @@ def test_tuned_weights_stand_beside_the_protocols(run, user_client):
     assert re.search(rf">{before:g}</td>\s*<td[^>]*><strong>{after:g}</strong>", page)
 
 
-@pytest.mark.parametrize(
-    ("query", "count"), [("", 5), ("?beams=8", 8), ("?beams=2", 5), ("?beams=x", 5)]
-)
-def test_a_sweep_shows_the_chosen_count_and_all_counts(
-    query, count, sweep_tape, patient, user_client
-):
+def test_a_sweep_shows_the_chosen_count_and_all_counts(sweep_tape, patient, user_client):
     run = sweep_tape.finish(patient, None)
-    response = user_client.get(f"/runs/{run.pk}/comparison/{query}")
-    shown = [(row.strategy, row.beam_count) for row in response.context["plan_rows"]]
-    assert shown == [("equispaced", count), ("exchange", count), ("manual", 2)]
+    for query, count in {"": 5, "?beams=8": 8, "?beams=2": 5, "?beams=x": 5}.items():
+        response = user_client.get(f"/runs/{run.pk}/comparison/{query}")
+        shown = [(row.strategy, row.beam_count) for row in response.context["plan_rows"]]
+        assert shown == [("equispaced", count), ("exchange", count), ("manual", 2)], query
     plans = sweep_tape.reported("on_plan")
     figure = json.loads(unescape(re.search(r'data-figure="([^"]+)"', response.text)[1]))
     (line,) = (line for line in figure["data"] if line["name"] == "Exchange")
@@ -118,16 +114,10 @@ def test_a_sweep_shows_the_chosen_count_and_all_counts(
 def test_pages_ask_no_more_queries_with_1000_patients_and_10000_plans(run, admin_client):
     paths = ["/", "/?q=s", "/studies/new/", "/api/patients", "/api/runs"]
     paths += [run.patient.get_absolute_url(), f"/runs/{run.pk}/", f"/runs/{run.pk}/comparison/"]
-
-    def queries(path):
-        with CaptureQueriesContext(connection) as captured:
-            assert admin_client.get(path).status_code == 200
-        return len(captured)
-
-    few = list(map(queries, paths))
+    few = [query_count(admin_client, path) for path in paths]
     multiply(run, patient_count=1000, plan_count=10_000)
     assert Plan.objects.count() > 10_000
-    assert list(map(queries, paths)) == few
+    assert [query_count(admin_client, path) for path in paths] == few
 
 
 def test_the_list_is_searched_and_paged(patient, user_client):

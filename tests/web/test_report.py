@@ -8,9 +8,8 @@ from pypdf import PdfReader
 
 from bao_site.style import DOSE_COLOURS
 from optimizer.wording import RESEARCH_NOTICE
-from planning.models import AuditEntry
+from planning.models import AuditEntry, Patient
 from tests.web.reviewed import add_sloped_dose, api_url, compare_url, plan_now
-from tests.web.rows import import_now
 
 
 def _pages(response):
@@ -19,7 +18,8 @@ def _pages(response):
 
 
 def _text(page):
-    return " ".join(page.extract_text().split())
+    # pypdf puts a NUL before each letter of a font that has a character map of its own.
+    return " ".join(page.extract_text().replace("\0", "").split())
 
 
 def test_the_report_holds_the_comparison_and_its_sign_off(patient, user, user_client):
@@ -40,10 +40,10 @@ def test_the_report_holds_the_comparison_and_its_sign_off(patient, user, user_cl
     assert AuditEntry.objects.get(action="export").detail.startswith("Report on plan")
 
 
-def test_users_text_stays_text_in_any_script(shipped, dataset, admin_user, admin_client):
+def test_users_text_stays_text_in_any_script(patient, admin_client):
     label = '<b>**Ä**</b> {nb} Жук ệ "患者" 7 🙂'
-    patient = import_now(dataset.read_bytes(), admin_user, label=label).patient
     rows = plan_now(patient)[0], add_sloped_dose(patient, "線量 <i>" + "long " * 12)
+    Patient.objects.update(label=label)
     response = admin_client.get(api_url(patient, *rows, part="/report") + "&at=0&at=1e300&at=8")
     assert response["Content-Disposition"].endswith(f'"patient-{patient.pk}-comparison.pdf"')
     text = "".join(_text(_pages(response)[0]).split())

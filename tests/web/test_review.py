@@ -6,8 +6,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from django.db import connection
-from django.test.utils import CaptureQueriesContext
 
 from bao_site.style import DoseScale, distinct_lines
 from optimizer.model.case import Position
@@ -16,6 +14,8 @@ from optimizer.model.protocol import Goal
 from planning.models import AuditEntry
 from planning.review.selection import MAX_COMPARED
 from planning.review.volumes import dose_packet
+from tests.web.cohort import other_patient
+from tests.web.crowd import query_count
 from tests.web.datasets import patient_files, patient_zip
 from tests.web.reviewed import add_sloped_dose, api_url, compare_url, plan_now, sloped_gy
 from tests.web.rows import import_now
@@ -35,7 +35,7 @@ def _with(intent, **changes):
 
 def test_fmo_values_stand_side_by_side_only_for_one_objective(patient, user_client):
     _, first = plan_now(patient)
-    _, second = plan_now(patient, angles=(10, 200))
+    _, second = plan_now(patient)
     assert _shows_fmo_values(user_client, patient, first, second)[0]
     entries = user_client.get(compare_url(patient, first, second)).context["setup"]["entries"]
     assert [e["title"] for e in entries] == [f"Manual (run {r.run_id})" for r in (first, second)]
@@ -144,9 +144,9 @@ def test_beams_enter_from_where_the_patients_position_puts_them(patient):
         assert np.allclose([beam["to_source"] for beam in header["beams"]], sources), position
 
 
-def test_a_bad_choice_is_refused(patient, dataset, admin_user, user_client):
+def test_a_bad_choice_is_refused(patient, admin_user, user_client):
     rows = plan_now(patient)
-    other = import_now(dataset.read_bytes(), admin_user).patient
+    other = other_patient(admin_user, "other", 7)
     page, api = compare_url(patient), api_url(patient)
     too_many = "&".join(f"plan={n}" for n in range(MAX_COMPARED + 1))
     for query, words in {"": "at least one", too_many: "At most 8"}.items():
@@ -172,9 +172,9 @@ def test_a_view_is_audited_once_and_the_chooser_does_not_slow_with_runs(patient,
     assert entry.detail == f"Comparison of plan {rows[0].pk} and plan {rows[1].pk}"
 
     def load():
-        with CaptureQueriesContext(connection) as captured:
-            page = user_client.get(compare_url(patient, *rows)).text
-        return len(captured), len(re.findall('type="checkbox" name="plan" value="[0-9]+"', page))
+        url = compare_url(patient, *rows)
+        boxes = re.findall('type="checkbox" name="plan" value="[0-9]+"', user_client.get(url).text)
+        return query_count(user_client, url), len(boxes)
 
     queries, choices = load()
     plan_now(patient)

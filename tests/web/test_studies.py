@@ -6,15 +6,14 @@ import re
 from dataclasses import asdict
 
 import pytest
-from django.db import connection
 from django.test import Client
-from django.test.utils import CaptureQueriesContext
 from openpyxl import load_workbook
 
 from optimizer.analysis.indices import HOMOGENEITY_MEANING
 from planning import jobs, studies
 from planning.models import AuditEntry, Patient, Run, Status, Study, Team
 from tests.web.cohort import other_patient
+from tests.web.crowd import query_count
 from tests.web.datasets import patient_files, patient_zip
 from tests.web.rows import import_now, queued_on
 
@@ -151,9 +150,7 @@ def test_queries_do_not_grow_with_the_patients(cohort, tape, team, user, user_cl
     def queries(patients):
         pk = _finished(tape, team, patients, user).pk
         pages = ("/studies/", "/studies/new/", f"/studies/{pk}/", f"/studies/{pk}/export.csv")
-        with CaptureQueriesContext(connection) as captured:
-            for path in (*pages, "/api/studies", f"/api/studies/{pk}", f"/api/studies/{pk}/result"):
-                assert user_client.get(path).status_code == 200
-        return len(captured)
+        routes = ("/api/studies", f"/api/studies/{pk}", f"/api/studies/{pk}/result")
+        return [query_count(user_client, path) for path in (*pages, *routes)]
 
     assert queries(cohort[:1]) == queries([*cohort, other_patient(admin_user, "third", 9)])
