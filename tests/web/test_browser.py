@@ -30,7 +30,7 @@ def _start(page, searches, beams):
 
 
 def _visible_curves(page):
-    return page.eval_on_selector("#dvh", "e => e.data.filter(c => c.visible).map(c => c.name)")
+    return page.eval_on_selector("#dvh", "e => e.data.filter(c => c.name).map(c => c.name)")
 
 
 def _is_as_wide_as_the_window(page):

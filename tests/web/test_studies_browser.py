@@ -2,13 +2,16 @@
 
 import re
 from dataclasses import replace
+from functools import partial
 
 from django.core.files.storage import default_storage
 from playwright.sync_api import expect
 
 from optimizer.formats.records import to_record
+from optimizer.landscapes import two_beam_surface
 from optimizer.model.constraints import Constraints, Sector
-from planning.models import Run
+from planning import jobs, landscapes
+from planning.models import Landscape, Run
 from tests.support.browser import SLOW_MS
 from tests.web.cohort import other_patient
 from tests.web.datasets import patient_files, patient_zip
@@ -56,10 +59,17 @@ def test_what_if_and_how_sensitive(site, run, worker):
     expect(site.locator(".plan-card")).to_have_count(2)
 
     site.get_by_role("link", name="How sensitive?").last.click()
-    for kind in ("#beams", "#surface"):
-        site.locator(kind).get_by_role("button", name="Compute").click()
+    site.locator("#beams").get_by_role("button", name="Compute").click()
     expect(site.locator("#beams .js-plotly-plot")).to_have_count(2, timeout=SLOW_MS)
-    expect(site.locator("#surface")).to_contain_text("The search ended at", timeout=SLOW_MS)
+
+
+def test_the_two_beam_surface_appears_when_it_is_done(site, patient, monkeypatch):
+    monkeypatch.setattr(landscapes, "two_beam_surface", partial(two_beam_surface, step_deg=90))
+    site.goto(f"/plans/{plan_now(patient)[0].pk}/sensitivity/")
+    site.locator("#surface").get_by_role("button", name="Compute").click()
+    expect(site.locator("#surface progress")).to_be_visible()
+    jobs.attempt(Landscape, Landscape.objects.get().pk, landscapes.execute)
+    expect(site.locator("#surface")).to_contain_text("The search ended at")
     site.locator("#surface").scroll_into_view_if_needed()
     expect(site.locator("#surface .heatmaplayer image")).to_be_visible()
 
