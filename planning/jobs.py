@@ -96,9 +96,10 @@ def attempt(model: type[JobT], job_id: int, work: Callable[[JobT], None]) -> Non
             activity.note(job)
             with suppress(SupersededError):
                 _work_on(job, work)
-    except DATABASE_LOST:
+    except DATABASE_LOST as error:
         # Its heartbeat ends here, so the job is found once the database is back.
-        logger.exception("%s %s lost the database", model.__name__, job_id)
+        kind = type(error.__cause__ or error).__name__
+        logger.warning("%s %s lost the database (%s)", model.__name__, job_id, kind)
         connection.close()
     finally:
         activity.note(None)

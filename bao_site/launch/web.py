@@ -4,6 +4,7 @@ import resource
 import socket
 import sys
 from contextlib import suppress
+from importlib import import_module
 from typing import Any
 
 import waitress
@@ -35,6 +36,7 @@ def _serve(descriptor: int) -> None:
         _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
         resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))
     headers_bytes = settings.DATA_UPLOAD_MAX_NUMBER_FILES * _PART_HEADER_BYTES
+    import_module(settings.ROOT_URLCONF)  # A broken install stops here, not at each request.
     answer_full_disk()
     waitress.serve(
         application,
