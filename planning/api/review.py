@@ -20,7 +20,9 @@ _PDF = {"description": "The report.", "content": {"application/pdf": {}}}
 
 
 class Compared(Schema):
-    plan:     dose:     baseline: str = Field("", description="A key such as `plan-7`; by default equispaced beams.")
+    plan: Ids = Field([], description="Ids of the patient's plans, from any runs.")
+    dose: Ids = Field([], description="Ids of the patient's reference doses.")
+    baseline: str = Field("", description="A key such as `plan-7`; by default equispaced beams.")
 
 
 class Reported(Compared):
