@@ -54,7 +54,8 @@ def restore(reader: archive.Reader) -> None:
                 _end_waiting_uploads()
     except Error as error:
         raise database_refusal(_NOTHING, error) from None
-    default_storage.delete(marker)
+    with suppress(Exception):  # The restore stands, and `bao doctor` names the marker as an orphan.
+        default_storage.delete(marker)
 
 
 @contextmanager

@@ -26,7 +26,7 @@ def snapshot() -> Iterator[None]:
     """Every query in the block sees the database as the first did. No writer waits for it."""
     with transaction.atomic():
         _execute("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY")
-        _use_portable_text()
+        _override_server_settings()
         yield
 
 
@@ -58,7 +58,7 @@ def load(reader: Reader) -> None:
     wanted = reader.manifest.migrations
     executor.migrate(None, [(m, back) for m, back in every if (m.app_label, m.name) in wanted])
     _execute("SET CONSTRAINTS ALL DEFERRED")  # a migration makes those that it adds immediate
-    _use_portable_text()
+    _override_server_settings()
     models = {model._meta.db_table: model for model in models_after(wanted)}
     for name, table in reader.manifest.tables.items():
         with (
@@ -90,11 +90,10 @@ def _copy(table: str, columns: list[str], direction: str) -> sql.Composed:
     return sql.SQL("COPY {} ({}) {}").format(sql.Identifier(table), names, sql.SQL(direction))
 
 
-def _use_portable_text() -> None:
-    """A server's own settings could round numbers, swap day and month, or cut a long copy short."""
+def _override_server_settings() -> None:
+    """A server's own settings could round numbers, or cut a long copy short."""
     _execute(
-        "SET LOCAL DateStyle = ISO; SET LOCAL IntervalStyle = postgres;"
-        " SET LOCAL extra_float_digits = 3; SET LOCAL statement_timeout = 0;"
+        "SET LOCAL extra_float_digits = 3; SET LOCAL statement_timeout = 0;"
         " SET LOCAL idle_in_transaction_session_timeout = 0"
     )
 

@@ -2,10 +2,11 @@
 
 import subprocess
 import sys
+from functools import partial
 
 import pytest
+import requests
 
-from bao_site.launch.children import wait_until
 from optimizer import __version__
 from tests.saved.values import (
     RELEASES,
@@ -16,7 +17,7 @@ from tests.saved.values import (
     saved_values,
 )
 from tests.site.served import PATIENCE_S, Served, run_bao
-from tests.site.visitor import Visitor
+from tests.site.visitor import eventually
 
 
 class Restored:
@@ -24,13 +25,24 @@ class Restored:
         self.served = served
         self.values = values
 
-    def visitor(self):
-        return Visitor(self.served.url)
+    def get(self, path, **options):
+        return self.send("GET", path, **options)
 
-    def api(self, path, user="admin", method="GET", **options):
-        headers = {"Authorization": f"Bearer {self.values['tokens'][user]}"}
-        with self.visitor() as visitor:
-            return visitor.request(method, f"/api/{path}", headers=headers, **options)
+    def send(self, method, path, **options):
+        with requests.Session() as session:
+            session.trust_env = False
+            return session.request(method, self.served.url + path, timeout=PATIENCE_S, **options)
+
+    def api(self, path, user="admin"):
+        token = self.values["tokens"][user]
+        return self.get(f"/api/{path}", headers={"Authorization": f"Bearer {token}"})
+
+    def admins_cookies(self):
+        cookies = self.get("/login/").cookies
+        fields = {"username": "admin", "password": self.values["password"]}
+        fields["csrfmiddlewaretoken"] = cookies["csrftoken"]
+        options = {"data": fields, "cookies": cookies, "allow_redirects": False}
+        return self.send("POST", "/login/", **options).cookies
 
 
 @pytest.fixture(scope="module", params=saved_releases(), ids=lambda backup: backup.stem)
@@ -51,19 +63,17 @@ def test_the_api_answers_each_saved_token_as_it_did(site):
 
 
 def test_the_saved_password_opens_the_same_pages_and_doses(site):
-    with site.visitor() as admin:
-        admin.log_in("admin", site.values["password"])
-        for path, words in site.values["pages"].items():
-            page = admin.get(path).text
-            assert [word for word in words if word not in page] == [], path
-        doses = {path: dose_essence(admin.get(path).content) for path in site.values["doses"]}
+    get = partial(site.get, cookies=site.admins_cookies())
+    for path, words in site.values["pages"].items():
+        page = get(path).text
+        assert [word for word in words if word not in page] == [], path
+    doses = {path: dose_essence(get(path).content) for path in site.values["doses"]}
     assert list(differences(site.values["doses"], doses)) == []
 
 
 def test_a_link_that_was_given_out_still_opens(site):
-    with site.visitor() as stranger:
-        page = stranger.get(site.values["link"])
-    assert page.ok
+    page = site.get(site.values["link"], allow_redirects=False)
+    assert page.status_code == 200
     assert "PTV_6000" in page.text
 
 
@@ -77,7 +87,7 @@ def test_the_run_that_was_under_way_is_finished_and_the_files_are_sound(site):
     def run():
         return site.api(f"runs/{site.values['running_run']}").json()
 
-    wait_until(lambda: run()["status"] not in ("queued", "running"), PATIENCE_S)
+    eventually(lambda: run()["status"] not in ("queued", "running"))
     assert (run()["status"], len(run()["plans"])) == ("finished", 1), site.served.output
     doctor = run_bao(site.served.data, "doctor")
     assert doctor.returncode == 0, doctor.stdout

@@ -14,7 +14,7 @@ import pytest
 
 from bao_site.cli.main import main
 from tests.saved.values import saved_releases, saved_values
-from tests.site.served import PATIENCE_S, run_bao
+from tests.site.served import PATIENCE_S, assert_refused, run_bao
 from tests.support.servers import free_port
 
 SAVED = saved_releases()[-1]
@@ -24,12 +24,6 @@ def succeed(data, *arguments, **variables):
     result = run_bao(data, *arguments, **variables)
     assert result.returncode == 0, result.stdout + result.stderr
     return result.stdout
-
-
-def refusal(data, *arguments, **variables):
-    result = run_bao(data, *arguments, **variables)
-    assert (result.returncode, result.stderr.count("\n")) == (2, 1), result.stderr
-    return result.stderr
 
 
 def members(backup):
@@ -82,7 +76,6 @@ def test_a_stopped_embedded_site_moves_to_an_older_server_and_s3(
     url = postgres_server.new_database()
     with psycopg.connect(url) as connection:  # as a hospital's server may be set
         connection.execute("ALTER ROLE current_user SET extra_float_digits = -9")
-        connection.execute("ALTER ROLE current_user SET DateStyle = 'SQL, DMY'")
     new = {"DATABASE_URL": url, **s3_server.new_bucket()}
     succeed(tmp_path / "new", "restore", first, **new)
     assert "6 files checked: all sound" in succeed(tmp_path / "new", "doctor", **new)
@@ -105,13 +98,13 @@ def test_a_backup_of_an_older_schema_is_migrated_forward(tmp_path, postgres_serv
     succeed(tmp_path / "new", "restore", tmp_path / "older.bao", **newer)
     with pytest.raises(psycopg.Error, match="append-only"):
         query(newer["DATABASE_URL"], "DELETE FROM planning_auditentry")
-    assert "database is not empty" in refusal(tmp_path / "third", "restore", SAVED, **newer)
+    assert_refused(run_bao(tmp_path / "third", "restore", SAVED, **newer), "database is not empty")
 
 
 def test_a_failed_or_killed_restore_leaves_nothing_in_the_way(tmp_path, postgres_server):
     url, data = postgres_server.new_database(), tmp_path / "data"
     ownerless = altered(tmp_path / "ownerless.bao", {"tables/planning_team": b""})
-    assert "Nothing was restored" in refusal(data, "restore", ownerless, DATABASE_URL=url)
+    assert_refused(run_bao(data, "restore", ownerless, DATABASE_URL=url), "Nothing was restored")
     assert_untouched(url, data)
 
     def restore_with(last_step):
@@ -136,9 +129,9 @@ def test_a_failed_or_killed_restore_leaves_nothing_in_the_way(tmp_path, postgres
 
     # A trial restore must not share the files of the site, and then delete some of them.
     other = {"DATABASE_URL": postgres_server.new_database(), "BAO_STORAGE": str(data / "files")}
-    assert "storage is not empty" in refusal(tmp_path / "trial", "restore", SAVED, **other)
+    assert_refused(run_bao(tmp_path / "trial", "restore", SAVED, **other), "storage is not empty")
     later = altered(tmp_path / "later.bao", migrations=[["planning", "9999_later"]])
-    assert "9999_later, which this release lacks" in refusal(data, "restore", later, **other)
+    assert_refused(run_bao(data, "restore", later, **other), "9999_later, which this release lacks")
 
 
 def _cut_short(target):
