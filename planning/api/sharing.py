@@ -1,5 +1,4 @@
 from datetime import datetime
-from typing import Annotated
 
 from django.db.models import QuerySet
 from django.http import HttpRequest
@@ -14,7 +13,6 @@ from planning.review.selection import select
 from planning.sharing import links, shares
 
 router = Router(tags=["Sharing"])
-
 
 
 class ShareIn(BaseModel, extra="forbid"):
@@ -34,7 +32,9 @@ class ShareOut(Schema):
 
 
 class LinkIn(BaseModel, extra="forbid"):
-    plan_ids:     dose_ids:     days: int = Field(links.USUAL_DAYS, description=f"At most {links.MAX_DAYS}.")
+    plan_ids: Ids = []
+    dose_ids: Ids = []
+    days: int = Field(links.USUAL_DAYS, description=f"At most {links.MAX_DAYS}.")
     note: str = Field("", description="Who it is for. Its holder does not see this.")
     view: str = Field("", description="The query of a comparison's page, such as `plane=coronal`.")
 
