@@ -24,6 +24,7 @@ from planning import jobs
 from planning.intake import incoming
 from planning.intake.storing import finishing
 from planning.models import Status, Team, Upload
+from planning.models.job import UNEXPECTED
 from planning.models.upload import CHOICE_LIFETIME, MAX_LABEL_LENGTH, Outcome
 from planning.runs import start_run
 
@@ -168,4 +169,4 @@ def _discreetly(upload: Upload) -> Iterator[None]:
     except Exception as error:  # noqa: BLE001
         place = "".join(traceback.format_tb(error.__traceback__))
         logger.error("Upload %s failed with %s at\n%s", upload.pk, type(error).__name__, place)
-        raise InputError(jobs.UNEXPECTED) from None
+        raise InputError(UNEXPECTED) from None

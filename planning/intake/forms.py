@@ -19,8 +19,8 @@ _COLUMNS = {"role": "Role", "region": "TG-263 name", "prescription_gy": "Prescri
 
 
 class _DoseField(forms.FloatField):
-    def to_python(self, value: Any) -> float | None:
-        """With a decimal point or comma."""
+    def to_python(self, value: Any) -> Any:
+        """A float or None, from text with a decimal point or comma."""
         return super().to_python(str(value or "").casefold().removesuffix("gy").replace(",", "."))
 
 

@@ -49,7 +49,8 @@ class _Packer(FileUploadHandler):
         self._parcel: incoming.Parcel | None = None
         self._fault: InputError | None = None
 
-    def handle_raw_input(self, _data: Any, _meta: Any, length: int, *_: Any, **__: Any) -> None:
+    def handle_raw_input(self, *args: Any, **_: Any) -> None:
+        _data, _meta, length, *_rest = args
         if length > _MAX_BODY_BYTES:
             self._fault = InputError(incoming.TOO_LARGE)
 

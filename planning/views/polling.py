@@ -18,7 +18,7 @@ from django_htmx.http import HTMX_STOP_POLLING
 from planning.models import Job
 
 _POLLS_PER_S = 15
-_watchers = TTLCache[object, None](maxsize=10 * _POLLS_PER_S, ttl=15)
+_watchers: TTLCache[object, None] = TTLCache(maxsize=10 * _POLLS_PER_S, ttl=15)
 _watchers_lock = Lock()
 
 

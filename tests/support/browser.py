@@ -37,6 +37,7 @@ def page(live_server, browser, page_problems):
 
     expect.set_options(timeout=30_000)
     context = browser.new_context(base_url=live_server.url, viewport={"width": 1366, "height": 768})
+    context.set_default_timeout(120_000)  # the first request imports the whole site
     context.route(lambda url: not url.startswith(f"{live_server.url}/"), refuse)
     context.on("console", note_error)
     context.on("weberror", lambda error: page_problems.append(str(error.error)))

@@ -135,11 +135,14 @@ def test_news_leaves_the_readers_zoom_and_selection_alone(site, tape, patient):
 
 def test_the_page_starts_afresh_with_the_run_and_leaves_with_the_session(site, tape, patient):
     run = tape.begin(patient, None)
-    tape.play(run, slice(-1))
+    last_plan = max(place for place, call in enumerate(tape.calls) if call[0] == "on_plan")
+    tape.play(run, slice(last_plan))
     site.goto(run.get_absolute_url())
     expect(site.locator(".hypercubes")).to_be_visible()
-    jobs.attempt(Run, run.pk, lambda again: tape.play(again, slice(1)))
-    expect(site.get_by_text("The run was interrupted")).to_be_visible()
+    with jobs.guarded(run) as row:
+        jobs.interrupt(row)
+    jobs.attempt(Run, run.pk, lambda _: None)
+    expect(site.get_by_text("has resumed from its last checkpoint")).to_be_visible()
     expect(site.locator(".hypercubes")).to_be_hidden()
     site.context.clear_cookies()
     expect(site).to_have_url(re.compile("/login/"))
