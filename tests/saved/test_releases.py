@@ -2,10 +2,8 @@
 
 import subprocess
 import sys
-from functools import partial
 
 import pytest
-import requests
 
 from optimizer import __version__
 from tests.saved.values import (
@@ -16,7 +14,8 @@ from tests.saved.values import (
     saved_releases,
     saved_values,
 )
-from tests.site.served import PATIENCE_S, Served, run_bao
+from tests.site.guest import Guest
+from tests.site.served import Served, run_bao
 from tests.site.visitor import eventually
 
 
@@ -25,24 +24,10 @@ class Restored:
         self.served = served
         self.values = values
 
-    def get(self, path, **options):
-        return self.send("GET", path, **options)
-
-    def send(self, method, path, **options):
-        with requests.Session() as session:
-            session.trust_env = False
-            return session.request(method, self.served.url + path, timeout=PATIENCE_S, **options)
-
     def api(self, path, user="admin"):
-        token = self.values["tokens"][user]
-        return self.get(f"/api/{path}", headers={"Authorization": f"Bearer {token}"})
-
-    def admins_cookies(self):
-        cookies = self.get("/login/").cookies
-        fields = {"username": "admin", "password": self.values["password"]}
-        fields["csrfmiddlewaretoken"] = cookies["csrftoken"]
-        options = {"data": fields, "cookies": cookies, "allow_redirects": False}
-        return self.send("POST", "/login/", **options).cookies
+        headers = {"Authorization": f"Bearer {self.values['tokens'][user]}"}
+        with Guest(self.served.url) as script:
+            return script.get(f"/api/{path}", headers=headers)
 
 
 @pytest.fixture(scope="module", params=saved_releases(), ids=lambda backup: backup.stem)
@@ -63,16 +48,18 @@ def test_the_api_answers_each_saved_token_as_it_did(site):
 
 
 def test_the_saved_password_opens_the_same_pages_and_doses(site):
-    get = partial(site.get, cookies=site.admins_cookies())
-    for path, words in site.values["pages"].items():
-        page = get(path).text
-        assert [word for word in words if word not in page] == [], path
-    doses = {path: dose_essence(get(path).content) for path in site.values["doses"]}
+    with Guest(site.served.url) as admin:
+        admin.log_in("admin", site.values["password"])
+        for path, words in site.values["pages"].items():
+            page = admin.get(path).text
+            assert [word for word in words if word not in page] == [], path
+        doses = {path: dose_essence(admin.get(path).content) for path in site.values["doses"]}
     assert list(differences(site.values["doses"], doses)) == []
 
 
 def test_a_link_that_was_given_out_still_opens(site):
-    page = site.get(site.values["link"], allow_redirects=False)
+    with Guest(site.served.url) as stranger:
+        page = stranger.get(site.values["link"], allow_redirects=False)
     assert page.status_code == 200
     assert "PTV_6000" in page.text
 
