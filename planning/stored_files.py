@@ -19,7 +19,7 @@ Fault = Literal["missing", "damaged", "unreadable"]
 
 def referenced(models: Iterable[type[Model]]) -> dict[str, str]:
     """Each file that a row points at, with a name for that row such as "plan 12"."""
-    found = {}
+    found: dict[str, str] = {}
     for model in models:
         for field in model._meta.local_fields:
             if isinstance(field, FileField):

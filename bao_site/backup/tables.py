@@ -32,7 +32,7 @@ def snapshot() -> Iterator[None]:
 
 def models_after(migrations: Collection[Key]) -> list[type[Model]]:
     """The tables as they were then: a site may be backed up by a release that it has yet to run."""
-    state = MigrationLoader(None).project_state(list(migrations))  # type: ignore[arg-type]
+    state = MigrationLoader(None).project_state(list(migrations))
     models = state.apps.get_models(include_auto_created=True)
     return [model for model in models if model._meta.managed and not model._meta.proxy]
 

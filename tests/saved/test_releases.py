@@ -15,7 +15,7 @@ from tests.saved.values import (
     saved_values,
 )
 from tests.site.guest import Guest
-from tests.site.served import Served, run_bao
+from tests.site.served import Served, assert_refused, run_bao
 from tests.site.visitor import eventually
 
 
@@ -79,6 +79,12 @@ def test_the_run_that_was_under_way_is_finished_and_the_files_are_sound(site):
     doctor = run_bao(site.served.data, "doctor")
     assert doctor.returncode == 0, doctor.stdout
     assert "all sound" in doctor.stdout
+
+
+def test_a_running_site_can_be_backed_up_but_not_restored_over(site, tmp_path):
+    saved = run_bao(site.served.data, "backup", tmp_path / "live.bao")
+    assert (saved.returncode, saved.stderr) == (0, "")
+    assert_refused(run_bao(site.served.data, "restore", tmp_path / "live.bao"), "is in use")
 
 
 def test_this_release_is_saved_and_is_not_saved_over_by_accident():
