@@ -1,7 +1,7 @@
 """How a job is queued, attempted and ended, whatever its work.
 
 The row is the truth, and a message only tells a worker to look at it. So a message may be lost or
-come twice: only a waiting job can be taken, and `planning.recovery` sends for one that is forgotten.
+come twice: only a waiting job can be taken, and `planning.recovery` sends for a forgotten one.
 Each attempt has its own token, and only the holder of the row's token may write.
 """
 
