@@ -16,6 +16,7 @@ class RedisBrokerConfig(AppConfig):
         from dramatiq.brokers.redis import RedisBroker
         from redis import Redis
 
+        assert settings.BAO_BROKER_URL
         client = Redis.from_url(
             settings.BAO_BROKER_URL, socket_timeout=_TIMEOUT_S, socket_connect_timeout=_TIMEOUT_S
         )

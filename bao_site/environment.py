@@ -136,7 +136,7 @@ def redis_url() -> str | None:
     from redis.connection import parse_url
 
     try:
-        parse_url(url)
+        parse_url(url)  # type: ignore[no-untyped-call]
     except ValueError:
         raise InputError("BAO_BROKER_URL must look like redis://:PASSWORD@HOST:PORT/0.") from None
     return url

@@ -5,6 +5,7 @@ waitress takes a whole body into a temporary file first, and hangs up without a 
 
 import json
 from contextlib import suppress
+from typing import Any
 
 from waitress.buffers import OverflowableBuffer
 from waitress.channel import HTTPChannel
@@ -19,7 +20,7 @@ def answer_full_disk() -> None:
 
 
 class _Refusal(Error):  # noqa: N818 - a response, and no exception
-    def to_response(self, _ident: str | None = None) -> tuple[str, list[tuple[str, str]], bytes]:
+    def to_response(self, _ident: str | None = None) -> Any:  # its stub has str for the bytes
         """As the API answers when the disk fills a step later."""
         body = json.dumps({"detail": self.body}).encode()
         return "422 Unprocessable Content", [("Content-Type", "application/json")], body

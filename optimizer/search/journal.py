@@ -50,7 +50,7 @@ def request_key(request: Request, *, keep_rejected: bool) -> str:
 
 
 class Journal:
-    """Of one search on one objective. It takes the earlier `pages`, and gives new ones to `write`."""
+    """Of one search on one objective. It takes earlier `pages`, and gives new ones to `write`."""
 
     def __init__(
         self, pages: Iterable[bytes] = (), write: Callable[[bytes], None] | None = None
