@@ -76,6 +76,7 @@ def time_pages(runs: list[tuple[str, int]], client: Client) -> None:
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
         page = browser.new_page(viewport={"width": 1366, "height": 768})
+        page.set_default_timeout(300_000)  # the first request imports the whole site
         cookies = client.cookies.items()
         page.context.add_cookies([{"name": n, "value": c.value, "url": site} for n, c in cookies])
         rows = [(name, *time_page(page, f"{site}/runs/{pk}/comparison/")) for name, pk in runs]
