@@ -33,6 +33,8 @@ def start_worker(queue: str) -> Process:
 
 def _work(queue: str) -> NoReturn:
     end_with_parent()
+    if queue == "searches":
+        os.nice(5)  # its pool takes every core, and pages come first
     # Imported late: every child of a search's pool imports this module, and needs no Django.
     import django
     import dramatiq
