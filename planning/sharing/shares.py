@@ -1,6 +1,6 @@
 """Sharing a patient with a user or a team."""
 
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from django.contrib.auth.models import User
 from django.db import transaction
@@ -29,7 +29,7 @@ def share(
     user, team = checked_text(user, "name"), checked_text(team, "name")
     if bool(user) == bool(team):
         raise InputError("Give the name of one user or of one team.")
-    receiver: dict[str, User | Team]
+    receiver: dict[str, Any]
     if user:
         receiver = {"user": _named(User.objects.filter(is_active=True), "username", user)}
         is_inside = patient.team.memberships.filter(**receiver).exists()

@@ -37,7 +37,7 @@ def test_no_page_has_a_serious_finding(page, live_server, run):
         log_in(page, live_server, clinic.visitors[who])
         assert page.goto(clinic.url(path, who)).ok, path
         for figure in page.locator("#dvh, .viewer .stage.of, anatomy-viewer").all():
-            expect(figure.locator("svg, canvas").first).to_be_attached(timeout=60_000)
+            expect(figure.locator("svg, canvas").first).to_be_attached()
         page.locator("main details").evaluate_all("all => all.forEach((each) => each.open = true)")
         page.evaluate(axe.axe_script)
         findings += [f"{path} as {who}: {finding}" for finding in page.evaluate(_FIND)]

@@ -9,7 +9,6 @@ from tests.web.people import MARKUP, Person, log_in
 @pytest.fixture
 def visit(page, live_server):
     page.set_viewport_size({"width": 1366, "height": 768})
-    expect.set_options(timeout=30_000)
 
     def visit_as(client, url):
         page.goto("about:blank")
