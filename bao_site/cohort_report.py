@@ -34,6 +34,8 @@ def _section(cohort: Cohort, table: CohortTable) -> Iterator[str]:
 
 
 def _figure(cohort: Cohort, row: CohortRow) -> str:
-    plot = html_plot(metric_figure(cohort, row), height=280)
     values = html_table(patients_grid(cohort, row))
+    if not row.means:  # Each patient's has a scale of its own, so they share no axis.
+        return f"<figure>{values}</figure>"
+    plot = html_plot(metric_figure(cohort, row), height=280)
     return f"<figure>{plot}<details><summary>Each patient</summary>{values}</details></figure>"

@@ -112,7 +112,7 @@ def _traces(residual: ScanResidual, colour: str) -> list[dict[str, Any]]:
     dots = {"mode": "markers", "marker": {"color": colour, "size": 4}, "showlegend": False}
     crosses = {"marker": {"color": "black", "size": 7, "symbol": "x"}}
     line = {"mode": "lines", "line": {"color": colour, "width": 1}}
-    traces = [
+    traces: list[dict[str, Any]] = [
         {"x": scan.at_mm, "y": 100 * residual.computed, **line},
         {"x": scan.at_mm, "y": measured_pct, **dots},
         {"x": scan.at_mm[fails], "y": measured_pct[fails], **dots, **crosses},

@@ -15,9 +15,16 @@ def beam_count_matches(plans: Sequence[Plan]) -> dict[int, int]:
     """For each count of chosen beams that is worth more equispaced ones, the most that it matches.
 
     Only a clear gain counts, at its robust value. Equispaced plans do not improve with every added
-    beam, as an even count has opposed pairs, so every count on the way must be matched too.
+    beam, as an even count has opposed pairs, so every count on the way must be matched too. A count
+    that as many equispaced beams match as well is no merit of the choice.
     """
     equispaced = {len(plan.gantry_deg): plan.equispaced_value for plan in plans}
+
+    def most_matched(beams: int, value: float) -> int:
+        while beams + 1 in equispaced and value <= equispaced[beams + 1]:
+            beams += 1
+        return beams
+
     matches: dict[int, int] = {}
     for plan in plans:
         value, beams = robust_value(plan), len(plan.gantry_deg)
@@ -27,10 +34,8 @@ def beam_count_matches(plans: Sequence[Plan]) -> dict[int, int]:
             or not (plan.robust and plan.robust.is_clear_gain)
         ):
             continue
-        most = beams
-        while most + 1 in equispaced and value <= equispaced[most + 1]:
-            most += 1
-        if most > matches.get(beams, beams):
+        most = most_matched(beams, value)
+        if most > matches.get(beams, most_matched(beams, equispaced[beams])):
             matches[beams] = most
     return dict(sorted(matches.items()))
 

@@ -77,7 +77,9 @@ class _Readings:
     """Every measurement, as the ratio of the doses at two places."""
 
     def __init__(self, tank: WaterTank) -> None:
-        places, references, values, weights = [], [], [], []
+        places: list[Doubles] = []
+        references: list[Doubles] = []
+        values, weights = [], []
         for scan in tank.scans:
             count = scan.at_mm.size
             for rows, at_mm in (

@@ -34,16 +34,17 @@ class WaterModel:
     def dose(self, machine: Machine) -> Doubles:
         sigmas_mm = (machine.penumbra_sigma_mm, *machine.scatter_sigmas_mm)
         sharp, *wide = (self._shape(sigma_mm, machine.off_axis) for sigma_mm in sigmas_mm)
-        dose = np.zeros_like(sharp)
+        dose: Doubles = np.zeros_like(sharp)
         parts = (machine.primary, machine.scatter)
         for part, own, gain in zip(parts, (sharp, 0), machine.field_size_gains, strict=True):
             lateral = own + np.dot(part.scatter_shares, wide)
             dose += part.by_depth_mm(self._path_mm) * lateral * (1 + gain * (self._distance - 1))
-        return dose / self._distance**2
+        dose /= self._distance**2
+        return dose
 
     def _find_shape(self, sigma_mm: float, off_axis: Curve) -> Doubles:
         """At each place, its field's fluence blurred by one Gaussian."""
-        shape = np.empty_like(self._distance)
+        shape: Doubles = np.empty_like(self._distance)
         for field, blur in zip(self._fields, self._blurs(sigma_mm), strict=True):
             members, _, repeats, edges_mm = field
             centres_mm = (edges_mm[:-1] + edges_mm[1:]) / 2

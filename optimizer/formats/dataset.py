@@ -89,8 +89,8 @@ class _Contents:
     def read(self, choice: Choice) -> Dataset:
         found = self.choices[choice]
         dataset = found.read(choice.name)
-        others = {other.place for other in self.choices.values()} - {found.place}
-        others -= set(found.place.parents)
+        others = {at for each in self.choices.values() for at in (each.place, *each.place.parents)}
+        others -= {found.place, *found.place.parents}
         stray = (m.label for m in self.rest if others.isdisjoint(m.path.parents))
         if not (skipped := tuple(stray)):
             return dataset

@@ -57,7 +57,8 @@ def test_the_report_draws_each_metric_offline_and_keeps_names_as_text(browser, t
     page.goto((tmp_path / "study.html").as_uri())
     last = page.locator("figure").last
     last.locator(".point").first.wait_for()
-    assert page.locator(".js-plotly-plot").count() == sum(len(t.rows) for t in cohort.tables)
+    rows = sum(len(table.rows) for table in cohort.tables)
+    assert page.locator(".js-plotly-plot").count() == rows - 1, "all but the FMO values"
     assert last.locator(".ytitle").text_content() == "Parotid_L Mean (Gy)"
     page.evaluate(
         "Plotly.Fx.hover([...document.querySelectorAll('.js-plotly-plot')].pop(),"

@@ -41,6 +41,12 @@ def test_a_messy_zip_gives_the_same_patient_and_lists_what_was_skipped(clean, tm
         assert name in warning
 
 
+def test_a_stray_file_is_listed_only_for_the_patient_it_lies_beside(tmp_path):
+    files = under("a/pt_1", FILES) | under("b/pt_2", FILES) | {"b/notes.txt": "Hello"}
+    upload = write_zip(tmp_path / "upload.zip", files)
+    assert [len(load_dataset(upload, name).skipped) for name in ("pt_1", "pt_2")] == [0, 1]
+
+
 @pytest.mark.parametrize(("delimiter", "encoding"), [(";", "utf-8-sig"), ("\t", "utf-16")])
 def test_files_saved_by_a_spreadsheet_give_the_same_patient(clean, tmp_path, delimiter, encoding):
     marks = str.maketrans({",": delimiter, ".": ",", "\n": "\r\n"})

@@ -50,6 +50,14 @@ def test_a_sweep_rests_on_the_robust_decrease_and_skips_no_count():
     assert sweep(robust_pct=20, fmo_value=60.0) == ("5 chosen beams match 7 equispaced ones.",)
 
 
+def test_a_sweep_gives_the_choice_no_credit_for_what_equispaced_beams_do_too():
+    plans = [
+        make_plan("exchange", 8, equispaced_value=70.0, robust_pct=10),
+        make_plan("exchange", 9, equispaced_value=90.0, robust_pct=10),
+    ]
+    assert beam_count_sentences(plans)[0].startswith("No number of chosen beams")
+
+
 def test_a_sweep_claims_nothing_without_a_clear_gain():
     assert sweep(robust_pct=20, spread_pct=30)[0].startswith("No number of chosen beams")
     assert beam_count_sentences([make_plan("exchange", robust_pct=20)]) == ()
