@@ -1,5 +1,6 @@
 """Django's settings. docs/operations.md and docs/install.md list the variables behind them."""
 
+import os
 from datetime import timedelta
 from importlib.resources import files
 
@@ -84,6 +85,7 @@ TEMPLATES = [
     },
 ]
 
+os.environ["PGDATESTYLE"] = "ISO"  # psycopg reads no other, whatever the server's default
 DATABASES = {"default": environment.database()}
 DEFAULT_AUTO_FIELD = "django.db.models.BigAutoField"
 

@@ -13,17 +13,20 @@ def known() -> set[Key]:
     return set(MigrationLoader(None).disk_migrations)
 
 
-def applied(in_code: set[Key]) -> set[Key]:
-    """Those of the database. It is refused if it is empty, or newer than the code."""
-    found = set(MigrationRecorder(connection).applied_migrations())
-    if not found:
-        raise InputError("The database holds no installation; start bao serve on it first.")
-    if ahead := found - in_code:
+def refuse_newer(in_code: set[Key]) -> None:
+    if ahead := set(MigrationRecorder(connection).applied_migrations()) - in_code:
         raise InputError(
             f"The database has the migration {'.'.join(min(ahead))}, which this code lacks; "
             "install the site's release of BAO Planner on this host."
         )
-    return found
+
+
+def applied(in_code: set[Key]) -> set[Key]:
+    """Those of the database. It is refused if it is empty, or newer than the code."""
+    refuse_newer(in_code)
+    if found := set(MigrationRecorder(connection).applied_migrations()):
+        return found
+    raise InputError("The database holds no installation; start bao serve on it first.")
 
 
 def check(in_code: set[Key]) -> None:

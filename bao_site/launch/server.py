@@ -17,7 +17,7 @@ from django.core.management import call_command
 from django.db import connection
 
 from bao_site import environment, exposure
-from bao_site.launch import installation
+from bao_site.launch import installation, migrations
 from bao_site.launch.postgres import embedded_postgres, stop_postgres
 from bao_site.launch.supervisor import Service, interrupt_on_signals, keep_running, say
 from bao_site.launch.web import start_site
@@ -66,6 +66,7 @@ def _start(stack: ExitStack, data: Path, port: int, queues: Sequence[str]) -> li
 def _prepare_installation(data: Path, port: int) -> None:
     installation.set_up_django()
     installation.check_broker_and_storage()
+    migrations.refuse_newer(migrations.known())
     call_command("migrate", interactive=False, verbosity=0)
     # Said at once: if a later step failed, nobody would ever learn the password.
     say(_how_to_log_in(data, port, installation.create_first_admin()))

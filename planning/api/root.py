@@ -10,6 +10,7 @@ from django.urls import URLPattern, URLResolver
 from ninja import NinjaAPI
 from ninja.errors import AuthenticationError, ValidationError
 from ninja.openapi.docs import DocsBase
+from ninja.openapi.schema import OpenAPISchema
 from ninja.security import HttpBearer, SessionAuth
 
 import optimizer
@@ -56,7 +57,16 @@ class DocsInTheSite(DocsBase):
         return render(request, "api_docs.html")
 
 
-api = NinjaAPI(
+class Api(NinjaAPI):
+    _schema: OpenAPISchema | None = None
+
+    def get_openapi_schema(self, **place: Any) -> OpenAPISchema:
+        """Built once, as that is slow and anybody may ask for it."""
+        self._schema = self._schema or super().get_openapi_schema(**place)
+        return self._schema
+
+
+api = Api(
     title="BAO Planner",
     version=optimizer.__version__,
     description="For research and decision support; not a medical device.",

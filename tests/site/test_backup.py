@@ -101,6 +101,19 @@ def test_a_backup_of_an_older_schema_is_migrated_forward(tmp_path, postgres_serv
     assert_refused(run_bao(tmp_path / "third", "restore", SAVED, **newer), "database is not empty")
 
 
+def test_a_database_of_a_later_release_is_not_served(tmp_path, postgres_server):
+    url = postgres_server.new_database()
+    with psycopg.connect(url) as database:
+        database.execute(f"ALTER DATABASE {database.info.dbname} SET DateStyle = German")
+        database.execute(
+            "CREATE TABLE django_migrations (id int, app text, name text, applied timestamptz)"
+        )
+        database.execute(
+            "INSERT INTO django_migrations VALUES (1, 'planning', '9999_later', now())"
+        )
+    assert_refused(run_bao(tmp_path, "serve", DATABASE_URL=url), "planning.9999_later")
+
+
 def test_a_failed_or_killed_restore_leaves_nothing_in_the_way(tmp_path, postgres_server):
     url, data = postgres_server.new_database(), tmp_path / "data"
     ownerless = altered(tmp_path / "ownerless.bao", {"tables/planning_team": b""})
