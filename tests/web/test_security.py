@@ -169,3 +169,11 @@ def test_the_public_address_is_written_as_a_browser_writes_it(monkeypatch):
     monkeypatch.setenv("BAO_PUBLIC_URL", "https://BAO.example.org:443/")
     assert exposure.public_address().url == "https://bao.example.org"
     assert exposure.trusted_proxy() == "127.0.0.1"
+
+
+def test_a_body_past_the_limit_is_refused(admin_client):
+    text = "name=" + "x" * 3 * 2**20
+    assert admin_client.post("/api/teams", {"name": text}, "application/json").status_code == 400
+    assert (
+        admin_client.post("/login/", text, "application/x-www-form-urlencoded").status_code == 400
+    )
