@@ -28,8 +28,6 @@ class SignOff(Frozen):
     user = models.ForeignKey(settings.AUTH_USER_MODEL, models.PROTECT, related_name="+")
     is_approved = models.BooleanField()
     reason = models.TextField(blank=True)
-    is_superseded: bool
-    """Only on the rows of `planning.sharing.sign_offs.listed`."""
 
     class Meta:
         ordering = ("id",)

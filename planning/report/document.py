@@ -175,7 +175,8 @@ def _sign_offs(paper: Paper, review: Review) -> None:
         for title, row in plans:
             sign_offs = listed().filter(plan=row)
             for each in sign_offs:
-                decision = each.decision + " (superseded)" * each.is_superseded
+                is_superseded = each.is_superseded  # type: ignore[attr-defined]
+                decision = each.decision + " (superseded)" * is_superseded
                 table.row([title, decision, str(each.user), _moment(each.created_at)])
                 # Outside the table, whose rows cannot run over the end of a page.
                 reasons += [f"{title}, {decision.lower()} by {each.user}: {each.reason}"] * bool(
