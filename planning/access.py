@@ -15,7 +15,6 @@ from django.db.models.functions import Coalesce
 from django.http import Http404, HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404, render
 from django.utils import timezone
-from django.utils.cache import add_never_cache_headers
 from django.utils.http import urlencode
 
 from optimizer.errors import InputError
@@ -61,7 +60,6 @@ def open_to_links(view: _View) -> _View:
             response = render(request, "sharing/dead_link.html", status=404)
         response.headers["Referrer-Policy"] = "no-referrer"
         response.headers["X-Robots-Tag"] = "noindex"
-        add_never_cache_headers(response)
         return response
 
     return login_not_required(admit)
@@ -82,9 +80,12 @@ def require_whole_link(request: HttpRequest, query: str) -> None:
         raise Http404
 
 
+def _roles_with(right: Right) -> list[str]:
+    return [role for role, rights in RIGHTS.items() if right in rights]
+
+
 def _members(right: Right) -> QuerySet[Membership]:
-    roles = [role for role, rights in RIGHTS.items() if right in rights]
-    return Membership.objects.filter(roles__overlap=roles, user__is_active=True)
+    return Membership.objects.filter(roles__overlap=_roles_with(right), user__is_active=True)
 
 
 def _maker_may_share() -> Exists:
@@ -110,16 +111,26 @@ def require_site_admin(request: HttpRequest) -> User:
     return user
 
 
+def _team_ids(request: HttpRequest, right: Right) -> list[int]:
+    """A page asks a dozen times, so a request that changes nothing reads the roles only once."""
+    if not request.user.is_authenticated:
+        return []
+    known = vars(request).setdefault("_roles", {}) if request.method == "GET" else {}
+    if (user_id := request.user.pk) not in known:
+        memberships = Membership.objects.filter(user=request.user, user__is_active=True)
+        known[user_id] = list(memberships.values_list("team", "roles"))
+    allowing = set(_roles_with(right))
+    return [team_id for team_id, roles in known[user_id] if allowing.intersection(roles)]
+
+
 def teams(request: HttpRequest, right: Right = Right.VIEW) -> QuerySet[Team]:
     """The teams in which this user has the right."""
-    if not request.user.is_authenticated:
-        return Team.objects.none()
-    return Team.objects.filter(pk__in=_members(right).filter(user=request.user).values("team"))
+    return Team.objects.filter(pk__in=_team_ids(request, right))
 
 
 def patients(request: HttpRequest, right: Right = Right.VIEW) -> QuerySet[Patient]:
     """The patients on which this user has the right. What belongs to a patient follows from it."""
-    own_teams = teams(request, right)
+    own_teams = _team_ids(request, right)
     allowed = Q(team__in=own_teams)
     if right in _SHARED_RIGHTS and request.user.is_authenticated:
         # A share with a team gives nobody more than their roles there allow.
@@ -152,8 +163,10 @@ def uploads(request: HttpRequest) -> QuerySet[Upload]:
 
 
 def may(request: HttpRequest, right: Right, on: Patient | Team) -> bool:
-    allowed = teams(request, right) if isinstance(on, Team) else patients(request, right)
-    return allowed.filter(pk=on.pk).exists()
+    if isinstance(on, Team):
+        return on.pk in _team_ids(request, right)
+    is_own = on.team_id in _team_ids(request, right)
+    return is_own or patients(request, right).filter(pk=on.pk).exists()
 
 
 def require(request: HttpRequest, right: Right, on: Patient | Team) -> None:

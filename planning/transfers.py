@@ -37,5 +37,5 @@ def file_stem(text: str, fallback: str) -> str:
 
 def attachment(name: str, data: bytes) -> HttpResponse:
     """Users' text comes into `name` only through `file_stem`."""
-    headers = {"Content-Disposition": f'attachment; filename="{name}"', "Cache-Control": "no-store"}
+    headers = {"Content-Disposition": f'attachment; filename="{name}"'}
     return HttpResponse(data, _CONTENT_TYPES[PurePath(name).suffix], headers=headers)

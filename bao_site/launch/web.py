@@ -1,5 +1,6 @@
 """The site, served by waitress on a socket that the launcher holds."""
 
+import gc
 import resource
 import socket
 import sys
@@ -38,6 +39,7 @@ def _serve(descriptor: int) -> None:
     headers_bytes = settings.DATA_UPLOAD_MAX_NUMBER_FILES * _PART_HEADER_BYTES
     import_module(settings.ROOT_URLCONF)  # A broken install stops here, not at each request.
     answer_full_disk()
+    gc.freeze()  # or each full collection walks through every loaded module, and all pages wait
     waitress.serve(
         application,
         sockets=[socket.socket(fileno=descriptor)],

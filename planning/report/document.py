@@ -39,7 +39,7 @@ def report_response(request: HttpRequest, review: Review, point_mm: Point | None
     detail = f"Report on {review.selection.audit_name}"
     audit.record(request, audit.Action.EXPORT, review.patient, detail)
     disposition = f'inline; filename="patient-{review.patient.pk}-comparison.pdf"'
-    headers = {"Content-Disposition": disposition, "Cache-Control": "no-store"}
+    headers = {"Content-Disposition": disposition}
     return HttpResponse(data, "application/pdf", headers=headers)
 
 

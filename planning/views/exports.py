@@ -5,7 +5,6 @@ from typing import Any
 from django import forms
 from django.http import Http404, HttpRequest, HttpResponse
 from django.shortcuts import render
-from django.views.decorators.cache import never_cache
 from django.views.decorators.debug import sensitive_post_parameters
 from django.views.decorators.http import require_http_methods, require_safe
 
@@ -40,7 +39,6 @@ class DicomForm(forms.Form):
 
 
 @sensitive_post_parameters()
-@never_cache
 @require_http_methods(("GET", "HEAD", "POST"))
 def export_page(request: HttpRequest, patient_id: int) -> HttpResponse:
     """A POST asks for the DICOM files, so that the typed ID is in no address and no proxy's log."""

@@ -4,7 +4,6 @@ from django.contrib.auth.models import User
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import render
 from django.urls import reverse
-from django.utils.cache import add_never_cache_headers
 
 from planning.accounts.invitations import Issued
 from planning.models import Team
@@ -30,5 +29,4 @@ def _page(
 ) -> HttpResponse:
     context = {"title": title, "advice": advice, "back": back, "secret": secret, "link": link}
     response = render(request, "accounts/issued.html", context)
-    add_never_cache_headers(response)
     return response

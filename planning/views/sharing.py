@@ -2,7 +2,6 @@
 
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import render
-from django.views.decorators.cache import never_cache
 from django.views.decorators.http import require_POST
 
 from planning import access
@@ -27,7 +26,6 @@ def revoke_share(request: HttpRequest, share_id: int) -> HttpResponse:
 
 
 @require_POST
-@never_cache
 @refusing_in_place
 def create_link(request: HttpRequest, patient_id: int) -> HttpResponse:
     """To the comparison in the query."""
