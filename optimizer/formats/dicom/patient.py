@@ -9,7 +9,8 @@ from optimizer.formats.dicom import ct, files
 from optimizer.formats.dicom.grid import choose_grid
 from optimizer.formats.dicom.grouping import Bundle
 from optimizer.formats.dicom.references import References
-from optimizer.formats.dicom.structures import StructureSet, structure_set_from, unused_name
+from optimizer.formats.dicom.structures import StructureSet, structure_set_from
+from optimizer.formats.structure_names import name_for_other_body, named_outline
 from optimizer.model.case import BODY, BULKY_CC, Case, Grid, Position, Structure
 from optimizer.model.contours import Contours
 from optimizer.model.dataset import Dataset, DicomSource
@@ -58,9 +59,8 @@ def _case(
         raise InputError("All structures lie outside the CT, so they were not drawn on it.")
     outline = structures.pop(outline_name) if outline_name else None
     if BODY in structures:
-        renamed = unused_name(BODY, list(contours))
+        renamed = name_for_other_body(list(contours), warnings)
         structures[BODY] = Structure.from_contours(renamed, contours[BODY], grid)
-        warnings.append(f"{BODY} is not the patient's outline here, and is called {renamed}.")
     hu, ct_warnings = ct.read_hu(
         bundle.series, grid, bundle.structure_set.slice_uids | drawn.slice_uids
     )
@@ -77,11 +77,9 @@ def _is_equipment(name: str, drawn: StructureSet) -> bool:
 
 
 def _outline_name(contours: Mapping[str, Contours], types: Mapping[str, str]) -> str | None:
-    """A name alone counts only for the largest structure: `Body` may be a vertebra's."""
-    by_size = sorted(contours, key=lambda name: -contours[name].volume_cc)
-    largest = [name for name in by_size if not propose(name).is_helper][:1]
-    typed = [name for name in by_size if types[name] == "EXTERNAL"]
-    return next(iter(typed + [n for n in largest if propose(n).role is Role.BODY]), None)
+    volumes_cc = {name: found.volume_cc for name, found in contours.items()}
+    typed = (name for name in contours if types[name] == "EXTERNAL")
+    return max(typed, key=volumes_cc.__getitem__, default=None) or named_outline(volumes_cc)
 
 
 def _grid(

@@ -15,14 +15,13 @@ from optimizer.formats.dicom.people import identifying_words, without_people
 from optimizer.formats.dicom.planes import MAX_COORDINATE_MM, Floats
 from optimizer.formats.dicom.series import grouped
 from optimizer.formats.sources import Member
+from optimizer.formats.structure_names import MAX_NAME_LENGTH, MAX_STRUCTURES, unused_name
 from optimizer.model.contours import Contours, slices_under
 from optimizer.wording import listing
 
-MAX_STRUCTURES = 500
 MAX_POINTS = 10_000_000
 _MAX_CROSSINGS = 5_000_000
 """Of one plane's edges with the lines through its corners; a traced lung has a hundredth of it."""
-_MAX_NAME_LENGTH = 64
 _ROUNDING_MM = 0.51
 """Some systems round z to whole millimetres."""
 
@@ -91,22 +90,15 @@ def structure_set_from(
     )
 
 
-def unused_name(name: str, taken: list[str]) -> str:
-    """The name, or it with a number, such that none of the taken is alike in any letter case."""
-    folded = {other.casefold() for other in taken}
-    numbered = (f"{name} ({n})" for n in range(2, len(taken) + 3))
-    return next(each for each in (name, *numbered) if each.casefold() not in folded)
-
-
 def _names(listed: list[Dataset], people: frozenset[str]) -> tuple[list[str], list[str]]:
     names: list[str] = []
     cleaned, numbered = [], []
     for place, item in enumerate(listed, 1):
         value = item.get("ROIName") or ""
         text = value if isinstance(value, str) else "\\".join(value)
-        given = "".join(c if c.isprintable() else " " for c in text[: 4 * _MAX_NAME_LENGTH]).strip()
+        given = "".join(c if c.isprintable() else " " for c in text[: 4 * MAX_NAME_LENGTH]).strip()
         safe = without_people(given, people)
-        wanted = safe[:_MAX_NAME_LENGTH].strip() or f"Structure {place}"
+        wanted = safe[:MAX_NAME_LENGTH].strip() or f"Structure {place}"
         names.append(unused_name(wanted, names) if wanted in names else wanted)
         if safe != given:
             cleaned.append(names[-1])

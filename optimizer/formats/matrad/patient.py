@@ -11,21 +11,24 @@ from numpy.typing import NDArray
 
 from optimizer.anatomy import assemble_case
 from optimizer.errors import InputError
-from optimizer.formats.dicom.structures import MAX_STRUCTURES, unused_name
 from optimizer.formats.machines import default_machine
 from optimizer.formats.matrad.geometry import Layout, field, is_numeric, numbers
 from optimizer.formats.matrad.matfile import read_variables
 from optimizer.formats.matrad.values import Place, Value
 from optimizer.formats.sources import Member, file_member
+from optimizer.formats.structure_names import (
+    MAX_NAME_LENGTH,
+    MAX_STRUCTURES,
+    name_for_other_body,
+    named_outline,
+    unused_name,
+)
 from optimizer.model.case import BODY, Grid, Position, Structure
 from optimizer.model.dataset import Dataset
-from optimizer.model.protocol import Role
-from optimizer.names import propose
 from optimizer.wording import listing
 
 _NAME, _TYPE, _INDICES = 1, 2, 3
 """Columns of `cst`."""
-_NAME_LENGTH = 64
 _FIRST = (0, 0)
 """The cell of the first CT scenario."""
 _DENSEST = 25.0
@@ -60,19 +63,17 @@ def read_dataset(source: Member | Path, name: str) -> Dataset:
 
 
 def _take_outline(structures: list[Structure], grid: Grid, warnings: list[str]) -> Structure | None:
-    """Remove the largest structure if it is named as a body; a smaller one may be a vertebra."""
-    drawn = [each for each in structures if each.voxels.size and not propose(each.name).is_helper]
-    outline = max(drawn, key=lambda each: each.volume_cc(grid), default=None)
-    if outline and propose(outline.name).role is Role.BODY:
+    """Remove the outline from the structures, where one of them is it."""
+    name = named_outline({each.name: each.volume_cc(grid) for each in structures})
+    outline = next((each for each in structures if each.name == name), None)
+    if outline:
         structures.remove(outline)
     else:
-        outline = None
         warnings.append("No structure is the patient's outline, so the body is taken from the CT.")
     names = [each.name for each in structures]
     if BODY in names:
-        place, renamed = names.index(BODY), unused_name(BODY, names)
-        structures[place] = replace(structures[place], name=renamed)
-        warnings.append(f"{BODY} is not the patient's outline here, and is called {renamed}.")
+        place = names.index(BODY)
+        structures[place] = replace(structures[place], name=name_for_other_body(names, warnings))
     return outline
 
 
@@ -161,7 +162,7 @@ def _structures(
     structures: dict[str, Structure] = {}
     targets = []
     for number, row in enumerate(cst, 1):
-        name = given = _text(row[_NAME])[:_NAME_LENGTH].strip() or f"Structure {number}"
+        name = given = _text(row[_NAME])[:MAX_NAME_LENGTH].strip() or f"Structure {number}"
         if given in structures:
             name = unused_name(given, list(structures))
             warnings.append(f"Two structures are named {given}; the later one is now {name}.")

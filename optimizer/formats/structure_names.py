@@ -1,0 +1,31 @@
+"""The rules for a patient's structures that hold in every format."""
+
+from collections.abc import Mapping, Sequence
+
+from optimizer.model.case import BODY
+from optimizer.model.protocol import Role
+from optimizer.names import propose
+
+MAX_STRUCTURES = 500
+MAX_NAME_LENGTH = 64
+
+
+def unused_name(name: str, taken: Sequence[str]) -> str:
+    """The name, or it with a number, such that none of the taken is alike in any letter case."""
+    folded = {other.casefold() for other in taken}
+    numbered = (f"{name} ({n})" for n in range(2, len(taken) + 3))
+    return next(each for each in (name, *numbered) if each.casefold() not in folded)
+
+
+def named_outline(volumes_cc: Mapping[str, float]) -> str | None:
+    """The largest structure, if it is named as a body: a smaller `Body` may be a vertebra's."""
+    drawn = (name for name, cc in volumes_cc.items() if cc and not propose(name).is_helper)
+    largest = max(drawn, key=volumes_cc.__getitem__, default=None)
+    return largest if largest and propose(largest).role is Role.BODY else None
+
+
+def name_for_other_body(taken: Sequence[str], warnings: list[str]) -> str:
+    """For a structure that has the body's name and is not the outline."""
+    name = unused_name(BODY, taken)
+    warnings.append(f"{BODY} is not the patient's outline here, and is called {name}.")
+    return name
