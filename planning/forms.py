@@ -6,19 +6,15 @@ from dataclasses import replace
 from typing import Any, cast
 
 from django import forms
-from django.core.files.uploadedfile import UploadedFile
 from django.db.models import QuerySet
 from django.utils.html import format_html
 
 from optimizer.errors import InputError
-from optimizer.formats.dataset import MAX_UPLOAD_BYTES
 from optimizer.model.constraints import Sector
 from optimizer.model.settings import STRATEGY_TITLES, SWEEP_BEAM_COUNTS, Settings
 from planning.models import Machine, Patient, Protocol, Team
-from planning.models.patient import MAX_LABEL_LENGTH
 from planning.models.study import MAX_NAME_LENGTH
 
-TOO_LARGE = f"The file is larger than the limit of {MAX_UPLOAD_BYTES / 2**30:g} GiB."
 _DEFAULTS = Settings()
 _STRATEGY_HINTS = {
     "equispaced": "Evenly spread beams: the baseline.",
@@ -28,29 +24,6 @@ _STRATEGY_HINTS = {
 }
 _NUMBER = r"\d+(?:\.\d+)?"
 _SECTOR = re.compile(rf"({_NUMBER})\s*(?:-|–|to)\s*({_NUMBER})")
-
-
-class UploadForm(forms.Form):
-    file = forms.FileField(
-        label="Dataset",
-        help_text="A zip of one OpenKBP patient.",
-        widget=forms.FileInput({"data-max-bytes": MAX_UPLOAD_BYTES, "data-too-large": TOO_LARGE}),
-        error_messages={
-            "required": "Choose a file to upload.",
-            "empty": "The file is empty, so it is no dataset.",
-        },
-    )
-    label = forms.CharField(
-        required=False,
-        max_length=MAX_LABEL_LENGTH,
-        help_text="A pseudonym, never the patient's name. Left empty, it is the file's name.",
-    )
-
-    def clean_file(self) -> "UploadedFile[Any]":
-        file: UploadedFile[Any] = self.cleaned_data["file"]
-        if (file.size or 0) > MAX_UPLOAD_BYTES:
-            raise forms.ValidationError(TOO_LARGE)
-        return file
 
 
 class MachineForm(forms.Form):

@@ -28,7 +28,7 @@ def _serve(descriptor: int) -> None:
 
     from bao_site.launch.spooling import answer_full_disk
     from bao_site.wsgi import application  # sets Django up, which importing this module must not
-    from optimizer.formats.dataset import MAX_UPLOAD_BYTES
+    from optimizer.formats.sources import MAX_UPLOAD_BYTES
 
     # Each thread keeps its connection: making one takes longer than answering a poll.
     connections.settings["default"].update(CONN_MAX_AGE=600, CONN_HEALTH_CHECKS=True)

@@ -9,19 +9,10 @@ from pathlib import Path, PurePosixPath
 from optimizer.errors import InputError
 from optimizer.formats.detect import Found, detect
 from optimizer.formats.phantom import PHANTOM, make_phantom
-from optimizer.formats.sources import MAX_UPLOAD_BYTES, Member, open_source, source_label
+from optimizer.formats.sources import Member, open_source, source_label
 from optimizer.model.case import Case
 from optimizer.model.dataset import Dataset
 from optimizer.wording import listing
-
-__all__ = [
-    "MAX_UPLOAD_BYTES",
-    "Choice",
-    "find_datasets",
-    "load_case",
-    "load_dataset",
-    "patient_names",
-]
 
 
 @dataclass(frozen=True)

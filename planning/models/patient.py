@@ -17,7 +17,7 @@ from planning.models.search import holding_words
 from planning.models.team import Team
 from planning.models.upload import MAX_LABEL_LENGTH, Upload
 
-__all__ = ["MAX_LABEL_LENGTH", "KnownName", "Patient", "Structure", "Upload"]
+__all__ = ["KnownName", "Patient", "Structure", "Upload"]
 
 ROLE_TITLES = {
     Role.TARGET.value: "Target",

@@ -22,13 +22,6 @@ document.addEventListener("htmx:beforeSwap", ({ detail }) => {
   }
 });
 
-document.addEventListener("change", ({ target }) => {
-  if (!target.dataset.maxBytes) return;
-  const isTooLarge = target.files[0]?.size > Number(target.dataset.maxBytes);
-  target.setCustomValidity(isTooLarge ? target.dataset.tooLarge : "");
-  target.reportValidity();
-});
-
 document.addEventListener("submit", ({ submitter }) => {
   if (submitter) submitter.disabled = true;
 });
