@@ -32,6 +32,13 @@ def test_doses_are_relative_to_the_targets_centroid(field, small_patient):
     assert narrow["relative_dose"][0] < 0.1 < 0.9 < aside
 
 
+def test_points_saved_by_a_spreadsheet_give_the_same_doses(field, small_patient, tmp_path):
+    saved = tmp_path / "saved.csv"
+    saved.write_bytes("Points\r\n\r\nDX mm;DY mm;DZ mm\r\n20,5;0;-4,5\r\n".encode("utf-16"))
+    clean = field(small_patient, ["20.5,0,-4.5"], "--json").json
+    assert field(small_patient, [], "--points", saved, "--json").json == clean
+
+
 def test_points_outside_the_body_or_the_grid_have_no_dose(field, small_patient):
     points = ["0,0,0", "100,0,0", "1000,0,0", "1e308,-1e308,0"]
     result = field(small_patient, points, "--json").json
