@@ -28,5 +28,4 @@ def _page(
     request: HttpRequest, title: str, advice: str, back: str, secret: str, link: Issued | None
 ) -> HttpResponse:
     context = {"title": title, "advice": advice, "back": back, "secret": secret, "link": link}
-    response = render(request, "accounts/issued.html", context)
-    return response
+    return render(request, "accounts/issued.html", context)
