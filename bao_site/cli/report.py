@@ -39,7 +39,7 @@ def _plan_json(plan: Plan) -> dict[str, object]:
         "decrease_pct": plan.decrease_pct,
         "robust_decrease_pct": robust.mean_pct if robust else None,
         "robust_range_pct": robust.range_pct if robust else None,
-        "clear_gain": robust.is_clear_gain if robust else None,
+        "is_clear_gain": robust.is_clear_gain if robust else None,
         "evaluations": plan.evaluations,
         "seconds": plan.timing.search_s,
         "dose_seconds": plan.timing.dose_s,

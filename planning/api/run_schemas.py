@@ -1,4 +1,4 @@
-"""Runs and plans as the API writes them. A plan's keys are those of `bao plan --json`."""
+"""Runs and plans as the API writes them. A plan's keys follow those of `bao plan --json`."""
 
 from datetime import datetime
 
