@@ -13,13 +13,11 @@ from pathlib import Path
 from typing import Any
 
 from benchmarks import harness
-from tests.site.served import Served, WorkerHost
+from tests.site.served import OWN_SERVERS, Served, WorkerHost
 from tests.site.visitor import BRIEF_SEARCH, Visitor, eventually, outcome
 
 PATIENTS = ("pt_1", "pt_9", "pt_12", "pt_22")
 WORKER_COUNTS = (1, 2)
-OWN_SERVERS = {"DATABASE_URL": "", "BAO_BROKER_URL": "", "BAO_STORAGE": ""}
-"""Whatever the shell has set, no real installation is touched."""
 
 Runs = list[dict[str, Any]]
 

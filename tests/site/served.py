@@ -20,6 +20,8 @@ from tests.support.servers import free_port
 
 BAO = Path(sys.executable).with_name("bao")
 PATIENCE_S = 120
+OWN_SERVERS = {"DATABASE_URL": "", "BAO_BROKER_URL": "", "BAO_STORAGE": ""}
+"""Whatever the shell has set, no real installation is touched."""
 
 
 def run_bao(data, *arguments, typed="", **variables):
