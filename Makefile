@@ -4,13 +4,17 @@ PIP = .venv/bin/python -m pip install --quiet --disable-pip-version-check
 # Where Linux has the tool, the server also stops when make itself is killed.
 WITH_MAKE = $(shell setpriv --pdeathsig TERM true 2>/dev/null && echo setpriv --pdeathsig TERM)
 
-.PHONY: run test lint install bench
+.PHONY: run kernels test lint install bench
 
 run: install
 	@exec $(WITH_MAKE) .venv/bin/bao serve
 
+# Else each of the processes that the tests start at once would compile them.
+kernels: .venv/installed
+	@.venv/bin/python -m optimizer.fmo.warm_up
+
 # A file's tests stay in one process, so that a site which they share starts only once.
-test: .venv/installed-dev
+test: .venv/installed-dev kernels
 	.venv/bin/pytest --numprocesses=auto --maxprocesses=4 --dist=loadfile --durations=10
 
 lint: .venv/installed-dev

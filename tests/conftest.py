@@ -22,7 +22,8 @@ def shared_data():
 
 @pytest.fixture(scope="session")
 def chromium_path():
-    for name in ("chromium", "chromium-browser", "google-chrome"):
+    # The headless shell is Chromium without its windows, and costs much less.
+    for name in ("chromium-headless-shell", "chromium", "chromium-browser", "google-chrome"):
         if path := shutil.which(name):
             return path
     return skip_unless_ci("Chromium is not on PATH.")

@@ -14,9 +14,10 @@ for (const role of form.querySelectorAll("[name^=role]")) {
 }
 
 for (const link of form.querySelectorAll("[data-structure]")) {
-  link.addEventListener("click", (event) => {
+  link.addEventListener("click", async (event) => {
     event.preventDefault();
-    viewer.goTo(link.dataset.structure);
     viewer.scrollIntoView({ block: "nearest" });
+    await customElements.whenDefined("anatomy-viewer");
+    viewer.goTo(link.dataset.structure);
   });
 }

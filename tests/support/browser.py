@@ -4,7 +4,11 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 SLOW_MS = 240_000  # the first plan of a fresh clone compiles the kernels
-_QUIET = ["--disable-gpu", "--disable-quic", "--disable-sync"]
+_QUIET = [
+    *("--disable-gpu", "--disable-quic", "--disable-sync", "--no-proxy-server"),
+    # Playwright could refuse other hosts too, but only by switching the browser's cache off.
+    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE localhost, EXCLUDE 127.0.0.1",
+]
 
 
 @pytest.fixture(scope="module")
@@ -31,14 +35,14 @@ def page(live_server, browser, page_problems):
         if message.type == "error":
             page_problems.append(f"{message.text} ({message.location['url']})")
 
-    def refuse(route):
-        page_problems.append(f"Request outside the site: {route.request.url}")
-        route.abort()
+    def note_outside(request):
+        if not request.url.startswith((f"{live_server.url}/", "blob:", "data:")):
+            page_problems.append(f"Request outside the site: {request.url}")
 
     expect.set_options(timeout=30_000)
     context = browser.new_context(base_url=live_server.url, viewport={"width": 1366, "height": 768})
     context.set_default_timeout(120_000)  # the first request imports the whole site
-    context.route(lambda url: not url.startswith(f"{live_server.url}/"), refuse)
+    context.on("request", note_outside)
     context.on("console", note_error)
     context.on("weberror", lambda error: page_problems.append(str(error.error)))
     yield context.new_page()

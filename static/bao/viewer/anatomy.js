@@ -7,6 +7,8 @@ import { Scene } from "./scene.js";
 import { PLANES, loadAnatomy } from "./volumes.js";
 
 class AnatomyViewer extends HTMLElement {
+  #wanted; // the structure last asked for, perhaps before the CT had come
+
   async connectedCallback() {
     const [status, windows] = [this.querySelector("[role=status]"), this.querySelector("select")];
     const chosenWindow = () => JSON.parse(windows.value);
@@ -27,9 +29,11 @@ class AnatomyViewer extends HTMLElement {
       status.textContent = hu === undefined ? "" : [`${hu} HU`, ...names].join(" · ");
     });
     scene.set({ shown: new Set(scene.anatomy.structures.map(({ name }) => name)) });
+    this.goTo(this.#wanted);
   }
 
   goTo(name) {
+    this.#wanted = name;
     const centreMm = this.scene?.anatomy.structures.find((s) => s.name === name)?.centre_mm;
     if (centreMm) this.scene.goTo(centreMm);
   }
