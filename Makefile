@@ -14,8 +14,9 @@ kernels: .venv/installed
 	@.venv/bin/python -m optimizer.fmo.warm_up
 
 # A file's tests stay in one process, so that a site which they share starts only once.
+# Three keep two cores busy, as many tests wait for a server.
 test: .venv/installed-dev kernels
-	.venv/bin/pytest --numprocesses=auto --maxprocesses=4 --dist=loadfile --durations=10
+	.venv/bin/pytest --numprocesses=3 --dist=loadfile --no-loadscope-reorder --durations=10
 
 lint: .venv/installed-dev
 	.venv/bin/ruff check .

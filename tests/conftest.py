@@ -11,6 +11,11 @@ from tests.support.needs import skip_unless_ci
 pytest_plugins = ["tests.support.browser", "tests.support.database", "tests.support.servers"]
 
 
+def pytest_collection_modifyitems(items):
+    """The files that start servers or a browser go first, so that no core idles at the end."""
+    items.sort(key=lambda item: (item.path.parent.name != "site", "browser" not in item.path.name))
+
+
 @pytest.fixture(scope="session")
 def shared_data():
     """Sample patients and reference doses, which are not part of the repository."""

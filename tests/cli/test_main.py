@@ -98,6 +98,8 @@ def test_ctrl_c_ends_a_search_without_a_traceback(tmp_path):
         stderr=subprocess.PIPE,
         text=True,
         start_new_session=True,
+        # A shell's background job ignores SIGINT, and would hand that down.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # noqa: PLW1509
     ) as process:
         while not (tmp_path / "equispaced-9.json").exists():
             with pytest.raises(subprocess.TimeoutExpired):

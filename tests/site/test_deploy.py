@@ -95,6 +95,8 @@ def proxied(tmp_path_factory):
 def admin(proxied):
     with proxied.visitor() as visitor:
         assert visitor.log_in("admin", proxied.site.password).url == f"{proxied.url}/"
+        # The phantom's comparison would take a core from the other tests.
+        assert wait_until(lambda: visitor.send_form("/api/runs/1/cancel").ok, PATIENCE_S)
         yield visitor
 
 

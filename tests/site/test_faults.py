@@ -3,6 +3,7 @@
 import os
 import resource
 import signal
+import time
 from contextlib import contextmanager, suppress
 
 import psutil
@@ -126,11 +127,18 @@ def test_a_job_that_kills_its_worker_each_time_stops_and_can_be_retried(site, ad
     assert admin.finished(run_id)["attempts"] == MAX_INTERRUPTIONS + 1
 
 
-def test_cancel_stops_the_search_and_keeps_its_best_plan(admin, patient):
+def test_cancel_stops_the_search_and_keeps_its_best_plan(site, admin, patient):
+    """The two seconds are counted on the pool's own clock, which other tests cannot run down."""
     with busy(admin, patient, LONG_SEARCH | {"beam_count": 4, "beamlet_mm": 10}) as run_id:
         eventually(lambda: any(step["best_value"] for step in admin.progress(run_id, "multistart")))
+        (child,) = site.wait_for_pool()
         admin.post(f"/runs/{run_id}/cancel")
-        eventually(lambda: admin.progress(run_id, "multistart")[-1]["activity"] == "Finished", 2)
+        worked_s = [child.cpu_times().user]
+        with suppress(psutil.NoSuchProcess):
+            while child.status() != psutil.STATUS_ZOMBIE and worked_s[-1] - worked_s[0] < 2:
+                time.sleep(0.02)
+                worked_s.append(child.cpu_times().user)
+        assert worked_s[-1] - worked_s[0] < 2
     run = admin.get(f"/runs/{run_id}")
     [plan] = run["plans"]
     assert (run["status"], plan["search_stop"]) == ("cancelled", "cancelled")

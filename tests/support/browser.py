@@ -7,7 +7,7 @@ SLOW_MS = 240_000  # the first plan of a fresh clone compiles the kernels
 _QUIET = [
     *("--disable-gpu", "--disable-quic", "--disable-sync", "--no-proxy-server"),
     # Playwright could refuse other hosts too, but only by switching the browser's cache off.
-    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE localhost, EXCLUDE 127.0.0.1",
+    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE localhost",
 ]
 
 
