@@ -7,6 +7,7 @@ import tempfile
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import psutil
 
 from benchmarks import one_plan
@@ -17,6 +18,9 @@ from optimizer.formats.protocols import shipped_protocols
 from optimizer.matching import apply_protocol, choose_protocol
 from optimizer.model.progress import Event
 from optimizer.model.settings import SEARCHES, Settings
+
+PAIRS = 3
+"""Of runs on one and on two workers, taken in turn, as a shared machine's speed drifts."""
 
 
 class MemoryWatch(Observer):
@@ -34,23 +38,25 @@ def by_workers(data: Path, name: str) -> None:
     rows = []
     for strategy in SEARCHES:
         settings, watch = replace(Settings(), strategies=(strategy,)), MemoryWatch()
-        one, two = (
-            compare(case, intent, settings, workers=n, observer=watch).plans[0] for n in (1, 2)
-        )
-        is_same = replace(one, timing=two.timing) == two
-        one_s, two_s = one.timing.search_s, two.timing.search_s
+        plans = [
+            compare(case, intent, settings, workers=n, observer=watch).plans[0]
+            for n in (1, 2) * PAIRS
+        ]
+        is_same = all(replace(plans[0], timing=plan.timing) == plan for plan in plans)
+        one_s, two_s = np.array([plan.timing.search_s for plan in plans]).reshape(PAIRS, 2).T
+        speed_ups = one_s / two_s
         rows.append(
             [
                 strategy,
-                f"{one_s:.1f}",
-                f"{two_s:.1f}",
-                f"{one_s / two_s:.2f}",
+                f"{np.median(one_s):.1f}",
+                f"{np.median(two_s):.1f}",
+                f"{np.median(speed_ups):.2f} ({speed_ups.min():.2f} to {speed_ups.max():.2f})",
                 "yes" if is_same else "NO",
                 f"{watch.peak_mib:,.0f}",
             ]
         )
     show(
-        f"{name}, five beams of 5 mm; memory is that of all processes at the search's end",
+        f"{name}, five beams of 5 mm: medians, and the memory of all processes at a search's end",
         ["Strategy", "One worker (s)", "Two (s)", "Speed-up", "Same plan", "Memory (MiB)"],
         rows,
     )

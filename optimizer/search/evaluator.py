@@ -85,11 +85,19 @@ class _Poll:
     keep_rejected: bool
     started: int = 0
     answers: dict[int, _Answer] = field(default_factory=dict)
+    needed: int = field(init=False)
+    _answered: int = 0
+    """From the first on, with no gap."""
 
-    @property
-    def needed(self) -> int:
-        wins = (n for n, a in self.answers.items() if a.solution.value < self.trials[n].cut_off)
-        return min(wins, default=len(self.trials) - 1) + 1
+    def __post_init__(self) -> None:
+        self.needed = len(self.trials)
+
+    def take(self, place: int, answer: _Answer) -> None:
+        self.answers[place] = answer
+        if answer.solution.value < self.trials[place].cut_off:
+            self.needed = min(self.needed, place + 1)
+        while self._answered in self.answers:
+            self._answered += 1
 
     @property
     def waiting(self) -> int:
@@ -97,7 +105,7 @@ class _Poll:
 
     @property
     def is_done(self) -> bool:
-        return all(place in self.answers for place in range(self.needed))
+        return self._answered >= self.needed
 
 
 _Running = dict[Future[Solution], tuple[_Poll, int, str]]
@@ -179,7 +187,8 @@ class Evaluator:
                 for future in wait(running, POLL_S, FIRST_COMPLETED).done:
                     poll, place, key = running.pop(future)
                     answer = _Answer(poll.trials[place], future.result())
-                    poll.answers[place] = answer = answer if keep_rejected else answer.lightened()
+                    answer = answer if keep_rejected else answer.lightened()
+                    poll.take(place, answer)
                     self._journal.note(key, answer.solution, self.seconds)
         finally:
             for future in running:
@@ -206,12 +215,12 @@ class Evaluator:
             poll.started += 1
             known = self._memo.get(trial.beams, {}).get(trial.alignment)
             if known and known.settles(trial):
-                poll.answers[place] = known
+                poll.take(place, known)
                 continue
             request = self._request(trial)
             key = request_key(request, keep_rejected=poll.keep_rejected)
             if solution := self._journal.recall(key):
-                poll.answers[place] = _Answer(trial, solution)
+                poll.take(place, _Answer(trial, solution))
             else:
                 running[self._solver.submit(request)] = poll, place, key
 
