@@ -20,6 +20,7 @@ export class Pane {
   dose = null;
   look = null;
   #kept = new Map();
+  #slice = element("canvas");
   #isDue = false;
 
   constructor(scene, plane) {
@@ -88,7 +89,7 @@ export class Pane {
     this.#isDue = true;
     requestAnimationFrame(() => {
       this.#isDue = false;
-      if (this.canvas.clientWidth) this.#draw();
+      if (this.canvas.clientWidth && this.canvas.clientHeight) this.#draw();
     });
   }
 
@@ -105,11 +106,11 @@ export class Pane {
     const mm = scene.pointMm[plane.normal];
     canvas.width = Math.round(canvas.clientWidth * devicePixelRatio);
     canvas.height = Math.round(canvas.clientHeight * devicePixelRatio);
-    const inPixels = new DOMMatrix().scale(devicePixelRatio);
+    // A step in one plane moves only the crosshair in the other two.
+    const inputs = [canvas.width, canvas.height, scene.zoom, scene.centreMm, scene.window, scene.shown, this.dose, this.look];
+    context.drawImage(this.#layer("slice", inputs, () => this.#drawSlice(mm)), 0, 0);
+    context.scale(devicePixelRatio, devicePixelRatio);
     context.lineCap = context.lineJoin = "round";
-    context.setTransform(inPixels.multiply(this.#toScreen));
-    this.#drawSlice(mm);
-    context.setTransform(inPixels);
     context.font = `600 11px ${getComputedStyle(canvas).fontFamily}`;
     context.textAlign = "center";
     context.textBaseline = "middle";
@@ -123,7 +124,10 @@ export class Pane {
   }
 
   #drawSlice(mm) {
-    const { context, plane, scene, dose, look } = this;
+    const { plane, scene, dose, look } = this;
+    const context = Object.assign(this.#slice, { width: this.canvas.width, height: this.canvas.height }).getContext("2d");
+    context.setTransform(new DOMMatrix().scale(devicePixelRatio).multiply(this.#toScreen));
+    context.lineCap = context.lineJoin = "round";
     const paint = ({ canvas, boxMm }) => context.drawImage(canvas, ...boxMm);
     const lineMm = (this.canvas.clientHeight < 260 ? 0.65 : 1) / this.#pxPerMm;
     paint(this.#layer("ct", [scene.window], () => ctImage(scene.anatomy.ct.slice(plane, mm), scene.window)));
@@ -136,8 +140,8 @@ export class Pane {
         };
       });
       paint(wash);
-      for (const [path] of lines) this.#stroke(path, "#0008", 2.2 * lineMm);
-      for (const [path, colour] of lines) this.#stroke(path, colour, 1.1 * lineMm);
+      for (const [path] of lines) this.#stroke(path, "#0008", 2.2 * lineMm, context);
+      for (const [path, colour] of lines) this.#stroke(path, colour, 1.1 * lineMm, context);
     }
     const outlines = this.#layer("outlines", [scene.shown], () =>
       scene.anatomy.structures
@@ -145,14 +149,15 @@ export class Pane {
         .map((structure) => [outline(structure, plane, mm), onDark(structure.colour)])
         .filter(([path]) => path),
     );
-    for (const [path] of outlines) this.#stroke(path, "#000b", 3.3 * lineMm);
-    for (const [path, colour] of outlines) this.#stroke(path, colour, 2 * lineMm);
+    for (const [path] of outlines) this.#stroke(path, "#000b", 3.3 * lineMm, context);
+    for (const [path, colour] of outlines) this.#stroke(path, colour, 2 * lineMm, context);
+    return this.#slice;
   }
 
-  #stroke(path, colour, width) {
-    this.context.strokeStyle = colour;
-    this.context.lineWidth = width;
-    this.context.stroke(path);
+  #stroke(path, colour, width, context = this.context) {
+    context.strokeStyle = colour;
+    context.lineWidth = width;
+    context.stroke(path);
   }
 
   #label(text, x, y, colour) {
