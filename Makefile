@@ -14,9 +14,10 @@ kernels: .venv/installed
 	@.venv/bin/python -m optimizer.fmo.warm_up
 
 # A file's tests stay in one process, so that a site which they share starts only once.
-# Three keep two cores busy, as many tests wait for a server.
+# Three keep two cores busy, as many tests wait for a server; more BLAS threads would only spin.
 test: .venv/installed-dev kernels
-	.venv/bin/pytest --numprocesses=3 --dist=loadfile --no-loadscope-reorder --durations=10
+	OPENBLAS_NUM_THREADS=1 .venv/bin/pytest \
+		--numprocesses=3 --dist=loadfile --no-loadscope-reorder --durations=10
 
 lint: .venv/installed-dev
 	.venv/bin/ruff check .

@@ -1,5 +1,6 @@
 """What a test may need from outside the checkout."""
 
+import gc
 import shutil
 import subprocess
 from pathlib import Path
@@ -14,6 +15,12 @@ pytest_plugins = ["tests.support.browser", "tests.support.database", "tests.supp
 def pytest_collection_modifyitems(items):
     """The files that start servers or a browser go first, so that no core idles at the end."""
     items.sort(key=lambda item: (item.path.parent.name != "site", "browser" not in item.path.name))
+
+
+def pytest_collection_finish():
+    """The collector need not go through all imported modules again and again."""
+    gc.freeze()
+    gc.set_threshold(20_000)
 
 
 @pytest.fixture(scope="session")

@@ -2,10 +2,11 @@ import pytest
 from django.test import Client
 
 from optimizer.comparison import compare
-from optimizer.formats.dataset import load_case
+from optimizer.formats.dataset import load_case, load_dataset
 from optimizer.formats.protocols import shipped_protocols
 from optimizer.matching import apply_protocol, choose_protocol
 from optimizer.model.settings import Settings
+from planning import imports
 from planning.bootstrap import store_shipped
 from planning.models import Team
 from tests.web.datasets import patient_zip
@@ -48,9 +49,16 @@ def shipped(db):
     store_shipped()
 
 
+@pytest.fixture(scope="session")
+def loaded(dataset):
+    return load_dataset(dataset)
+
+
 @pytest.fixture
-def patient(shipped, dataset, admin_user, django_capture_on_commit_callbacks):
-    with django_capture_on_commit_callbacks(execute=True):
+def patient(shipped, dataset, loaded, admin_user, django_capture_on_commit_callbacks):
+    """Hundreds of tests need one, so its file is parsed only once."""
+    with django_capture_on_commit_callbacks(execute=True), pytest.MonkeyPatch.context() as patch:
+        patch.setattr(imports, "load_dataset", lambda *_, **__: loaded)
         return import_now(dataset.read_bytes(), admin_user).patient
 
 
