@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from benchmarks import harness
-from tests.site.served import OWN_SERVERS, Served, WorkerHost
+from tests.site.served import Served, WorkerHost
 from tests.site.visitor import BRIEF_SEARCH, Visitor, eventually, outcome
 
 PATIENTS = ("pt_1", "pt_9", "pt_12", "pt_22")
@@ -23,7 +23,7 @@ Runs = list[dict[str, Any]]
 
 
 def import_patients(site: Served, admin: Visitor, files: list[Path]) -> list[int]:
-    with WorkerHost(site.data, "--queue", "short", **OWN_SERVERS):
+    with WorkerHost(site.data, "--queue", "short"):
         admin.cancel_all()
         return [admin.import_patient(file.read_bytes()) for file in files]
 
@@ -34,7 +34,7 @@ def time_study(
     """From the request to the end of the last run, with workers that were up and idle."""
     with ExitStack() as stack:
         for _ in range(worker_count):
-            stack.enter_context(WorkerHost(site.data, "--queue", "searches", **OWN_SERVERS))
+            stack.enter_context(WorkerHost(site.data, "--queue", "searches"))
         eventually(lambda: len(admin.get("/status")["workers"]) == worker_count)
         # A first run may have to compile the kernels.
         admin.finished(admin.start(study["patient_ids"][0], BRIEF_SEARCH))
@@ -68,7 +68,7 @@ def main() -> None:
     harness.show_machine()
     with (
         tempfile.TemporaryDirectory() as folder,
-        Served(Path(folder).resolve(), options=["--no-workers"], **OWN_SERVERS) as site,
+        Served(Path(folder).resolve(), options=["--no-workers"]) as site,
     ):
         admin = Visitor(site)
         files = [harness.patient_file(given.data, name) for name in given.patients]

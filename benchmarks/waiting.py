@@ -13,7 +13,7 @@ from pathlib import Path
 
 from benchmarks import harness
 from optimizer.search.pool import available_cores
-from tests.site.served import OWN_SERVERS, Served
+from tests.site.served import Served
 from tests.site.visitor import BRIEF_SEARCH, Visitor, eventually
 
 REPEATS = 3
@@ -61,7 +61,7 @@ def main() -> None:
     harness.show_machine()
     with (
         tempfile.TemporaryDirectory() as folder,
-        Served(Path(folder).resolve(), BAO_WORKERS=str(available_cores()), **OWN_SERVERS) as site,
+        Served(Path(folder).resolve(), BAO_WORKERS=str(available_cores())) as site,
     ):
         admin = Visitor(site)
         admin.cancel_all()

@@ -20,7 +20,7 @@ from tests.support.servers import free_port
 
 BAO = Path(sys.executable).with_name("bao")
 PATIENCE_S = 120
-OWN_SERVERS = {"DATABASE_URL": "", "BAO_BROKER_URL": "", "BAO_STORAGE": ""}
+_OWN_SERVERS = {"DATABASE_URL": "", "BAO_BROKER_URL": "", "BAO_STORAGE": ""}
 """Whatever the shell has set, no real installation is touched."""
 
 
@@ -60,7 +60,7 @@ class _Launched:
     def __init__(self, arguments, ready_text, data, variables):
         self.data = data
         self._arguments, self._ready_text = arguments, ready_text
-        self._variables = {"BAO_WORKERS": "1", "BAO_DATA_DIR": str(data), **variables}
+        self._variables = _OWN_SERVERS | {"BAO_WORKERS": "1", "BAO_DATA_DIR": str(data)} | variables
 
     def __enter__(self):
         self._log = tempfile.NamedTemporaryFile("r")

@@ -3,7 +3,6 @@
 import os
 import resource
 import signal
-import time
 from contextlib import contextmanager, suppress
 
 import psutil
@@ -11,7 +10,7 @@ import pytest
 
 from planning.intake.incoming import DISK_FULL
 from planning.models.job import GAVE_UP, MAX_INTERRUPTIONS
-from tests.site.served import Served, assert_all_end
+from tests.site.served import Served, assert_all_end, is_alive
 from tests.site.visitor import BRIEF_SEARCH, LONG_SEARCH, Visitor, eventually
 from tests.web.datasets import patient_zip
 
@@ -134,11 +133,15 @@ def test_cancel_stops_the_search_and_keeps_its_best_plan(site, admin, patient):
         (child,) = site.wait_for_pool()
         admin.post(f"/runs/{run_id}/cancel")
         worked_s = [child.cpu_times().user]
-        with suppress(psutil.NoSuchProcess):
-            while child.status() != psutil.STATUS_ZOMBIE and worked_s[-1] - worked_s[0] < 2:
-                time.sleep(0.02)
+
+        def has_ended():
+            with suppress(psutil.NoSuchProcess):
                 worked_s.append(child.cpu_times().user)
+            return not is_alive(child)
+
+        eventually(has_ended)
         assert worked_s[-1] - worked_s[0] < 2
+        eventually(lambda: admin.progress(run_id, "multistart")[-1]["activity"] == "Finished", 2)
     run = admin.get(f"/runs/{run_id}")
     [plan] = run["plans"]
     assert (run["status"], plan["search_stop"]) == ("cancelled", "cancelled")

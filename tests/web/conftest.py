@@ -2,7 +2,7 @@ import pytest
 from django.test import Client
 
 from optimizer.comparison import compare
-from optimizer.formats.dataset import load_case, load_dataset
+from optimizer.formats.dataset import load_dataset
 from optimizer.formats.protocols import shipped_protocols
 from optimizer.matching import apply_protocol, choose_protocol
 from optimizer.model.settings import Settings
@@ -21,8 +21,12 @@ def dataset(tmp_path_factory):
     return path
 
 
-def _record(dataset, settings):
-    case = load_case(dataset)
+@pytest.fixture(scope="session")
+def loaded(dataset):
+    return load_dataset(dataset)
+
+
+def _record(case, settings):
     tape = Tape(settings)
     intent = apply_protocol(case, choose_protocol(case, shipped_protocols()))
     compare(case, intent, settings, workers=1, observer=tape)
@@ -30,28 +34,23 @@ def _record(dataset, settings):
 
 
 @pytest.fixture(scope="session")
-def tape(dataset):
+def tape(loaded):
     strategies = ("equispaced", "iterative", "multistart")
-    return _record(dataset, Settings(strategies, beam_count=2, beamlet_mm=10))
+    return _record(loaded.case, Settings(strategies, beam_count=2, beamlet_mm=10))
 
 
 @pytest.fixture(scope="session")
-def sweep_tape(dataset):
+def sweep_tape(loaded):
     strategies = ("equispaced", "exchange", "manual")
     settings = Settings(
         strategies, manual_deg=(40, 300), beamlet_mm=20, sweep=True, max_evaluations=20
     )
-    return _record(dataset, settings)
+    return _record(loaded.case, settings)
 
 
 @pytest.fixture
 def shipped(db):
     store_shipped()
-
-
-@pytest.fixture(scope="session")
-def loaded(dataset):
-    return load_dataset(dataset)
 
 
 @pytest.fixture

@@ -213,7 +213,8 @@ def test_an_admin_of_two_teams_says_which(admin_user, admin_client, work):
         form = {"file": as_upload(zipped(dicom_files())), "team_id": team_id}
         assert admin_client.post("/api/uploads", form).status_code == status
     assert work()[0].patient.team == other
-    assert {entry.team_id for entry in AuditEntry.objects.filter(action="upload")} == {other.pk}
+    received, imported = AuditEntry.objects.filter(action="upload")
+    assert received.team_id == imported.team_id == other.pk
 
 
 def test_the_same_upload_points_to_its_patient_within_the_team(admin_user, admin_client, work):
