@@ -39,12 +39,15 @@ class StructureSet:
     """By name, the file's interpreted type, such as EXTERNAL or PTV."""
     slice_uids: frozenset[str]
     """Those that the contours name."""
+    numbers: Mapping[str, int]
+    """By name, the ROI Number by which the file refers to a structure, be it kept or left out."""
 
 
 @dataclass(eq=False)
 class _Roi:
     name: str
     type: str
+    number: float | None
     polygons_mm: list[Floats] = field(default_factory=list)
     lack: str = _EMPTY
     """Why it has no polygons, or what else it has beside them."""
@@ -87,6 +90,7 @@ def structure_set_from(
         (*warnings, *_left_out(rois, contours)),
         {roi.name: roi.type for roi in rois},
         frozenset(uid(image, "ReferencedSOPInstanceUID") for image in images) - {""},
+        {roi.name: int(roi.number) for roi in rois if roi.number is not None},
     )
 
 
@@ -121,7 +125,7 @@ def _rois(tags: Dataset, member: Member, names: list[str]) -> list[_Roi]:
         raise InputError(
             f"{member.label} gives two structures one number, so their contours are mixed up."
         )
-    rois = {key: _Roi(name, types.get(key, "")) for key, name in zip(keys, names, strict=True)}
+    rois = {key: _Roi(name, types.get(key, ""), key) for key, name in zip(keys, names, strict=True)}
     point_count = 0
     for item in items(tags, "ROIContourSequence"):
         if not (roi := rois.get(number(item, "ReferencedROINumber"))):
