@@ -17,6 +17,17 @@ def unused_name(name: str, taken: Sequence[str]) -> str:
     return next(each for each in (name, *numbered) if each.casefold() not in folded)
 
 
+def distinct_names(wanted: Sequence[str], ranks: Sequence[tuple[bool, ...]]) -> list[str]:
+    """Of equal names, the first of the lowest rank stays as it is, and the others get a number."""
+    names = list(wanted)
+    seen = set()
+    for place in sorted(range(len(names)), key=ranks.__getitem__):
+        if names[place] in seen:
+            names[place] = unused_name(names[place], names)
+        seen.add(names[place])
+    return names
+
+
 def named_outline(volumes_cc: Mapping[str, float]) -> str | None:
     """The largest structure, if it is named as a body: a smaller `Body` may be a vertebra's."""
     drawn = (name for name, cc in volumes_cc.items() if cc and not propose(name).is_helper)
