@@ -37,6 +37,10 @@ class Patient(models.Model):
     case_sha256 = models.CharField(max_length=64)
     fingerprint = models.CharField(max_length=64, db_index=True)
     """Equal for uploads of the same CT and structures."""
+    import_rules = models.PositiveSmallIntegerField(default=1)
+    """The version of the rules that read its files; see `planning.outdated`."""
+    needs_reimport = models.BooleanField(default=False)
+    """Those rules may have misread it."""
     spacing_mm = models.JSONField()
     study_uid = models.TextField(blank=True)
     frame_of_reference_uid = models.TextField(blank=True)
