@@ -7,6 +7,7 @@ from itertools import combinations
 import numpy as np
 from numpy.typing import NDArray
 
+from optimizer.analysis.gaps import open_gaps, with_gaps
 from optimizer.analysis.indices import conformity_index, homogeneity_index
 from optimizer.analysis.metrics import Metric
 from optimizer.analysis.overlap import explain_failure
@@ -49,7 +50,8 @@ def assess(case: Case, intent: Intent, dose: Dose) -> Assessment:
             targets[structure] = samples
     for target in targets:
         doses[target] = _with_indices(target, targets, doses, case, dose)
-    return Assessment(tuple(doses.values()), tuple(results[goal] for goal in protocol.goals))
+    found = Assessment(tuple(doses.values()), tuple(results[goal] for goal in protocol.goals))
+    return with_gaps(found, intent, open_gaps(case))
 
 
 def goal_spot_mm(case: Case, intent: Intent, dose: Dose, goal: Goal | GoalResult) -> Point | None:

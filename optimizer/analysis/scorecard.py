@@ -42,8 +42,8 @@ class Score:
 
     @property
     def value_text(self) -> str:
-        """An uncovered part counts as 0 Gy, so the true value can only be higher."""
-        at_least = f"≥{_NO_BREAK}" if self.result.uncovered_pct else ""
+        """A part that is not covered or not drawn adds no dose, so the true value may be higher."""
+        at_least = f"≥{_NO_BREAK}" if _is_partial(self.result) else ""
         return at_least + self._amount(self.result.value, self._decimals)
 
     @property
@@ -51,6 +51,8 @@ class Score:
         result = self.result
         if result.uncovered_pct:
             return f"{max(result.uncovered_pct, 0.1):.1f}{_NO_BREAK}% not covered"
+        if not result.is_known:
+            return "not drawn on every slice"
         missed = "over" if result.relation == "<=" else "short"
         amount = self._amount(abs(result.margin), self._decimals)
         return f"{amount} {'to spare' if result.passed else missed}"
@@ -140,7 +142,11 @@ def scorecard(
 
 
 def _difference(result: GoalResult, base: GoalResult) -> float | None:
-    return None if result.uncovered_pct or base.uncovered_pct else result.value - base.value
+    return None if _is_partial(result) or _is_partial(base) else result.value - base.value
+
+
+def _is_partial(result: GoalResult) -> bool:
+    return bool(result.uncovered_pct) or not result.is_known
 
 
 def misses(assessment: Assessment) -> list[tuple[str, int]]:

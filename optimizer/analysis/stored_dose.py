@@ -82,8 +82,9 @@ def _doubts(drawn: StructureSet, stored: StoredDose) -> Iterator[str]:
     if not stored.summation_type:
         yield "The dose does not say whether it is a whole plan's; it is used as stored."
     elif not stored.is_whole_plan:
+        unless = " unless that has a single fraction group" * (stored.summation_type == "FRACTION")
         yield (
-            f"The dose is of type {stored.summation_type}, not a whole plan's; "
+            f"The dose is of type {stored.summation_type}, not a whole plan's{unless}; "
             "it is used as stored."
         )
     if not (drawn.frame_of_reference_uid and stored.frame_of_reference_uid):

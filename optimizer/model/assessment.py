@@ -40,7 +40,7 @@ class GoalOutcome(StrEnum):
     """Past the limit, but within the variation."""
     FAIL = "fail"
     UNKNOWN = "unknown"
-    """It hangs on a part of the structure that the dose does not cover."""
+    """It hangs on a part of the structure that the dose does not cover, or that is not drawn."""
 
 
 @dataclass(frozen=True)
@@ -54,11 +54,11 @@ class GoalResult:
     unit: str
     passed: bool
     explanation: str | None = None
-    """The overlap that explains a missed goal, or what an uncovered share means for it."""
+    """The overlap that explains a missed goal, or what an uncovered share or a gap means for it."""
     variation: float | None = None
     tolerated: bool = False
     is_known: bool = True
-    """False where the uncovered share could alter the result. Then it has not `passed`."""
+    """False where an uncovered share or a gap could alter the result. It has not `passed` then."""
     uncovered_pct: float = 0.0
 
     @property

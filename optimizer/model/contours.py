@@ -9,13 +9,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from optimizer.errors import InputError
+from optimizer.model.bridging import Span, Stack, stacked
 from optimizer.model.outline import Floats, Outline, pick
+from optimizer.model.slices import (
+    PLANE_TOLERANCE_MM,
+    heights_mm,
+    planes_of,
+    slices_under,
+)
 
-PLANE_TOLERANCE_MM = 0.05
-"""Positions closer than this are one plane: files round z, and no slice is nearly so thin."""
-_THICKEST_SLICE_MM = 10.5
-_UNEVEN = 1.5
-"""A step this many times another has room for a slice that the other has not."""
+__all__ = ["PLANE_TOLERANCE_MM", "Contours", "by_plane"]
+
 _LEAST_FRACTION = 1e-9
 """Less of a voxel than this is a rounding error."""
 _LEAST_MM3 = 1e-6
@@ -48,20 +52,22 @@ class Contours:
     ) -> "Contours":
         """From one or more axial polygons, each (n, 3), in any order.
 
-        `slices_mm` is the z of the CT's slices or, with no CT, `slices_under` the polygons of all
-        structures. It tells a gap from a thick slice, and gives a lone plane its thickness.
+        `slices_mm` is the z of the CT's slices or, with no CT, `slices_under` all structures. It
+        tells a gap from a thick slice, and gives a lone plane its thickness.
         """
-        if not all(np.isfinite(polygon).all() for polygon in polygons_mm):
-            raise InputError("A contour has a coordinate that is no number.")
-        z_mm, planes = _planes(_heights_mm(polygons_mm))
-        known_mm = _planes(np.array(slices_mm))[0] if len(slices_mm) else slices_under(polygons_mm)
-        order = np.argsort(planes, kind="stable")
+        z_mm, loops_mm = by_plane(polygons_mm)
+        known_mm = np.array(slices_mm) if len(slices_mm) else slices_under([polygons_mm])
+        return cls.from_stack(stacked(loops_mm, z_mm, planes_of(known_mm)[0]))
+
+    @classmethod
+    def from_stack(cls, stack: Stack) -> "Contours":
+        loops_mm = [loop for plane in stack.loops_mm for loop in plane]
         return cls(
-            np.concatenate([polygons_mm[n][:, :2] for n in order], dtype=np.float64),
-            np.array([len(polygons_mm[n]) for n in order], dtype=np.int32),
-            planes[order].astype(np.int32),
-            z_mm,
-            _slabs_mm(z_mm, known_mm),
+            np.concatenate(loops_mm, dtype=np.float64),
+            np.array([len(loop) for loop in loops_mm], dtype=np.int32),
+            np.repeat(np.arange(stack.z_mm.size, dtype=np.int32), [*map(len, stack.loops_mm)]),
+            stack.z_mm,
+            stack.slabs_mm,
         )
 
     def polygons_mm(self) -> list[Floats]:
@@ -69,12 +75,24 @@ class Contours:
         z_mm = np.repeat(self.z_mm[self.polygon_planes], self.polygon_sizes)
         return np.split(np.column_stack([self.points_mm, z_mm]), self.polygon_sizes.cumsum()[:-1])
 
+    @property
+    def loops_mm(self) -> list[list[Floats]]:
+        """For each plane, its polygons' (n, 2) corners."""
+        polygons = np.split(self.points_mm, self.polygon_sizes.cumsum()[:-1])
+        firsts = np.searchsorted(self.polygon_planes, np.arange(self.z_mm.size + 1))
+        return [polygons[a:b] for a, b in pairwise(firsts)]
+
     @cached_property
     def outlines(self) -> tuple[Outline, ...]:
         """One for each plane."""
-        polygons = np.split(self.points_mm, self.polygon_sizes.cumsum()[:-1])
-        firsts = np.searchsorted(self.polygon_planes, np.arange(self.z_mm.size + 1))
-        return tuple(Outline(polygons[a:b]) for a, b in pairwise(firsts))
+        return tuple(map(Outline, self.loops_mm))
+
+    @property
+    def gaps_mm(self) -> tuple[Span, ...]:
+        """Where, between its lowest and its highest z, it encloses nothing."""
+        solid_mm = self.slabs_mm[self._slab_moments[:, 0] > _LEAST_MM3].tolist()
+        spans = ((below[1], above[0]) for below, above in pairwise(solid_mm))
+        return tuple((low, high) for low, high in spans if high - low > PLANE_TOLERANCE_MM)
 
     @property
     def bounds_mm(self) -> Floats:
@@ -161,53 +179,12 @@ class Contours:
         return (volume, x, y, z) if volume > _LEAST_MM3 else (0.0, 0.0, 0.0, 0.0)
 
 
-def slices_under(polygons_mm: Sequence[Floats]) -> Floats:
-    """Where the slices must have been on which these polygons were drawn, for want of the CT.
-
-    A step that is longer than the steps on both sides of it is taken to pass over empty slices.
-    """
-    z_mm, _ = _planes(_heights_mm(polygons_mm))
-    if (steps_mm := np.diff(z_mm)).size < 2:
-        return z_mm
-    padded_mm = np.pad(np.where(steps_mm > _THICKEST_SLICE_MM, 0, steps_mm), 1)
-    beside_mm = np.maximum(padded_mm[:-2], padded_mm[2:])
-    beside_mm[beside_mm == 0] = steps_mm.min()
-    gaps = steps_mm > _UNEVEN * beside_mm
-    empty_mm = [(z_mm[:-1] + beside_mm)[gaps], (z_mm[1:] - beside_mm)[gaps]]
-    return _planes(np.concatenate([z_mm, *empty_mm]))[0]
-
-
-def _heights_mm(polygons_mm: Sequence[Floats]) -> Floats:
-    return np.array([polygon[:, 2].mean() for polygon in polygons_mm], dtype=np.float64)
-
-
-def _planes(z_mm: Floats) -> tuple[Floats, NDArray[np.intp]]:
-    """The distinct positions among these, ascending, and the index of each one's."""
-    ascending = np.sort(z_mm)
-    distinct = ascending[np.diff(ascending, prepend=-np.inf) > PLANE_TOLERANCE_MM]
-    return distinct, np.searchsorted(distinct, z_mm, "right") - 1
-
-
-def _slabs_mm(z_mm: Floats, slices_mm: Floats) -> Floats:
-    """Neighbouring planes meet halfway. At an end or a gap, a plane reaches half a slice."""
-    steps_mm = np.diff(z_mm)
-    margins_mm = np.minimum(steps_mm / 4, 0.25)
-    first_between = np.searchsorted(slices_mm, z_mm[:-1] + margins_mm)
-    joined = first_between == np.searchsorted(slices_mm, z_mm[1:] - margins_mm)
-    # A structure drawn on every second or third slice has its own spacing, and no gaps.
-    regular = steps_mm <= min(_UNEVEN * steps_mm.min(initial=np.inf), _THICKEST_SLICE_MM)
-    if np.count_nonzero(regular) > 1:
-        joined |= regular
-    halves_mm = np.pad(np.where(joined, steps_mm / 2, 0), 1)
-    reach_mm = np.column_stack([halves_mm[:-1], halves_mm[1:]])
-    reach_mm = np.where(reach_mm > 0, reach_mm, reach_mm[:, ::-1])
-    if (lone := reach_mm[:, 0] == 0).any():
-        if slices_mm.size < 2:
-            raise InputError("The contours lie on a single plane, so their thickness is unknown.")
-        around_mm = np.pad(np.diff(slices_mm), 1, mode="edge")
-        thickness_mm = np.minimum(around_mm[:-1], around_mm[1:])
-        reach_mm[lone] = np.interp(z_mm[lone], slices_mm, thickness_mm)[:, None] / 2
-    # No cap may reach into the slab across its gap.
-    room_mm = np.pad(steps_mm / 2, 1, constant_values=np.inf)
-    reach_mm = np.minimum(reach_mm, np.column_stack([room_mm[:-1], room_mm[1:]]))
-    return np.asarray(z_mm[:, None] + reach_mm * (-1, 1))
+def by_plane(polygons_mm: Sequence[Floats]) -> tuple[Floats, list[list[Floats]]]:
+    """The z of the planes on which these (n, 3) polygons lie, and each plane's (n, 2) loops."""
+    if not all(np.isfinite(polygon).all() for polygon in polygons_mm):
+        raise InputError("A contour has a coordinate that is no number.")
+    z_mm, planes = planes_of(heights_mm(polygons_mm))
+    loops_mm: list[list[Floats]] = [[] for _ in z_mm]
+    for plane, polygon_mm in zip(planes, polygons_mm, strict=True):
+        loops_mm[plane].append(polygon_mm[:, :2])
+    return z_mm, loops_mm

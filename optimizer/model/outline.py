@@ -33,6 +33,13 @@ class Outline:
         self.starts_mm = np.concatenate(polygons_mm)
         self.ends_mm = np.concatenate([part for p in polygons_mm for part in (p[1:], p[:1])])
 
+    @property
+    def crossings(self) -> int:
+        """Of its edges with the lines through its corners, which is the work that it makes."""
+        y_mm = self.starts_mm[:, 1], self.ends_mm[:, 1]
+        starts, ends = np.searchsorted(np.unique(y_mm[0]), y_mm)
+        return int(np.abs(ends - starts).sum())
+
     def runs(self, y_mm: Floats) -> Runs:
         """What lies inside on these lines, which ascend."""
         (x0, y0), (x1, y1) = self.starts_mm.T, self.ends_mm.T

@@ -1,11 +1,16 @@
+from dataclasses import replace
 from functools import cached_property
+from threading import Condition
 
+from cachetools import LRUCache, cached
 from django.core.files.storage import default_storage
 from django.db import models
 from django.urls import reverse
 
 import optimizer
+from optimizer.analysis.gaps import Gaps, open_gaps, with_gaps
 from optimizer.analysis.verdict import Verdict, default_beam_count, judge
+from optimizer.errors import InputError
 from optimizer.formats.arrays import parse_delivery
 from optimizer.formats.records import from_record
 from optimizer.model import plan
@@ -17,6 +22,14 @@ from planning.models.frozen import Frozen
 from planning.models.job import SEARCH_QUEUE, SHORT_QUEUE, Job, Status
 from planning.models.library import Machine, Protocol
 from planning.models.patient import Patient
+
+_BLIND_TO_GAPS = "0.1.0"
+"""The release whose plans could pass a goal on a serial organ that is not drawn on every slice."""
+
+
+@cached(LRUCache(4096), key=lambda patient: patient.case_sha256, condition=Condition())
+def _gaps_of(patient: Patient) -> Gaps:
+    return open_gaps(patient.load_case())
 
 
 class Run(Job):
@@ -79,6 +92,17 @@ class Run(Job):
         beam_count = default_beam_count(self.outlines, self.settings)
         plans = [row.outline for row in self.plans.all() if row.is_shown_with(beam_count)]
         return judge(plans, self.settings.constraints, beam_count)
+
+    def judged(self, stored: plan.Plan) -> plan.Plan:
+        """One of its plans as it is shown. The record itself stays as it was made."""
+        is_old = _BLIND_TO_GAPS in self.code_version.split(", ")
+        if not is_old or self.code_digest == code_digest():
+            return stored
+        try:
+            gaps = _gaps_of(self.patient)
+        except (OSError, InputError):
+            return stored  # A lost file is reported where the patient is opened, not in each list.
+        return replace(stored, assessment=with_gaps(stored.assessment, self.intent, gaps))
 
     def plans_shown_with(self, beam_count: int) -> list[plan.Plan]:
         """Whole plans, for one comparison."""
@@ -190,12 +214,12 @@ class Plan(Frozen):
     @cached_property
     def value(self) -> plan.Plan:
         """The whole plan. It costs a query unless the row was fetched with `defer(None)`."""
-        return from_record(plan.Plan, self.record)
+        return self.run.judged(from_record(plan.Plan, self.record))
 
     @cached_property
     def outline(self) -> plan.Plan:
         """The plan without `assessment.structures`, whose DVHs are too large for a list."""
-        return from_record(plan.Plan, self.outline_record)
+        return self.run.judged(from_record(plan.Plan, self.outline_record))
 
     def is_shown_with(self, beam_count: int) -> bool:
         """A manual plan has a count of its own, and stands beside the plans of any."""

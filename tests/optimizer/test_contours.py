@@ -55,13 +55,13 @@ def test_a_hole_is_outside_and_its_island_inside():
     [
         ([0, 2, 4], (), 6),
         ([0, 2, 4, 20, 22], (), 10),
-        ([0, 2, 6, 8], np.arange(-4, 12, 2), 8),
+        ([0, 2, 6, 8], np.arange(-4, 12, 2), 10),
         ([0, 4, 8, 12], np.arange(-4, 20, 2), 16),
         ([0, 1, 2, 5, 8], [0, 1, 2, 5, 8], 10),
         ([3.01], [0, 3, 6], 3),
     ],
 )
-def test_slabs_have_end_caps_and_bridge_no_gap(planes_mm, slices_mm, height_mm):
+def test_slabs_have_end_caps_and_bridge_only_a_short_gap(planes_mm, slices_mm, height_mm):
     assert prism([square(10)], planes_mm, slices_mm).volume_cc == pytest.approx(height_mm / 10)
 
 

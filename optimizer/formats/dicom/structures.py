@@ -11,17 +11,26 @@ from optimizer.errors import InputError
 from optimizer.formats.dicom import files
 from optimizer.formats.dicom.files import code, items, number, uid
 from optimizer.formats.dicom.headers import frames_of_structure_set
-from optimizer.formats.dicom.people import identifying_words, without_people
 from optimizer.formats.dicom.planes import MAX_COORDINATE_MM, Floats
-from optimizer.formats.dicom.series import grouped
+from optimizer.formats.dicom.roi_names import roi_names
 from optimizer.formats.sources import Member
-from optimizer.formats.structure_names import MAX_NAME_LENGTH, MAX_STRUCTURES, unused_name
-from optimizer.model.contours import Contours, slices_under
+from optimizer.formats.structure_names import MAX_STRUCTURES
+from optimizer.model.bridging import Kind, Span, stacked
+from optimizer.model.contours import Contours, by_plane
+from optimizer.model.loops import TooIntricateError, untangled
+from optimizer.model.outline import Outline
+from optimizer.model.protocol import Role
+from optimizer.model.slices import planes_of, slices_under
+from optimizer.names import propose
 from optimizer.wording import listing
 
 MAX_POINTS = 10_000_000
-_MAX_CROSSINGS = 5_000_000
-"""Of one plane's edges with the lines through its corners; a traced lung has a hundredth of it."""
+_LEAST_MM2 = 1e-6
+_KINDS: Mapping[Role | None, Kind] = {
+    Role.SERIAL: Kind.ORGAN,
+    Role.PARALLEL: Kind.ORGAN,
+    Role.BODY: Kind.BODY,
+}
 _ROUNDING_MM = 0.51
 """Some systems round z to whole millimetres."""
 
@@ -51,6 +60,10 @@ class _Roi:
     polygons_mm: list[Floats] = field(default_factory=list)
     lack: str = _EMPTY
     """Why it has no polygons, or what else it has beside them."""
+    is_xor: bool = False
+    is_united: bool = False
+    is_bridged: bool = False
+    unclear_mm: tuple[Span, ...] = ()
 
 
 def structure_set_from(
@@ -69,14 +82,13 @@ def structure_set_from(
     frames = [uid(item, "ReferencedFrameOfReferenceUID") for item in listed]
     usual = [frame for frame, _ in Counter(filter(None, frames)).most_common(1)]
     frame_uid = frame_uid or min(usual or frames_of_structure_set(tags), default="")
-    names, warnings = _names(listed, people | identifying_words(tags))
+    names, warnings = roi_names(tags, people)
     rois = _rois(tags, member, names)
     for roi, frame in zip(rois, frames, strict=True):
         if frame not in ("", frame_uid):
             roi.polygons_mm, roi.lack = [], _ELSEWHERE
     if slices_mm is None:
-        polygons_mm = [polygon for roi in rois for polygon in roi.polygons_mm]
-        slices_mm = slices_under(polygons_mm) if polygons_mm else np.empty(0)
+        slices_mm = slices_under(roi.polygons_mm for roi in rois)
     elif between := [roi.name for roi in rois if not _snap(roi.polygons_mm, slices_mm)]:
         warnings.append(
             f"Placed by their coordinates, as they have contours between the CT's slices: "
@@ -87,32 +99,11 @@ def structure_set_from(
     return StructureSet(
         contours,
         frame_uid,
-        (*warnings, *_left_out(rois, contours)),
+        (*warnings, *_left_out(rois, contours), *_mended(rois)),
         {roi.name: roi.type for roi in rois},
         frozenset(uid(image, "ReferencedSOPInstanceUID") for image in images) - {""},
         {roi.name: int(roi.number) for roi in rois if roi.number is not None},
     )
-
-
-def _names(listed: list[Dataset], people: frozenset[str]) -> tuple[list[str], list[str]]:
-    names: list[str] = []
-    cleaned, numbered = [], []
-    for place, item in enumerate(listed, 1):
-        value = item.get("ROIName") or ""
-        text = value if isinstance(value, str) else "\\".join(value)
-        given = "".join(c if c.isprintable() else " " for c in text[: 4 * MAX_NAME_LENGTH]).strip()
-        safe = without_people(given, people)
-        wanted = safe[:MAX_NAME_LENGTH].strip() or f"Structure {place}"
-        names.append(unused_name(wanted, names) if wanted in names else wanted)
-        if safe != given:
-            cleaned.append(names[-1])
-        if names[-1] != wanted:
-            numbered.append(names[-1])
-    notes = {
-        "A person's name or ID was taken out of the name of": cleaned,
-        "Structures with equal names are told apart by a number:": numbered,
-    }
-    return names, [f"{note} {listing(found)}." for note, found in notes.items() if found]
 
 
 def _rois(tags: Dataset, member: Member, names: list[str]) -> list[_Roi]:
@@ -156,6 +147,7 @@ def _add(roi: _Roi, contour: Dataset, member: Member) -> None:
     else:
         points_mm[:, 2] = np.median(points_mm[:, 2])
         roi.polygons_mm.append(points_mm)
+        roi.is_xor |= shape.endswith("XOR")
 
 
 def _snap(polygons_mm: list[Floats], slices_mm: Floats) -> bool:
@@ -173,17 +165,43 @@ def _snap(polygons_mm: list[Floats], slices_mm: Floats) -> bool:
 
 
 def _contours(roi: _Roi, slices_mm: Floats, member: Member) -> Contours | None:
-    # By the even-odd rule, a polygon that is written twice would rub itself out.
-    polygons_mm = [same[0] for same in grouped(roi.polygons_mm, lambda points: points.tobytes())]
-    if not polygons_mm:
-        return None
-    contours = Contours.from_polygons(polygons_mm, slices_mm)
-    for outline in contours.outlines:
-        y_mm = outline.starts_mm[:, 1], outline.ends_mm[:, 1]
-        starts, ends = np.searchsorted(np.unique(y_mm[0]), y_mm)
-        if np.abs(ends - starts).sum() > _MAX_CROSSINGS:
-            raise InputError(f"{roi.name} in {member.label} is too intricate; smooth it.")
+    z_mm, loops_mm = by_plane(roi.polygons_mm)
+    kind = Kind.BODY if roi.type == "EXTERNAL" else _KINDS.get(propose(roi.name).role, Kind.ANY)
+    try:
+        planes = [untangled(loops, is_xor=roi.is_xor) for loops in loops_mm]
+        # A stray line on a slice must not hide that the structure is not drawn there.
+        if not (solid := [n for n, plane in enumerate(planes) if _has_area(plane.loops_mm)]):
+            return None
+        loops_mm = [planes[n].loops_mm for n in solid]
+        stack = stacked(loops_mm, z_mm[solid], planes_of(slices_mm)[0], kind)
+    except TooIntricateError:
+        raise InputError(f"{roi.name} in {member.label} is too intricate; smooth it.") from None
+    roi.is_united = any(plane.has_overlaps for plane in planes)
+    roi.is_bridged, roi.unclear_mm = stack.is_bridged, stack.unclear_mm
+    contours = Contours.from_stack(stack)
     return contours if contours.volume_cc else None
+
+
+def _has_area(loops_mm: list[Floats]) -> bool:
+    return Outline(loops_mm).moments()[0] > _LEAST_MM2
+
+
+def _mended(rois: list[_Roi]) -> Iterator[str]:
+    if united := [roi.name for roi in rois if roi.is_united]:
+        yield f"Loops that partly overlap on a slice are united in {listing(united, MAX_STRUCTURES)}."
+    if bridged := [roi.name for roi in rois if roi.is_bridged]:
+        yield (
+            "Drawn on only some slices, and bridged by interpolating between them: "
+            f"{listing(bridged, MAX_STRUCTURES)}. Check the result on the CT."
+        )
+    for roi in rois:
+        if roi.unclear_mm:
+            spans = (f"{low:.1f} and {high:.1f}" for low, high in roi.unclear_mm)
+            yield (
+                f"{roi.name} has a gap between its contours at z = {listing(spans, 4, 'and at')} "
+                "mm. It is left open, as the parts may be separate; if they are one, draw the "
+                "slices between."
+            )
 
 
 def _left_out(rois: list[_Roi], contours: Mapping[str, Contours]) -> Iterator[str]:
@@ -194,4 +212,4 @@ def _left_out(rois: list[_Roi], contours: Mapping[str, Contours]) -> Iterator[st
         elif roi.lack == _OPEN:
             yield f"{roi.name} has open contours too; only its closed ones are used."
     for lack, names in by_lack.items():
-        yield f"Left out, as {lack}: {listing(names, most=40)}."
+        yield f"Left out, as {lack}: {listing(names, most=MAX_STRUCTURES)}."
