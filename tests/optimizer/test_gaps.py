@@ -43,7 +43,8 @@ def judged(structure, dose_gy, variation=None):
     intent = apply_protocol(case, replace(protocol, goals=tuple(goals)))
     assessment = assess(case, intent, np.full(GRID.shape, dose_gy, np.float32))
     assert with_gaps(assessment, intent, open_gaps(case)) == assessment
-    (row,) = (r for r in scorecard(["Plan"], [assessment], 0) if r.goal.structure == structure.name)
+    rows = scorecard(["Plan"], [assessment], 0)
+    row = next(row for row in rows if row.goal.structure == structure.name)
     return row.scores[0], list(gap_warnings(case, intent))
 
 

@@ -188,7 +188,8 @@ def _has_area(loops_mm: list[Floats]) -> bool:
 
 def _mended(rois: list[_Roi]) -> Iterator[str]:
     if united := [roi.name for roi in rois if roi.is_united]:
-        yield f"Loops that partly overlap on a slice are united in {listing(united, MAX_STRUCTURES)}."
+        names = listing(united, MAX_STRUCTURES)
+        yield f"Loops that partly overlap on a slice are united in {names}."
     if bridged := [roi.name for roi in rois if roi.is_bridged]:
         yield (
             "Drawn on only some slices, and bridged by interpolating between them: "
