@@ -18,7 +18,7 @@ from optimizer.formats.records import to_record
 from optimizer.formats.spreadsheets import cohort_csv, cohort_xlsx
 from optimizer.model import plan as model
 from optimizer.model.settings import Settings
-from optimizer.wording import counted
+from optimizer.wording import counted, listing
 from planning import access, audit, jobs, runs
 from planning.models import (
     Machine,
@@ -185,6 +185,10 @@ def cohort_of(study: Study) -> Cohort:
         else:
             failures[label] = member.error or "Its run was cancelled."
     cohort = study_cohort(finished, failures)
+    members = labelled(study)
+    if marked := [label for label in finished if members[label].patient.needs_reimport]:
+        doubt = f"An earlier release may have misread {listing(marked)}; import them again."
+        cohort = replace(cohort, notes=(doubt, *cohort.notes))
     if study.deleted_count:
         gone = f"The figures leave out {counted(study.deleted_count, 'patient')}, deleted since."
         return replace(cohort, notes=(gone, *cohort.notes))

@@ -3,6 +3,7 @@
 from ninja import Field, Schema
 
 from optimizer.model.assessment import GoalOutcome, StructureDose
+from planning import outdated
 from planning.api.run_schemas import TableOut
 from planning.review.comparison import Review
 
@@ -48,11 +49,16 @@ class ReviewOut(Schema):
     goals_sentence: str
     notes: list[str]
     warnings: list[str]
+    reimport_reasons: list[str] = Field(description="Why its patient is to be imported again.")
     protocol_id: int = Field(validation_alias="protocol.pk", description="All are judged by it.")
     has_one_objective: bool = Field(description="Only then do the tables hold FMO values.")
     entries: list[EntryOut]
     goals: list[GoalRowOut] = Field(validation_alias="goal_rows")
     tables: list[TableOut]
+
+    @staticmethod
+    def resolve_reimport_reasons(review: Review) -> list[str]:
+        return outdated.reimport_reasons(review.patient)
 
     @staticmethod
     def resolve_notes(review: Review) -> list[str]:

@@ -19,6 +19,7 @@ from planning.intake import roles
 from planning.models import Patient, ReferenceDose, Status, Structure, Team, Upload
 from planning.models.imported import ClinicPlan
 from planning.models.upload import Outcome
+from planning.outdated import IMPORT_RULES
 
 
 @contextmanager
@@ -30,7 +31,8 @@ def finishing(upload: Upload, dataset: Dataset, *, is_openkbp: bool) -> Iterator
             # Two workers with the same anatomy must take turns, or neither would find the other's.
             team = Team.objects.select_for_update(no_key=True).get(pk=row.team_id)
             anatomy = _anatomy_fingerprint(dataset)
-            if patient := team.patients.filter(fingerprint=anatomy).first():
+            # A marked patient may have the same anatomy, but wrong roles, doses or beams.
+            if patient := team.patients.filter(fingerprint=anatomy, needs_reimport=False).first():
                 added = _add_doses_and_plans(row, patient, dataset, files)
                 row.outcome = Outcome.EXTENDED if added else Outcome.DUPLICATE
                 row.notes = _notes(patient, dataset, added)
@@ -64,6 +66,7 @@ def _new_patient(
         case_file=files.enter_context(jobs.stored_file(upload, "case.npz", data)),
         case_sha256=sha256(data).hexdigest(),
         fingerprint=anatomy,
+        import_rules=IMPORT_RULES,
         spacing_mm=list(case.grid.spacing_mm),
         fitting_protocol=protocol,
         warnings=[text for text in case.warnings if not _lists_skipped(text, dataset)],

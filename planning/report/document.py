@@ -11,7 +11,7 @@ from optimizer.analysis.tables import ROBUST_MEANING
 from optimizer.model.assessment import GoalOutcome
 from optimizer.model.case import Point
 from optimizer.wording import counted
-from planning import access, audit
+from planning import access, audit, outdated
 from planning.models import Plan
 from planning.report import histogram, slices
 from planning.report.paper import MUTED, Paper, new_paper
@@ -51,6 +51,8 @@ def report_pdf(review: Review, reader: str, point_mm: Point | None = None) -> by
         protocol = f"{review.protocol}, version {review.protocol.version}"
         made = f"Printed by {reader}, {_moment(timezone.now())}"
         paper.paragraph(f"Protocol: {protocol}\n{made}", colour=MUTED)
+        for number, note in enumerate(outdated.reimport_notes(patient)):
+            paper.paragraph(note, bold=number == 0)
         _verdict(paper, review)
         _plans(paper, review)
         _scorecard(paper, review)

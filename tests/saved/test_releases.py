@@ -6,6 +6,7 @@ import sys
 import pytest
 
 from optimizer import __version__
+from planning.outdated import HEADLINE
 from tests.saved.values import (
     RELEASES,
     differences,
@@ -68,6 +69,25 @@ def test_an_upload_that_was_waiting_asks_to_be_sent_again(site):
     upload = site.api(f"uploads/{site.values['waiting_upload']}").json()
     assert upload["status"] == "failed"
     assert "restored from a backup" in upload["error"]
+
+
+def test_dicom_patients_of_the_first_rules_are_marked_wherever_their_numbers_show(site):
+    dicom, openkbp = (site.api(f"patients/{number}").json() for number in (1, 2))
+    if dicom["import_rules"] > 1:
+        return
+    assert (dicom["needs_reimport"], openkbp["needs_reimport"]) == (True, False)
+    reasons = dicom["reimport_reasons"]
+    for word in ("gaps", "density overrides", "Set-up fields", "big-endian"):
+        assert word in " ".join(reasons)
+    for path in ("runs/1", "patients/1/comparison?dose=1"):
+        assert site.api(path).json()["reimport_reasons"] == reasons
+    assert openkbp["reimport_reasons"] == site.api("runs/2").json()["reimport_reasons"] == []
+    with Guest(site.served.url) as admin:
+        admin.log_in("admin", site.values["password"])
+        assert admin.get("/").text.count("Import again") == 1
+        for path in ("/patients/1/", "/runs/1/", "/runs/1/comparison/", site.values["link"]):
+            assert reasons[0] in admin.get(path).text, path
+        assert HEADLINE not in admin.get("/patients/2/").text
 
 
 def test_the_run_that_was_under_way_is_finished_and_the_files_are_sound(site):

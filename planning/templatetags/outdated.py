@@ -1,0 +1,16 @@
+"""The mark on a patient that earlier import rules may have misread."""
+
+from typing import Any
+
+from django import template
+
+from planning import outdated
+from planning.models import Patient
+
+register = template.Library()
+
+
+@register.inclusion_tag("parts/reimport.html")
+def reimport_notice(patient: Patient) -> dict[str, Any]:
+    reasons = outdated.reimport_reasons(patient)
+    return {"headline": outdated.HEADLINE, "advice": outdated.ADVICE, "reasons": reasons}
