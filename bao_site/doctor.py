@@ -6,16 +6,14 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from functools import partial
-from pathlib import Path
 from typing import Literal
 
 from django.apps import apps
 from django.conf import settings
 from django.core import checks
-from django.core.files.storage import FileSystemStorage, default_storage
 from django.db import Error, connection
 
-from bao_site import environment
+from bao_site import environment, space
 from bao_site.backup.explaining import database_refusal, progress, storage_errors
 from bao_site.launch import installation, migrations
 from optimizer.errors import InputError
@@ -127,14 +125,11 @@ def _storage() -> _Finding:
 
 
 def _space() -> _Finding:
-    folders = {"the data folder": settings.BAO_DATA_DIR}
-    if isinstance(default_storage, FileSystemStorage) and Path(default_storage.location).is_dir():
-        folders["the storage"] = Path(default_storage.location)
-    free = {name: shutil.disk_usage(folder).free for name, folder in folders.items()}
+    free = {name: shutil.disk_usage(folder).free for name, folder in space.folders().items()}
     place = min(free, key=free.__getitem__)
     amount = f"{free[place] / 2**30:.1f} GiB is free in {place}"
     if free[place] < _FULL_BYTES:
-        return "fault", f"{amount}; make room, or imports and runs will fail."
+        return "fault", f"{amount}; make room, or imports and runs will wait or fail."
     if free[place] < _LOW_BYTES:
         return "warning", f"{amount}, which a large upload may fill."
     return "ok", f"{amount}."

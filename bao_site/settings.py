@@ -46,8 +46,8 @@ INSTALLED_APPS = [
     "django.contrib.sessions",
     "django.contrib.staticfiles",
     "django_htmx",
-    "dramatiq_postgres.django",  # sets the broker, so it comes before any app with actors
-    *(["bao_site.broker.RedisBrokerConfig"] if BAO_BROKER_URL else []),  # takes its place
+    "dramatiq_postgres.django",  # has the queues' tables
+    "bao_site.broker.BrokerConfig",  # sets the broker, so it comes before any app with actors
     "ninja",  # makes the API's docs load from this site
     "planning",
 ]
@@ -89,14 +89,6 @@ os.environ["PGDATESTYLE"] = "ISO"  # psycopg reads no other, whatever the server
 DATABASES = {"default": environment.database()}
 DEFAULT_AUTO_FIELD = "django.db.models.BigAutoField"
 
-DRAMATIQ_BROKER = {
-    "OPTIONS": {
-        # Left to itself the broker would drop the connection's options, sslmode among them.
-        "url": environment.libpq_keywords(DATABASES["default"]),
-        "results": False,
-    },
-}
-
 STORAGES = {
     "default": environment.storage(),
     "staticfiles": {"BACKEND": "django.contrib.staticfiles.storage.StaticFilesStorage"},
@@ -104,6 +96,8 @@ STORAGES = {
 MEDIA_ROOT = BAO_DATA_DIR / "files"  # unless BAO_STORAGE is set; never served as it is
 FILE_UPLOAD_TEMP_DIR = environment.temporary_dir(BAO_DATA_DIR)
 DATA_UPLOAD_MAX_NUMBER_FILES = 20_000  # a folder of DICOM has a file for each slice
+# The review has three fields for each of 500 structures; a study, one for each of 10,000 patients.
+DATA_UPLOAD_MAX_NUMBER_FIELDS = 10_100
 FILE_UPLOAD_PERMISSIONS = 0o600
 FILE_UPLOAD_DIRECTORY_PERMISSIONS = 0o700
 

@@ -5,6 +5,7 @@ come twice: only a waiting job can be taken, and `planning.recovery` sends for a
 Each attempt has its own token, and only the holder of the row's token may write.
 """
 
+import errno
 import logging
 import time
 from collections.abc import Callable, Iterator
@@ -12,22 +13,28 @@ from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from functools import partial
+from math import inf
 from typing import TypeVar
 from uuid import uuid4
 
 import dramatiq
+from django.conf import settings
 from django.core.files.base import ContentFile
 from django.core.files.storage import default_storage
 from django.db import InterfaceError, OperationalError, connection, transaction
 from django.db.models import QuerySet
 from django.db.models.functions import Now
 
-from bao_site.health import worker_name
+from bao_site import health, space
 from optimizer.errors import InputError
 from planning.models import Job, Status
-from planning.models.job import GAVE_UP, MAX_INTERRUPTIONS, UNEXPECTED
+from planning.models.job import GAVE_UP, MAX_INTERRUPTIONS, NO_ROOM, UNEXPECTED
 
 DATABASE_LOST = (OperationalError, InterfaceError)
+
+_SLOW_SEND_S = 1
+_BROKER_REST_S = 10
+_ROOM_CHECK_S = 1
 
 JobT = TypeVar("JobT", bound=Job)
 logger = logging.getLogger(__name__)
@@ -46,6 +53,10 @@ class Activity:
     """When it last took a job, wrote to it or left it."""
     is_stopping: bool = False
     """The process was told to stop, and its pool with it."""
+    lacks_room: bool = False
+    """A disk of this host was full at the last look."""
+    database_full_at: float = -inf
+    broker_hung_at: float = -inf
 
     def note(self, job: Job | None) -> None:
         self.changed_at, self.job = time.monotonic(), job
@@ -53,6 +64,17 @@ class Activity:
     @property
     def quiet_s(self) -> float:
         return time.monotonic() - self.changed_at
+
+    def note_error(self, error: Exception) -> None:
+        """The disk of a database on another host shows only in the writes that it refuses."""
+        if health.is_database_full(error):
+            self.database_full_at = time.monotonic()
+
+    @property
+    def is_disk_full(self) -> bool:
+        """A waiting job is tried again after each lease, which renews the database's refusal."""
+        since_s = time.monotonic() - self.database_full_at
+        return self.lacks_room or since_s < 2 * settings.BAO_LEASE_S
 
 
 activity = Activity()
@@ -64,12 +86,23 @@ def enqueue(job: Job) -> None:
 
 
 def send(job: Job) -> None:
-    """A failure is only logged: the job waits, and is sent again."""
+    """A failure is only logged: the job waits, and is sent again.
+
+    A broker that hangs is left alone for a while, or a cohort would wait for it once a patient.
+    """
+    began = time.monotonic()
     try:
         queue = job.queue
         _rows(job).update(sent_to=queue, sent_at=Now())
-        dramatiq.get_broker().enqueue(dramatiq.Message(queue, job.actor_name, (job.pk,), {}, {}))
-    except Exception:  # Each broker has its own errors.
+        if began - activity.broker_hung_at > _BROKER_REST_S:
+            message: dramatiq.Message[None] = dramatiq.Message(
+                queue, job.actor_name, (job.pk,), {}, {}
+            )
+            dramatiq.get_broker().enqueue(message)
+    except Exception as error:  # Each broker has its own errors.
+        activity.note_error(error)
+        if time.monotonic() - began > _SLOW_SEND_S:
+            activity.broker_hung_at = time.monotonic()
         logger.exception("%s could not be sent to the broker yet", job.title)
 
 
@@ -86,10 +119,17 @@ def retry(job: JobT) -> JobT:
     return row
 
 
-def attempt(model: type[JobT], job_id: int, work: Callable[[JobT], None]) -> None:
+def wait_for_room() -> None:
+    """A job begun on a full disk would fail, and could stop the database."""
+    while space.full_folders() and not activity.is_stopping:
+        time.sleep(_ROOM_CHECK_S)
+
+
+def attempt(model: type[JobT], job_id: int, work: Callable[[JobT], None]) -> bool:
     """Answer one delivery. `work` writes inside `guarded`, and ends the job there.
 
-    A job that does not enter `guarded` for BAO_STALL_S is taken for hung.
+    A job that does not enter `guarded` for BAO_STALL_S is taken for hung. Gives False if the
+    database failed.
     """
     try:
         if not activity.is_stopping and (job := _claim(model, job_id)):
@@ -100,9 +140,12 @@ def attempt(model: type[JobT], job_id: int, work: Callable[[JobT], None]) -> Non
         # Its heartbeat ends here, so the job is found once the database is back.
         kind = type(error.__cause__ or error).__name__
         logger.warning("%s %s lost the database (%s)", model.__name__, job_id, kind)
+        activity.note_error(error)
         connection.close()
+        return False
     finally:
         activity.note(None)
+    return True
 
 
 def held(job: JobT) -> QuerySet[JobT]:
@@ -136,7 +179,7 @@ def stored_file(job: Job, name: str, data: bytes) -> Iterator[str]:
 
 def interrupt(row: Job) -> None:
     """Deal with a job whose attempt is over without an end. The caller holds the row's lock."""
-    if not activity.is_stopping:
+    if not (activity.is_stopping or activity.is_disk_full or space.full_folders()):
         logger.warning("%s was interrupted in attempt %d", row.title, row.attempts)
         row.interruptions += 1
     row.wait_again()
@@ -163,7 +206,7 @@ def _claim(model: type[JobT], job_id: int) -> JobT | None:
     if job.cancel_requested:
         job.end(Status.CANCELLED)
         return None
-    job.attempt_token, job.worker = uuid4(), worker_name()
+    job.attempt_token, job.worker = uuid4(), health.worker_name()
     job.begin()
     held(job).update(heard_at=Now())
     return job
@@ -183,10 +226,14 @@ def _work_on(job: JobT, work: Callable[[JobT], None]) -> None:
     except InputError as error:
         with guarded(job) as row:
             row.end(Status.FAILED, str(error))
-    except Exception:
+    except Exception as error:
+        found_no_room = isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT)
         with guarded(job) as row:  # first, as an error is no news where the patient was deleted
-            logger.exception("%s failed", job.title)
-            row.end(Status.FAILED, UNEXPECTED)
+            if found_no_room and space.full_folders():
+                interrupt(row)
+            else:  # A quota's end cannot be seen, so it cannot be waited for.
+                logger.exception("%s failed", job.title)
+                row.end(Status.FAILED, NO_ROOM if found_no_room else UNEXPECTED)
 
 
 def _delete_loose_files(job: Job, last_attempt: int) -> None:

@@ -54,6 +54,8 @@ def resend_lost(queue: str) -> None:
     Those are all of them if it is idle, and otherwise those that its job has overtaken. So a long
     queue is not sent over and over, and no broker has to be asked what it holds.
     """
+    if jobs.activity.lacks_room:  # It only seems idle.
+        return
     lost = Q(sent_to="")
     old = Q(sent_to=queue, sent_at__lt=Now() - timedelta(seconds=settings.BAO_LEASE_S))
     current = jobs.activity.job

@@ -7,12 +7,15 @@ from django.conf import settings
 from django.core.files.storage import FileSystemStorage, default_storage
 from django.db.models import Q
 
-from bao_site import health
+from bao_site import health, space
 from bao_site.queues import QUEUES
+from optimizer.wording import counted, listing
 from planning.models import Job, Status
 from planning.models.job import PENDING, job_models
 
 MAX_FAILURES = 50
+NO_WORKER = "No worker is there."
+DISK_FULL = "The server’s disk is full."
 _REFUSED = "Its input was refused; its team can read why."
 
 
@@ -46,6 +49,8 @@ class SiteStatus:
     queues: list[QueueState]
     failures: list[Failure]
     """The latest first."""
+    warnings: list[str]
+    """Of full disks, and of too few database connections."""
 
 
 def site_status() -> SiteStatus:
@@ -60,11 +65,19 @@ def site_status() -> SiteStatus:
         workers=workers,
         queues=[_queue_state(name, workers, pending) for name in QUEUES],
         failures=_failures(),
+        warnings=_warnings(workers),
     )
 
 
-def lacks_worker(job: Job) -> bool:
-    return job.is_pending and _queue_of(job) in health.unserved_queues()
+def waiting_reason(job: Job) -> str:
+    """What keeps a pending job from going on, other jobs aside; empty if nothing does."""
+    if not job.is_pending:
+        return ""
+    queue = _queue_of(job)
+    serving = [worker for worker in health.workers() if worker.queue == queue]
+    if not serving:
+        return DISK_FULL if space.full_folders() else NO_WORKER
+    return DISK_FULL if all(worker.is_disk_full for worker in serving) else ""
 
 
 def jobs_ahead(job: Job) -> int:
@@ -89,6 +102,16 @@ def _queue_state(name: str, workers: list[WorkerState], pending: list[Job]) -> Q
     return QueueState(
         name, serving, len(own) - len(waiting), len(waiting), min(waiting, default=None)
     )
+
+
+def _warnings(workers: list[WorkerState]) -> list[str]:
+    warnings = [f"The site’s disk is full: make room in {name}." for name in space.full_folders()]
+    if full := [worker.name for worker in workers if worker.is_disk_full]:
+        warnings.append(
+            f"A full disk holds up {counted(len(full), 'worker')} ({listing(full)}). Jobs go on by "
+            "themselves once the data folder, the storage and the database have room."
+        )
+    return list(filter(None, [*warnings, health.connection_shortage(len(workers))]))
 
 
 def _failures() -> list[Failure]:

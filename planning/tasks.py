@@ -41,5 +41,11 @@ def _answer(model: type[Job], job_id: int) -> None:
     with suppress(*jobs.DATABASE_LOST):  # which the attempt below meets too, and deals with
         queue = model._default_manager.filter(pk=job_id).values_list("sent_to", flat=True).first()
         while queue and not jobs.activity.is_stopping and (job := recovery.first_in_line(queue)):
-            jobs.attempt(type(job), job.pk, _WORK[type(job)])
-    jobs.attempt(model, job_id, _WORK[model])
+            if not _attempt(type(job), job.pk):
+                break
+    _attempt(model, job_id)
+
+
+def _attempt(model: type[Job], job_id: int) -> bool:
+    jobs.wait_for_room()
+    return jobs.attempt(model, job_id, _WORK[model])

@@ -1,8 +1,9 @@
 """`bao worker`: workers that join an installation from any host."""
 
 import itertools
+import time
 from collections.abc import Sequence
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 
 from django.core.files.storage import default_storage
@@ -16,6 +17,7 @@ from bao_site.launch.worker import worker_service
 from optimizer.errors import InputError
 
 _SAMPLED_PATIENTS = 5
+_WATCH_PAUSE_S = 2
 
 
 def join(queues: Sequence[str]) -> None:
@@ -34,6 +36,7 @@ def join(queues: Sequence[str]) -> None:
         migrations.check(known)
         installation.check_broker_and_storage()
         _check_same_storage()
+        _warn_of_few_connections(len(queues))
         services = [stack.enter_context(worker_service(queue)) for queue in queues]
         say(f"Working on the queues: {', '.join(queues)}. Ctrl-C stops it.")
         keep_running(services, lambda: _watch_migrations(known))
@@ -48,10 +51,17 @@ def _take_temporary_folder(stack: ExitStack, data: Path) -> None:
 
 
 def _watch_migrations(known: set[migrations.Key]) -> None:
-    try:
+    """Now and then, so that no connection is held for it."""
+    time.sleep(_WATCH_PAUSE_S)
+    with closing(connection), suppress(Error):  # The workers wait for the database to come back.
         migrations.check(known)
-    except Error:  # The workers wait for the database to come back.
-        connection.close()
+
+
+def _warn_of_few_connections(new_workers: int) -> None:
+    from bao_site import health  # needs Django set up
+
+    if shortage := health.connection_shortage(len(health.workers()) + new_workers):
+        say(shortage)
 
 
 def _check_same_storage() -> None:

@@ -73,6 +73,7 @@ class EmbeddedPostgres:
             "--listen_addresses=",
             f"--port={EMBEDDED_PORT}",
             f"--unix_socket_directories={socket_dir(self._data)}",
+            "--max_connections=200",  # enough for 32 workers
             "--log_checkpoints=off",
             # Statements and the details of errors can hold patient data.
             "--log_min_error_statement=panic",

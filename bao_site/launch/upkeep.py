@@ -14,6 +14,7 @@ from typing import NoReturn
 from django.conf import settings
 from django.db import connection
 
+from bao_site import space
 from bao_site.health import announce_worker
 from planning import jobs, recovery
 
@@ -33,8 +34,10 @@ def watch_over(queue: str) -> NoReturn:
 
     def recover() -> None:
         while not jobs.activity.is_stopping:
+            jobs.activity.lacks_room = bool(space.full_folders())
             _survive(partial(recovery.release_abandoned, settings.BAO_LEASE_S))
             _survive(partial(recovery.resend_lost, queue))
+            connection.close()  # the server has few, and this one would mostly idle
             time.sleep(settings.BAO_LEASE_S / _RECOVERIES_PER_LEASE)
 
     signal.signal(signal.SIGTERM, stop)
@@ -42,7 +45,7 @@ def watch_over(queue: str) -> NoReturn:
     while not jobs.activity.is_stopping:
         _exit_unless_progress()
         _survive(recovery.beat)
-        _survive(partial(announce_worker, queue))
+        _survive(partial(announce_worker, queue, is_disk_full=jobs.activity.is_disk_full))
         time.sleep(min(settings.BAO_LEASE_S / _BEATS_PER_LEASE, 0.5))
     with suppress(*jobs.DATABASE_LOST):
         recovery.hand_back()
@@ -58,7 +61,8 @@ def _exit_unless_progress() -> None:
 def _survive(chore: Callable[[], None]) -> None:
     try:
         chore()
-    except jobs.DATABASE_LOST:
+    except jobs.DATABASE_LOST as error:
+        jobs.activity.note_error(error)
         connection.close()  # /healthz tells of it, and the next round connects again
     except Exception:
         logger.exception("A worker's upkeep failed")

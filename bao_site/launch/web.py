@@ -26,6 +26,7 @@ def _serve(descriptor: int) -> None:
     from django.conf import settings
     from django.db import connections
 
+    from bao_site.health import SITE_THREADS
     from bao_site.launch.spooling import answer_full_disk
     from bao_site.wsgi import application  # sets Django up, which importing this module must not
     from optimizer.formats.sources import MAX_UPLOAD_BYTES
@@ -43,7 +44,7 @@ def _serve(descriptor: int) -> None:
     waitress.serve(
         application,
         sockets=[socket.socket(fileno=descriptor)],
-        threads=8,
+        threads=SITE_THREADS,
         connection_limit=_CONNECTIONS,
         asyncore_use_poll=True,  # select() fails once 1,024 files are open
         max_request_body_size=MAX_UPLOAD_BYTES + headers_bytes,

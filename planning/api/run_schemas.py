@@ -10,7 +10,9 @@ from optimizer.model.plan import SearchStop, SolverStop
 from optimizer.model.progress import Event
 from optimizer.model.protocol import Objective
 from optimizer.model.settings import Settings
+from planning import outdated
 from planning.models import Plan, Run, Status
+from planning.status import waiting_reason
 
 
 class RunIn(BaseModel):
@@ -73,11 +75,21 @@ class RunOut(Schema):
 
 class RunDetail(RunOut):
     can_retry: bool
+    waiting_reason: str = Field(description="Why it cannot go on: no worker, or a full disk.")
     warnings: list[str]
+    reimport_reasons: list[str] = Field(description="Why its patient is to be imported again.")
     protocol_objectives: list[Objective] = Field(validation_alias="intent.protocol.objectives")
     objectives: list[Objective] | None = Field(description="Those of all its plans, once tuned.")
     tuning_s: float | None
     plans: list[PlanOut]
+
+    @staticmethod
+    def resolve_reimport_reasons(run: Run) -> list[str]:
+        return outdated.reimport_reasons(run.patient)
+
+    @staticmethod
+    def resolve_waiting_reason(run: Run) -> str:
+        return waiting_reason(run)
 
     @staticmethod
     def resolve_objectives(run: Run) -> tuple[Objective, ...] | None:

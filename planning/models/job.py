@@ -26,6 +26,7 @@ GAVE_UP = (
     f"The worker stopped {MAX_INTERRUPTIONS} times during this job, perhaps for lack of memory; "
     "ask an admin to read the server's log."
 )
+NO_ROOM = "The server had no room for a file; ask an admin to check its disks and quotas."
 UNEXPECTED = "The worker met an unexpected error; ask an admin to read the server's log."
 
 
@@ -94,7 +95,7 @@ class Job(models.Model):
     @property
     def is_our_fault(self) -> bool:
         """Whether it failed for a reason other than its input."""
-        return self.error in (GAVE_UP, UNEXPECTED)
+        return self.error in (GAVE_UP, NO_ROOM, UNEXPECTED)
 
     @property
     def can_retry(self) -> bool:

@@ -7,7 +7,7 @@ from planning import retrying, status
 from planning.models import Job
 
 register = template.Library()
-register.filter(status.lacks_worker)
+register.filter(status.waiting_reason)
 
 
 @register.simple_tag(takes_context=True)

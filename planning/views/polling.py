@@ -16,6 +16,7 @@ from django.shortcuts import render
 from django_htmx.http import HTMX_STOP_POLLING
 
 from planning.models import Job
+from planning.status import waiting_reason
 
 _POLLS_PER_S = 15
 _watchers: TTLCache[object, None] = TTLCache(maxsize=10 * _POLLS_PER_S, ttl=15)
@@ -34,7 +35,10 @@ def state_of(jobs: Sequence[Job]) -> str:
     pending = [
         (str(job), job.pk, job.status, job.cancel_requested) for job in jobs if job.is_pending
     ]
-    return f"{crc32(repr(pending).encode()):x}" if pending else ""
+    if not pending:
+        return ""
+    reason = waiting_reason(next(job for job in jobs if job.is_pending))
+    return f"{crc32(repr((pending, reason)).encode()):x}"
 
 
 def is_poll(request: HttpRequest) -> bool:

@@ -2,6 +2,7 @@
 
 from dataclasses import asdict
 from typing import Any
+from zlib import crc32
 
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect, render
@@ -74,7 +75,7 @@ def _news(request: HttpRequest, run: Run, cursor: int, seen: str | None) -> dict
     events = list(run.events_after(cursor).values_list("id", "record")[:EVENTS_PER_POLL])
     ahead_count = status.jobs_ahead(run)
     facts = (run.status, run.attempts, run.cancel_requested, run.plans.count(), ahead_count)
-    state = "-".join(map(str, (*facts, status.lacks_worker(run))))
+    state = "-".join(map(str, (*facts, crc32(status.waiting_reason(run).encode()))))
     news = {
         "attempt": run.attempts,
         "status": run.status,

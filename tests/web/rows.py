@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-import dramatiq
 from django.conf import settings
+from dramatiq_postgres.django.models import Job as Message
 
 from optimizer.comparison import Observer
 from planning import imports, jobs, runs
@@ -26,10 +26,7 @@ def stored_files():
 
 
 def queued_on():
-    with dramatiq.get_broker().pool.connection() as connection:
-        return sorted(
-            name for (name,) in connection.execute("SELECT queue_name FROM dramatiq.queue")
-        )
+    return sorted(Message.objects.values_list("queue_name", flat=True))
 
 
 class Tape(Observer):
