@@ -12,6 +12,7 @@ from optimizer.analysis.metrics import Metric
 from optimizer.errors import FieldError
 from optimizer.model.protocol import Goal, Objective, Protocol, Region, Role
 from optimizer.protocol_notes import exact
+from planning.protocols import MAX_GOALS, MAX_REGIONS, check_counts
 
 ROLE_TITLES = {
     Role.TARGET: "Target",
@@ -88,7 +89,11 @@ class Row(forms.Form):
         found = (
             match[1] for key in data if (match := pattern.fullmatch(key)) and data[key].strip()
         )
-        return [cls(data, prefix=prefix) for prefix in dict.fromkeys(found)]
+        prefixes = dict.fromkeys(found)
+        # A few rows too many are shown again, with the refusal, so that nothing typed is lost.
+        if len(prefixes) > MAX_REGIONS + MAX_GOALS:
+            check_counts(**{table: len(prefixes)})
+        return [cls(data, prefix=prefix) for prefix in prefixes]
 
 
 class RegionRow(Row):

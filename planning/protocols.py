@@ -24,9 +24,13 @@ from planning.transfers import attachment, file_stem, read_small
 
 MAX_TEXT_LENGTH = 100
 MAX_WEIGHT = 1e6
-# At these sizes the editor's form stays under Django's limit of 1,000 fields.
 MAX_REGIONS = 60
 MAX_GOALS = 100
+_MAX_COUNTS = model.MAX_COUNTS | {
+    "regions": MAX_REGIONS,
+    "objectives": MAX_REGIONS,
+    "goals": MAX_GOALS,
+}
 
 
 class EditConflictError(InputError):
@@ -120,11 +124,16 @@ def read_protocol(file: "UploadedFile[Any]") -> model.Protocol:
     return replace(value, name=value.name.strip(), title=value.title.removesuffix(EXAMPLE_MARK))
 
 
-def read_goals(version: Protocol, file: "UploadedFile[Any]") -> model.Protocol:
-    """The version with the file's goals in place of its own."""
-    value = with_goals(editable(version), *read_small(file, "a table of goals"))
+def read_goals(version: Protocol, file: "UploadedFile[Any]") -> tuple[model.Protocol, list[str]]:
+    """The version with the file's goals in place of its own, and warnings on what is ignored."""
+    warnings: list[str] = []
+    value = with_goals(editable(version), *read_small(file, "a table of goals"), warnings)
     _check_storable(value)
-    return value
+    return value, warnings
+
+
+def check_counts(**counts: int) -> None:
+    model.check_counts(counts, _MAX_COUNTS)
 
 
 def protocol_file(request: HttpRequest, version: Protocol) -> HttpResponse:
@@ -144,9 +153,8 @@ def _download(request: HttpRequest, version: Protocol, ending: str, data: bytes)
 
 def _check_storable(value: model.Protocol) -> None:
     """What the database and the editor ask of a protocol, beyond its own rules."""
-    for field, most in ("regions", MAX_REGIONS), ("goals", MAX_GOALS):
-        if len(getattr(value, field)) > most:
-            raise FieldError(f"A protocol can have at most {most} {field}.", field)
+    aliases = sum(len(region.aliases) for region in value.regions)
+    check_counts(regions=len(value.regions), goals=len(value.goals), aliases=aliases)
     for text, subject, path in _texts(value):
         if not (text.isprintable() and text.strip() and len(text) <= MAX_TEXT_LENGTH):
             raise FieldError(

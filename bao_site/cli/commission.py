@@ -54,8 +54,9 @@ def _run(arguments: argparse.Namespace) -> None:
     from optimizer.formats.water_tank import load_density_table, load_water_tank
 
     files = arguments.depth_doses, arguments.profiles, arguments.output_factors
-    tank = load_water_tank(*files, arguments.ssd_mm, arguments.sad_mm)
-    hu_to_density = load_density_table(arguments.ct_density)
+    ignored: list[str] = []
+    tank = load_water_tank(*files, arguments.ssd_mm, arguments.sad_mm, ignored)
+    hu_to_density = load_density_table(arguments.ct_density, ignored)
     claim_folder(arguments.out, [_MACHINE_FILE, _PLOT_FILE])
     fitted = fit_machine(tank, hu_to_density, arguments.name.strip(), arguments.description.strip())
     residuals = find_residuals(fitted, tank)
@@ -66,7 +67,7 @@ def _run(arguments: argparse.Namespace) -> None:
     machine_file, plot_file = arguments.out / _MACHINE_FILE, arguments.out / _PLOT_FILE
     write_whole(plot_file, report.commission_html(fitted, residuals, tank.ssd_mm))
     write_whole(machine_file, f"{json.dumps(to_record(machine), indent=1)}\n".encode())
-    warnings = [verdict] if residuals.misses else []
+    warnings = [*ignored, verdict] if residuals.misses else ignored
     if arguments.json:
         written = {"machine_file": str(machine_file), "plot_file": str(plot_file)}
         output.print_json(
@@ -79,7 +80,8 @@ def _run(arguments: argparse.Namespace) -> None:
             output.lines([f"{machine.name}: {report.kernel_summary(machine)}"]),
             output.table(grid.header, grid.rows, right=range(1, 5)),
             report.METHOD,
-            output.lines(warnings, "Warning: ") or verdict,
+            output.lines(warnings, "Warning: "),
+            "" if residuals.misses else verdict,
             output.lines([f"Wrote {machine_file}, for --machine, and the plots in {plot_file}."]),
         ]
     )

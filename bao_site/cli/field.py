@@ -1,6 +1,7 @@
 """`bao field`: the dose of one open field at given points."""
 
 import argparse
+from dataclasses import asdict
 from pathlib import Path
 
 from bao_site.cli import options, output
@@ -35,6 +36,7 @@ def add_parser(subparsers: options.Subparsers) -> None:
         "patient's left, to posterior and to superior",
     )
     options.add_machine(parser)
+    options.add_densities(parser)
     options.add_intent(parser)
     options.add_json(parser)
     parser.set_defaults(run=_run)
@@ -49,16 +51,19 @@ def _run(arguments: argparse.Namespace) -> None:
     from optimizer.fmo.problem import build_problem
     from optimizer.formats.csv_table import read_columns
     from optimizer.formats.text import read_file
+    from optimizer.materials import density_notes, override_rows, with_densities
 
-    columns = read_columns(read_file(arguments.points), arguments.points.name, _OFFSETS)
+    warnings: list[str] = []
+    columns = read_columns(read_file(arguments.points), arguments.points.name, _OFFSETS, warnings)
     offsets_mm = np.column_stack([columns[title] for title in _OFFSETS])
     machine, prescriber = machine_from(arguments), Prescriber.from_arguments(arguments)
-    case = options.case_from(arguments)
+    imported, settings = options.case_from(arguments), options.density_settings(arguments)
+    case = with_densities(imported, settings, machine)
     intent = prescriber.intent(case)
     beam = Beam(arguments.gantry % 360, build_problem(case, intent).isocentre_mm, case.position)
     field = field_dose(case, machine, beam, arguments.size_mm, offsets_mm)
     targets = [intent.structure_names[target.name] for target in intent.protocol.targets]
-    warnings = list(case.warnings)
+    warnings += [*case.warnings, *density_notes(imported, case, settings, machine)]
     if outside := np.count_nonzero(~field.in_body):
         warnings.append(f"Points outside the body have no dose: {outside} of {len(offsets_mm)}.")
     if arguments.json:
@@ -70,6 +75,7 @@ def _run(arguments: argparse.Namespace) -> None:
                 "isocentre_mm": beam.isocentre_mm,
                 "relative_dose": field.relative_dose.tolist(),
                 "in_body": field.in_body.tolist(),
+                "density_overrides": [asdict(row) for row in override_rows(case)],
                 "warnings": warnings,
             }
         )

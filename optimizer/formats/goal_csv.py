@@ -1,7 +1,7 @@
 """A protocol's goals as a table that a spreadsheet opens and saves."""
 
 import re
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from optimizer.analysis.metrics import Metric
@@ -22,6 +22,7 @@ _TITLES = {
     "variation": ("variation", "tolerated_variation", "acceptable_variation", "acceptable"),
     "unit": ("unit", "units"),
 }
+_NUMERIC = ("limit", "variation")
 _RELATIONS: dict[str, Literal["<=", ">="]] = {
     **dict.fromkeys(("<=", "=<", "<", "≤", "≦", "⩽"), "<="),
     **dict.fromkeys((">=", "=>", ">", "≥", "≧", "⩾"), ">="),
@@ -31,24 +32,38 @@ _LIMIT = re.compile(
 )
 
 
+@dataclass(frozen=True)
+class _Limit:
+    """It may be written with its relation and its unit, as in `≤ 45 Gy`."""
+
+    value: float
+    sign: str
+    unit: str
+    heading: str
+    column_unit: str
+
+
 def dump_goals(protocol: Protocol) -> bytes:
     rows = ((g.region, g.metric, g.relation, g.limit, g.variation) for g in protocol.goals)
     return csv_file(("Structure", "Metric", "Relation", "Limit", "Variation"), rows)
 
 
-def with_goals(protocol: Protocol, data: bytes, name: str) -> Protocol:
-    """The protocol with this file's goals in place of its own.
+def with_goals(
+    protocol: Protocol, data: bytes, name: str, warnings: list[str] | None = None
+) -> Protocol:
+    """The protocol with this file's goals in place of its own; `warnings` gets what is ignored.
 
     A known organ that the protocol lacks becomes a region with no objective.
     """
     table = read_table(data, name, ["metric"])
     if not 0 < len(table.rows) <= MAX_GOALS:
         raise InputError(f"{name} must have from 1 to {MAX_GOALS} goals below its header.")
-    columns = {field: _column(table, field) for field in _TITLES}
-    limits, variations = (_numbers(table, columns[field]) for field in ("limit", "variation"))
+    columns = {field: _columns(table, field) for field in _TITLES}
+    texts = {f: table.cells(found[0]) for f, found in columns.items() if found}
+    limits, variations = (_limits(table, columns[field]) for field in _NUMERIC)
     regions, goals = list(protocol.regions), []
     for row in range(len(table.rows)):
-        cells = {field: column[row] for field, column in columns.items()}
+        cells = {field: column[row] for field, column in texts.items()}
         try:
             region = _region(unguarded(cells["structure"]), regions)
             goals.append(_goal(region.name, cells, limits.get(row), variations.get(row)))
@@ -56,37 +71,44 @@ def with_goals(protocol: Protocol, data: bytes, name: str) -> Protocol:
             raise InputError(f"{name}, line {table.lines[row]}: {error}") from None
         if region not in regions:
             regions.append(region)
+    if warnings is not None:
+        warnings += table.ignored([column for found in columns.values() for column in found])
     return replace(protocol, regions=tuple(regions), goals=tuple(goals))
 
 
-def _column(table: CsvTable, field: str) -> list[str]:
-    """The cells under any of the field's titles; empty ones if it is optional and absent."""
-    found = [title for title in table.titles if title in _TITLES[field]]
-    if len(found) > 1:
-        raise InputError(f"{table.name} has two columns for the {field}: {listing(found)}.")
-    if found:
-        return table.cells(table.titles.index(found[0]))
-    if field in ("structure", "limit"):
-        raise InputError(f"{table.name} has no column '{field}'.")
-    return [""] * len(table.rows)
+def _columns(table: CsvTable, field: str) -> list[int]:
+    """Those under any of the field's titles. A limit may have one for each unit."""
+    found = [column for column, title in enumerate(table.titles) if title in _TITLES[field]]
+    units = {table.units[column] for column in found} - {""}
+    if len(found) > 1 and not (field in _NUMERIC and len(units) == len(found)):
+        headings = listing(table.headings[column] for column in found)
+        raise InputError(f"{table.name} has two columns for the {field}: {headings}.")
+    if not found and field in ("structure", "limit"):
+        headings = listing(filter(None, table.headings))
+        raise InputError(f"{table.name} has no column '{field}', only {headings}.")
+    return found
 
 
-def _parts(cell: str) -> re.Match[str]:
-    """A limit may be written with its relation and its unit, as in `≤ 45 Gy`."""
-    match = _LIMIT.fullmatch("".join(cell.split()))
-    assert match
-    return match
-
-
-def _numbers(table: CsvTable, cells: list[str]) -> dict[int, float]:
-    """By row, the numbers of the cells that are filled in."""
-    rows = [row for row, cell in enumerate(cells) if cell.strip("'-–—")]
-    filled = replace(
-        table,
-        rows=[[_parts(cells[row])["number"]] for row in rows],
-        lines=[table.lines[row] for row in rows],
-    )
-    return dict(zip(rows, filled.numbers(0).tolist(), strict=True))
+def _limits(table: CsvTable, columns: list[int]) -> dict[int, _Limit]:
+    """By row, the cells that are filled in."""
+    limits = {}
+    for column in columns:
+        parts = {
+            row: match
+            for row, cell in enumerate(table.cells(column))
+            if cell.strip("'-–—") and (match := _LIMIT.fullmatch("".join(cell.split())))
+        }
+        filled = replace(
+            table,
+            rows=[[""] * column + [part["number"]] for part in parts.values()],
+            lines=[table.lines[row] for row in parts],
+        )
+        heading, unit = table.headings[column], table.units[column]
+        for (row, part), value in zip(parts.items(), filled.numbers(column).tolist(), strict=True):
+            if row in limits:
+                raise table.fault(row, f"fill in '{limits[row].heading}' or '{heading}', not both")
+            limits[row] = _Limit(value, part["sign"], part["unit"], heading, unit)
+    return limits
 
 
 def _region(structure: str, regions: list[Region]) -> Region:
@@ -110,18 +132,34 @@ def _region(structure: str, regions: list[Region]) -> Region:
     )
 
 
-def _goal(region: str, cells: dict[str, str], limit: float | None, variation: float | None) -> Goal:
+def _goal(
+    region: str, cells: dict[str, str], limit: _Limit | None, variation: _Limit | None
+) -> Goal:
     metric = Metric.parse(cells["metric"])
     if limit is None:
         raise InputError("The limit is missing.")
-    parts = _parts(cells["limit"]), _parts(cells["variation"])
-    for unit in filter(None, (cells["unit"], *(part["unit"] for part in parts))):
-        if unit.casefold() != metric.unit.casefold():
-            raise InputError(f"{metric} is in {metric.unit}, but its limit is in {unit}.")
-    signs = ["".join(unguarded(cells["relation"]).split()), *(part["sign"] for part in parts)]
+    given = [limit, variation] if variation else [limit]
+    for each in given:
+        _check_unit(metric, each, cells.get("unit", ""))
+    signs = ["".join(unguarded(cells.get("relation", "")).split()), *(each.sign for each in given)]
     relations = {_RELATIONS.get(sign) for sign in signs if sign}
     if len(relations) != 1 or not (relation := relations.pop()):
         raise InputError(
             "The relation must be either <= or >=; the signs ≤ and ≥ last only in a CSV UTF-8 file."
         )
-    return Goal(region, str(metric), relation, limit, variation)
+    return Goal(region, str(metric), relation, limit.value, variation.value if variation else None)
+
+
+def _check_unit(metric: Metric, limit: _Limit, row_unit: str) -> None:
+    """A unit in the row says more than the column's."""
+    for unit in filter(None, (row_unit, limit.unit)):
+        if unit.casefold() != metric.unit.casefold():
+            raise InputError(f"{metric} is in {metric.unit}, but its limit is in {unit}.")
+    titled = re.sub("cm[3³]", "cc", limit.column_unit).replace("percent", "%")
+    is_stated = row_unit or limit.unit or not titled
+    if not (is_stated or metric.unit.casefold() in re.split(" ?[/,] ?| or ", titled)):
+        raise InputError(
+            f"{metric} is in {metric.unit}, but the column '{limit.heading}' is in "
+            f"{titled.replace('gy', 'Gy')}; if {limit.value:g} {metric.unit} is meant, write it "
+            "so in the cell."
+        )

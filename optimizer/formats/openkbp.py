@@ -13,6 +13,7 @@ from optimizer.errors import InputError
 from optimizer.formats.csv_table import CsvTable, read_list, read_table
 from optimizer.formats.dicom.files import begins_with_tag, has_preamble
 from optimizer.formats.sources import Member
+from optimizer.formats.structure_names import MAX_STRUCTURES
 from optimizer.formats.text import check_text_size, decode_text
 from optimizer.model.case import BODY, Grid, Structure
 from optimizer.model.dataset import Dataset, ReferenceDose
@@ -50,7 +51,12 @@ def patient_files(members: Sequence[Member]) -> dict[PurePosixPath, tuple[Member
     }
     for member in members:
         key = member.path.parent in folders and _stem(member).casefold()
-        if key and (key in _FIXED_FILES or _is_structure(member)):
+        # A folder past the limit is refused, so its other files need not be opened.
+        if key and (
+            key in _FIXED_FILES
+            or len(folders[member.path.parent]) > MAX_STRUCTURES + len(_FIXED_FILES)
+            or _is_structure(member)
+        ):
             # Such a name is the format's or a structure's, and no patient's.
             named = replace(member, alias=member.alias and member.path.name)
             folders[member.path.parent].append(named)
@@ -60,12 +66,14 @@ def patient_files(members: Sequence[Member]) -> dict[PurePosixPath, tuple[Member
 def read_dataset(members: Sequence[Member], name: str) -> Dataset:
     """From one folder's `patient_files`."""
     files = _files(members)
-    grid = _read_grid(_required(files, _VOXEL_SIZES, name))
-    covered = _read_mask(files[_DOSE_MASK]) if _DOSE_MASK in files else None
-    hu = _read_ct(_required(files, _CT, name), covered)
     masks = [files[key] for key in files if key not in _FIXED_FILES]
-    structures = [Structure.from_mask(_stem(member), _read_mask(member)) for member in masks]
-    warnings = []
+    if len(masks) > MAX_STRUCTURES:
+        raise InputError(f"{name} is past the limit of {MAX_STRUCTURES} structures.")
+    warnings: list[str] = []
+    grid = _read_grid(_required(files, _VOXEL_SIZES, name))
+    covered = _read_mask(files[_DOSE_MASK], warnings) if _DOSE_MASK in files else None
+    hu = _read_ct(_required(files, _CT, name), covered, warnings)
+    structures = [Structure.from_mask(_stem(each), _read_mask(each, warnings)) for each in masks]
     for member, structure in zip(masks, structures, strict=True):
         if structure.voxels.size:
             continue
@@ -74,13 +82,15 @@ def read_dataset(members: Sequence[Member], name: str) -> Dataset:
                 f"The target {structure.name} is empty: {member.label} lists no voxels."
             )
         warnings.append(f"{structure.name} is empty: {member.label} lists no voxels.")
-    doses = [_read_dose(files[_DOSE], grid, covered)] if _DOSE in files else []
+    doses = [_read_dose(files[_DOSE], grid, covered, warnings)] if _DOSE in files else []
     return Dataset(assemble_case(name, grid, hu, structures, warnings), tuple(doses))
 
 
-def _read_dose(member: Member, grid: Grid, covered: NDArray[np.bool_] | None) -> ReferenceDose:
+def _read_dose(
+    member: Member, grid: Grid, covered: NDArray[np.bool_] | None, warnings: list[str]
+) -> ReferenceDose:
     """It is zero outside its mask, and the mask leaves out much of some organs."""
-    dose_gy = _read_volume(member)
+    dose_gy = _read_volume(member, warnings, "Gy")
     if covered is None or not covered.any():
         covered = dose_gy > 0
     elif _depth(covered) - (depth := _depth(dose_gy > 0)) > _SLACK_PLANES:
@@ -123,10 +133,14 @@ def _is_structure(member: Member) -> bool:
     if name.casefold() in _ORGANS or dose_level_gy(name):
         return True
     try:
-        table = read_table(member.read(4096), name, ["data"])
+        # A quote that is cut in two here, or is stray, is for the reading of the whole to judge.
+        head = decode_text(member.read(4096), name, any_code_page=True).replace('"', "")
+        table = read_table(head.encode(), name, ["data"])
+        values = table.cells(table.column("data"))
     except InputError:
         return False
-    return name != BODY and table.titles.index("data") == 1 and not any(table.cells(1))
+    is_indexed = len(table.titles) > 1 and "data" in table.titles[:2]
+    return name != BODY and is_indexed and not any(values)
 
 
 def _read_text(member: Member) -> bytes:
@@ -147,8 +161,10 @@ def _read_grid(member: Member) -> Grid:
     return Grid.centred(_SHAPE, (left_mm, posterior_mm, inferior_mm))
 
 
-def _read_ct(member: Member, covered: NDArray[np.bool_] | None) -> NDArray[np.int16]:
-    ct = _read_volume(member)
+def _read_ct(
+    member: Member, covered: NDArray[np.bool_] | None, warnings: list[str]
+) -> NDArray[np.int16]:
+    ct = _read_volume(member, warnings)
     # The rows run from front to back, so a file that has lost its end is a patient without a back.
     missing = 0 if covered is None else _depth(covered) - _depth(ct > 0)
     if missing > _SLACK_PLANES:
@@ -163,11 +179,13 @@ def _depth(mask: NDArray[np.bool_]) -> int:
     return int(np.flatnonzero(mask.any(axis=(0, 2))).max(initial=0))
 
 
-def _read_volume(member: Member) -> NDArray[np.float32]:
+def _read_volume(member: Member, warnings: list[str], unit: str = "") -> NDArray[np.float32]:
     table = read_table(_read_text(member), member.label, ["data"])
     if not table.rows:
         raise InputError(f"{member.label} lists no voxels.")
-    voxels, values = _voxels(table), table.numbers(table.titles.index("data"))
+    if unit:
+        table.check_unit(table.column("data"), unit)
+    voxels, values = _voxels(table, warnings), table.numbers(table.column("data"))
     if (bad := np.flatnonzero(values < 0)).size:
         raise table.fault(bad[0], f"{values[bad[0]]:g} is negative, which no OpenKBP value is")
     volume = np.zeros(_SIDE**3)
@@ -177,32 +195,44 @@ def _read_volume(member: Member) -> NDArray[np.float32]:
     return _in_patient_frame(volume).astype(np.float32)
 
 
-def _read_mask(member: Member) -> NDArray[np.bool_]:
+def _read_mask(member: Member, warnings: list[str]) -> NDArray[np.bool_]:
     data, name = _read_text(member), member.label
     mask = np.zeros(_SIDE**3, dtype=np.bool_)
     if decode_text(data, name, any_code_page=True).strip():
         table = read_table(data, name, ["data"])
-        for row, cell in enumerate(table.cells(table.titles.index("data"))):
+        for row, cell in enumerate(table.cells(table.column("data"))):
             if cell.casefold() not in ("", "nan", "1", "1.0", "1,0", "true"):
                 raise table.fault(
                     row, f"a structure lists voxels alone, with no value like '{cell[:30]}'"
                 )
         # The stump of an index is itself a valid index, of a voxel far away.
-        if table.rows and len(table.rows[-1]) < len(table.rows[0]):
+        if table.rows and len(table.rows[-1]) < min(len(table.rows[0]), table.column("data") + 1):
             raise table.fault(-1, "the file is cut short")
-        mask[_voxels(table)] = True
+        mask[_voxels(table, warnings)] = True
     return _in_patient_frame(mask)
 
 
-def _voxels(table: CsvTable) -> NDArray[np.intp]:
-    column = table.titles.index("data") - 1
-    if column < 0:
-        raise InputError(f"{table.name} has no column of voxel indices before 'data'.")
+def _voxels(table: CsvTable, warnings: list[str]) -> NDArray[np.intp]:
+    column = _index_column(table)
+    warnings += table.ignored([column, table.column("data")])
     indices = table.numbers(column)
     if (bad := np.flatnonzero((indices < 0) | (indices >= _SIDE**3) | (indices % 1 != 0))).size:
         cell = table.cells(column)[bad[0]]
         raise table.fault(bad[0], f"{cell[:30]} is no index into {_SIDE}×{_SIDE}×{_SIDE} voxels")
     return indices.astype(np.intp)
+
+
+def _index_column(table: CsvTable) -> int:
+    """The one before the values, where OpenKBP has it, or else the only other with numbers."""
+    data = table.column("data")
+    others = [column for column in range(len(table.titles)) if column != data]
+    if len(others) > 1 and table.rows:
+        others = [column for column in others if table.has_numbers(column)]
+    if data - 1 in others:
+        return data - 1
+    if len(others) != 1:
+        raise InputError(f"{table.name} must have one column of voxel indices beside 'data'.")
+    return others[0]
 
 
 def _in_patient_frame(flat: NDArray[_Scalar]) -> NDArray[_Scalar]:

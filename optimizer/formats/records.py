@@ -11,7 +11,7 @@ from optimizer.model.landscape import Sensitivity, TwoBeamSurface
 from optimizer.model.machine import Machine
 from optimizer.model.plan import Plan
 from optimizer.model.progress import Event
-from optimizer.model.protocol import Intent, Protocol
+from optimizer.model.protocol import MAX_COUNTS, Intent, Protocol, check_counts
 from optimizer.model.settings import Settings
 
 T = TypeVar("T")
@@ -20,7 +20,7 @@ T = TypeVar("T")
 _FORMATS: dict[type, tuple[str, int]] = {
     Protocol: ("bao-protocol", 1),
     Intent: ("bao-intent", 1),
-    Settings: ("bao-settings", 1),
+    Settings: ("bao-settings", 2),
     Machine: ("bao-machine", 1),
     Plan: ("bao-plan", 1),
     Event: ("bao-event", 1),
@@ -54,6 +54,8 @@ def parse_record(kind: type[T], data: bytes, name: str) -> T:
     """The value in a JSON file, whose `name` every refusal gives."""
     record = parse_json(data, name)
     try:
+        if kind is Protocol and isinstance(record, dict):
+            _check_protocol_size(record)
         return from_record(kind, record)
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
@@ -61,12 +63,24 @@ def parse_record(kind: type[T], data: bytes, name: str) -> T:
 
 def check_format(found: object, found_version: object, name: str, version: int) -> None:
     """Refuse what is not marked as this format, or is marked with a version not known here."""
+    if isinstance(found_version, float) and found_version.is_integer():
+        found_version = int(found_version)  # JSON has one kind of number, and some write 1 as 1.0.
     if found != name or not isinstance(found_version, int) or found_version < 1:
         raise InputError(f'It is not marked with "format": "{name}" and "version": {version}.')
     if found_version > version:
         raise InputError(
             f"This {name} has version {found_version}, which needs a newer release of BAO Planner."
         )
+
+
+def _check_protocol_size(record: dict[str, Any]) -> None:
+    def entries(holder: object, field: str) -> list[Any]:
+        found = holder.get(field) if isinstance(holder, dict) else None
+        return found if isinstance(found, list) else []
+
+    counts = {field: len(entries(record, field)) for field in MAX_COUNTS}
+    counts["aliases"] = sum(len(entries(each, "aliases")) for each in entries(record, "regions"))
+    check_counts(counts)
 
 
 @cache

@@ -30,20 +30,34 @@ _LEAST_POINTS = 5
 
 
 def load_water_tank(
-    depth_doses: Path, profiles: Path, output_factors: Path, ssd_mm: float, sad_mm: float
+    depth_doses: Path,
+    profiles: Path,
+    output_factors: Path,
+    ssd_mm: float,
+    sad_mm: float,
+    warnings: list[str] | None = None,
 ) -> WaterTank:
+    """`warnings` gets the columns that are ignored."""
+    warnings = [] if warnings is None else warnings
     check_range("The source-axis distance", sad_mm, SAD_RANGE_MM)
     check_range("The source-surface distance", ssd_mm, (0.7 * sad_mm, 1.2 * sad_mm))
-    in_depth = tuple(_depth_doses(_table(depth_doses, ["depth_mm"])))
-    across = tuple(_profiles(_table(profiles, ["x_mm"]), ssd_mm, sad_mm))
+    in_depth = tuple(_depth_doses(_table(depth_doses, ["depth_mm"]), warnings))
+    across = tuple(_profiles(_table(profiles, ["x_mm"]), ssd_mm, sad_mm, warnings))
     nearest = min(in_depth, key=lambda scan: abs(scan.field_mm - REFERENCE_FIELD_MM))
     table = _at_ssd(_table(output_factors, ["field_mm"]), ssd_mm)
-    factors = tuple(_output_factors(table, nearest.reference_mm))
+    factors = tuple(_output_factors(table, nearest.reference_mm, warnings))
     return WaterTank(sad_mm, ssd_mm, in_depth, across, factors)
 
 
-def load_density_table(file: Path) -> Curve:
+def load_density_table(file: Path, warnings: list[str] | None = None) -> Curve:
     table = _table(file, ["hu", "density"])
+    if "g/" in (unit := table.units[table.column("density")]):
+        raise InputError(
+            f"{table.name} gives mass densities, in {unit}; it must hold electron densities "
+            "relative to water."
+        )
+    if warnings is not None:
+        warnings += table.ignored([table.column("hu"), table.column("density")])
     hu, density = _sorted_columns(table, "hu", "density")
     if hu[0] > -900 or hu[-1] < 200:
         raise InputError(
@@ -65,8 +79,8 @@ def load_density_table(file: Path) -> Curve:
     return Curve(tuple(hu.tolist()), tuple(density.tolist()))
 
 
-def _depth_doses(table: CsvTable) -> Iterator[Scan]:
-    for title, (field,) in _matching(table, ["depth_mm"], f"f{_SIZE}", "f100"):
+def _depth_doses(table: CsvTable, warnings: list[str]) -> Iterator[Scan]:
+    for title, (field,) in _matching(table, ["depth_mm"], f"f{_SIZE}", "f100", warnings):
         where = f"{table.name}, column {title}"
         depths_mm, dose = _scanned(table, "depth_mm", title)
         if not 100 <= depths_mm[-1] <= _DEEPEST_MM:
@@ -89,8 +103,9 @@ def _depth_doses(table: CsvTable) -> Iterator[Scan]:
         yield scan
 
 
-def _profiles(table: CsvTable, ssd_mm: float, sad_mm: float) -> Iterator[Scan]:
-    for title, (field, depth) in _matching(table, ["x_mm"], f"f{_SIZE}_d{_SIZE}", "f100_d50"):
+def _profiles(table: CsvTable, ssd_mm: float, sad_mm: float, warnings: list[str]) -> Iterator[Scan]:
+    columns = _matching(table, ["x_mm"], f"f{_SIZE}_d{_SIZE}", "f100_d50", warnings)
+    for title, (field, depth) in columns:
         where = f"{table.name}, column {title}"
         x_mm, dose = _scanned(table, "x_mm", title)
         depth_mm = _depth_mm(depth, where)
@@ -118,8 +133,12 @@ def _profiles(table: CsvTable, ssd_mm: float, sad_mm: float) -> Iterator[Scan]:
         yield scan
 
 
-def _output_factors(table: CsvTable, maximum_mm: float) -> Iterator[OutputFactor]:
-    columns = _matching(table, ["field_mm", "ssd_mm"], f"of_d(?:max|{_SIZE})", "of_d100 or of_dmax")
+def _output_factors(
+    table: CsvTable, maximum_mm: float, warnings: list[str]
+) -> Iterator[OutputFactor]:
+    columns = _matching(
+        table, ["field_mm", "ssd_mm"], f"of_d(?:max|{_SIZE})", "of_d100 or of_dmax", warnings
+    )
     for title, (depth,) in columns:
         where = f"{table.name}, column {title}"
         depth_mm = _depth_mm(depth, where) if depth else maximum_mm
@@ -143,7 +162,7 @@ def _output_factors(table: CsvTable, maximum_mm: float) -> Iterator[OutputFactor
 def _at_ssd(table: CsvTable, ssd_mm: float) -> CsvTable:
     if "ssd_mm" not in table.titles:
         return table
-    found_mm = table.numbers(table.titles.index("ssd_mm")).tolist()
+    found_mm = table.numbers(table.column("ssd_mm")).tolist()
     if ssd_mm not in found_mm:
         others = listing(f"{mm:g}" for mm in sorted(set(found_mm)))
         raise InputError(f"{table.name} has rows for an SSD of {others} mm, not of {ssd_mm:g} mm.")
@@ -160,7 +179,7 @@ def _table(file: Path, required: Sequence[str]) -> CsvTable:
 
 
 def _matching(
-    table: CsvTable, others: Sequence[str], pattern: str, example: str
+    table: CsvTable, others: Sequence[str], pattern: str, example: str, warnings: list[str]
 ) -> list[tuple[str, tuple[str, ...]]]:
     """The titles of this pattern, with its groups. A misspelt one must not drop its data."""
     found = []
@@ -171,6 +190,8 @@ def _matching(
             raise InputError(f"{table.name} has a column '{title[:30]}'; name it like {example}.")
     if not found:
         raise InputError(f"{table.name} has no column with a name like {example}.")
+    used = {*others, *(title for title, _ in found)}
+    warnings += table.ignored([n for n, title in enumerate(table.titles) if title in used])
     return found
 
 
@@ -183,7 +204,7 @@ def _scanned(table: CsvTable, place: str, title: str) -> tuple[Doubles, Doubles]
 
 def _filled(table: CsvTable, title: str) -> CsvTable:
     """Scans of different lengths share a file by leaving cells empty."""
-    return _only(table, [bool(cell) for cell in table.cells(table.titles.index(title))])
+    return _only(table, [bool(cell) for cell in table.cells(table.column(title))])
 
 
 def _only(table: CsvTable, is_kept: Sequence[bool]) -> CsvTable:
@@ -192,7 +213,7 @@ def _only(table: CsvTable, is_kept: Sequence[bool]) -> CsvTable:
 
 
 def _sorted_columns(table: CsvTable, key: str, title: str) -> tuple[Doubles, Doubles]:
-    keys, values = (table.numbers(table.titles.index(each)) for each in (key, title))
+    keys, values = (table.numbers(table.column(each)) for each in (key, title))
     order = np.argsort(keys, kind="stable")
     if (repeated := order[1:][np.diff(keys[order]) == 0]).size:
         raise table.fault(repeated[0], f"{key} {keys[repeated[0]]:g} comes a second time")

@@ -3,6 +3,7 @@
 Every refusal is a `FieldError`, whose path leads to the field at fault.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import StrEnum
 from math import isfinite
@@ -14,6 +15,14 @@ from optimizer.errors import FieldError, InputError
 MAX_DOSE_GY = 200.0
 """No course comes near this, so a larger number is a dose in cGy or a slip."""
 MAX_FRACTIONS = 100
+MAX_COUNTS = {"regions": 1000, "objectives": 1000, "goals": 2000, "aliases": 2000}
+"""Of a protocol that is read. Aliases are counted over all its regions."""
+
+
+def check_counts(counts: Mapping[str, int], limits: Mapping[str, int] = MAX_COUNTS) -> None:
+    for field, count in counts.items():
+        if count > limits[field]:
+            raise FieldError(f"A protocol can have at most {limits[field]:,} {field}.", field)
 
 
 class Role(StrEnum):
@@ -171,28 +180,32 @@ class Protocol:
         return tuple(sorted(targets, key=lambda target: -(target.prescription_gy or 0)))
 
     def _check_regions(self) -> None:
+        names, roles = set(), set()
         for place, region in enumerate(self.regions):
-            earlier = self.regions[:place]
-            if any(other.name == region.name for other in earlier):
+            if region.name in names:
                 raise FieldError(f"Two regions are named {region.name}.", "regions", place, "name")
-            if region.role is Role.BODY and any(other.role is Role.BODY for other in earlier):
+            if region.role is Role.BODY and Role.BODY in roles:
                 raise FieldError(
                     "Only one region can have the role of the body.", "regions", place, "role"
                 )
+            names.add(region.name)
+            roles.add(region.role)
 
     def _check_references(self) -> None:
         names = {region.name for region in self.regions}
         steered = [objective.region for objective in self.objectives]
         judged = [goal.region for goal in self.goals]
         for field, named in ("objectives", steered), ("goals", judged):
+            earlier = set()
             for place, name in enumerate(named):
                 path = field, place, "region"
                 if name not in names:
                     raise FieldError(
                         f"An objective or goal names {name}, which is not among the regions.", *path
                     )
-                if field == "objectives" and name in steered[:place]:
+                if field == "objectives" and name in earlier:
                     raise FieldError(f"{name} has two objectives, and a region takes one.", *path)
+                earlier.add(name)
 
     def _check_targets(self) -> None:
         if not self.targets:

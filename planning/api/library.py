@@ -37,7 +37,7 @@ class ProtocolOut(VersionOut):
 
     @staticmethod
     def resolve_warnings(version: Protocol) -> list[str]:
-        return list(cautions(version.value))
+        return [*version.file_warnings, *cautions(version.value)]
 
 
 class ProtocolContent(Schema, extra="forbid", allow_inf_nan=False):
@@ -47,6 +47,12 @@ class ProtocolContent(Schema, extra="forbid", allow_inf_nan=False):
     regions: tuple[Region, ...]
     objectives: tuple[Objective, ...]
     goals: tuple[Goal, ...]
+
+    def as_protocol(self, name: str) -> model.Protocol:
+        protocols.check_counts(
+            regions=len(self.regions), objectives=len(self.objectives), goals=len(self.goals)
+        )
+        return model.Protocol(**dict(self) | {"name": name})
 
 
 class NewProtocol(ProtocolContent):
@@ -76,7 +82,7 @@ def add_protocol(
 ) -> Status[Protocol]:
     """`team_id` is needed only by those who plan in several teams, here and below."""
     team = access.get_team(request, team_id, Right.PLAN)
-    return _save(request, team, model.Protocol(**dict(body)), None)
+    return _save(request, team, body.as_protocol(body.name), None)
 
 
 @router.post("/protocols/import", response={201: ProtocolOut}, operation_id="import_protocol")
@@ -120,7 +126,7 @@ def edit_protocol(
     """The team's next version after this one. 409 if this one is no longer in use."""
     version = protocols.get_version(request, protocol_id)
     team = protocols.editing_team(request, version, team_id)
-    return _save(request, team, model.Protocol(name=version.name, **dict(body)), version.pk)
+    return _save(request, team, body.as_protocol(version.name), version.pk)
 
 
 @router.post(
@@ -129,10 +135,16 @@ def edit_protocol(
 def import_goals(
     request: HttpRequest, protocol_id: int, file: File[UploadedFile], team_id: int | None = None
 ) -> Status[Protocol]:
-    """The next version, with the goals of a CSV file in place of this one's."""
+    """The next version, with the goals of a CSV file in place of this one's.
+
+    `warnings` names the file's columns that are ignored.
+    """
     version = protocols.get_version(request, protocol_id)
     team = protocols.editing_team(request, version, team_id)
-    return _save(request, team, protocols.read_goals(version, file), version.pk)
+    value, warnings = protocols.read_goals(version, file)
+    saved = _save(request, team, value, version.pk)
+    saved.value.file_warnings = warnings
+    return saved
 
 
 @router.get("/protocols/{int:protocol_id}/protocol.json", operation_id="export_protocol")

@@ -1,6 +1,6 @@
 """Protocols and machines. A change makes a new version, so that old runs keep theirs."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import Any, Self
 
@@ -52,6 +52,8 @@ class Protocol(Versioned):
     created_by = models.ForeignKey(
         settings.AUTH_USER_MODEL, models.SET_NULL, null=True, related_name="+"
     )
+    file_warnings: Sequence[str] = ()
+    """On the file that it has just been read from. They are not stored."""
 
     class Meta(Versioned.Meta):
         constraints = (

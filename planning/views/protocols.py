@@ -3,6 +3,7 @@
 A shipped version is shown as one team sees it: that of `?team=`, or else the user's first.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
 from typing import Any
@@ -88,11 +89,11 @@ def import_goals(request: HttpRequest, protocol_id: int) -> HttpResponse:
     if not form.is_valid():
         return _version_page(request, version, team, form)
     try:
-        value = protocols.read_goals(version, form.cleaned_data["file"])
+        value, warnings = protocols.read_goals(version, form.cleaned_data["file"])
     except InputError as error:
         form.add_error("file", str(error))
         return _version_page(request, version, team, form)
-    return _review_page(request, team, protocols.in_use(team, version.name), value)
+    return _review_page(request, team, protocols.in_use(team, version.name), value, warnings)
 
 
 @require_POST
@@ -195,19 +196,28 @@ def _editor_page(
 
 
 def _review_page(
-    request: HttpRequest, team: Team, present: Protocol | None, value: model.Protocol
+    request: HttpRequest,
+    team: Team,
+    present: Protocol | None,
+    value: model.Protocol,
+    warnings: Sequence[str] = (),
 ) -> HttpResponse:
     editor = Editor.showing(value, present.pk if present else None)
     differences = changes(protocols.editable(present), value) if present else []
     origin = "The file is read, but nothing is saved yet."
-    return _editor_page(request, team, present, editor, origin=origin, differences=differences)
+    notes = {"origin": origin, "differences": differences, "warnings": warnings}
+    return _editor_page(request, team, present, editor, **notes)
 
 
 def _save(request: HttpRequest, team: Team, present: Protocol | None) -> HttpResponse:
     data = request.POST.copy()
     if present:
         data["name"] = present.name
-    editor = Editor.submitted(data)
+    try:
+        editor = Editor.submitted(data)
+    except InputError as error:
+        messages.error(request, str(error))
+        return redirect(_address(team, "protocols"))
     if not (value := editor.value()):
         return _editor_page(request, team, present, editor)
     try:

@@ -76,3 +76,11 @@ def test_an_isocentre_between_two_limbs_is_refused(field, tmp_path):
     files = {"ct.csv": sparse_csv(np.sort(limbs), "1000"), "PTV70.csv": sparse_csv(np.sort(limbs))}
     files["voxel_dimensions.csv"] = patient_files()["voxel_dimensions.csv"]
     assert "lies outside the body" in field(write_folder(tmp_path / "pt_4", files), ["0,0,0"]).err
+
+
+def test_an_unused_column_may_hold_anything_and_is_named(field, small_patient, tmp_path):
+    saved = tmp_path / "saved.csv"
+    saved.write_text("dx_mm,dy_mm,dz_mm,Measured\n0,0,0,1\n0,0,0,\n0,0,0,n/a\n")
+    result = field(small_patient, [], "--points", saved, "--json").json
+    assert result["relative_dose"] == [1, 1, 1]
+    assert result["warnings"] == ["Ignored, as no known column of saved.csv: 'Measured'."]

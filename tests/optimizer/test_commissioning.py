@@ -182,3 +182,13 @@ def test_a_bad_density_table_is_refused(tmp_path, change, cause):
     (tmp_path / "ct.csv").write_text(with_rows(change)(DENSITY_CSV))
     with pytest.raises(InputError, match=cause):
         load_density_table(tmp_path / "ct.csv")
+
+
+def test_ignored_columns_are_named_and_mass_densities_are_refused(tmp_path):
+    file, warnings = tmp_path / "ct.csv", []
+    file.write_text("Insert,HU,Density\nair,-1000,0\nwater,0,1\nbone,1000,1.5\n")
+    assert load_density_table(file, warnings).y == (0, 1, 1.5)
+    assert warnings == ["Ignored, as no known column of ct.csv: 'Insert'."]
+    file.write_text(file.read_text().replace("Density", "Density (g/cm3)"))
+    with pytest.raises(InputError, match="mass densities"):
+        load_density_table(file)

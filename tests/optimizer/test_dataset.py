@@ -211,3 +211,33 @@ def test_a_real_patient_lies_the_right_way_round(shared_data):
     assert dose_gy.ravel()[case.structure("PTV70").voxels].mean() == pytest.approx(70, abs=3)
     assert not dose_gy[~covered].any()
     assert covered.ravel()[case.structure("Brainstem").voxels].mean() < 0.5
+
+
+@pytest.mark.parametrize("form", ["swapped", "units", "quoted"])
+def test_columns_may_be_swapped_quoted_or_have_units(tmp_path, form):
+    def changed(text):
+        rows = [line.split(",") for line in text.splitlines()]
+        if form == "units":
+            rows.insert(1, ["index", "-"])
+        elif form == "quoted":
+            rows = [[f'"{cell}"' for cell in row] for row in rows]
+        return "".join(",".join(row[::-1] if form == "swapped" else row) + "\n" for row in rows)
+
+    files = FILES | {"Lump.csv": sparse_csv(box((56, 66), (56, 66), (58, 68)))}
+    usual = load_case(write_folder(tmp_path / "usual", files))
+    files |= {name: changed(text) for name, text in files.items() if "voxel" not in name}
+    case = load_case(write_folder(tmp_path / "changed", files))
+    assert (fingerprint(case), case.warnings) == (fingerprint(usual), ())
+
+
+@pytest.mark.parametrize(
+    ("more", "cause"),
+    [
+        ({"Lump.csv": ',data\n5,\n6,"\n7,\n'}, "Lump.csv, line 3: a quote"),
+        ({"dose.csv": ",data\n,cGy\n5,70\n"}, "in cgy; it must be in Gy"),
+        ({f"m{n}.csv": ",data\n5,\n" for n in range(600)} | {"ct.csv": "x"}, "limit of 500"),
+    ],
+)
+def test_a_stray_quote_another_unit_or_too_many_masks_are_refused(tmp_path, more, cause):
+    with pytest.raises(InputError, match=cause):
+        load_case(write_zip(tmp_path / "pt_7.zip", FILES | more))

@@ -78,3 +78,33 @@ def test_any_name_reads_back_and_is_no_formula(name):
     data = dump_goals(protocol)
     assert data.decode().splitlines()[1].lstrip('"')[0] not in "=+-@"
     assert with_goals(protocol, data, "goals.csv") == protocol
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "ROI,Metric,Limit (Gy),Variation [Gy]\nCord,D0.03cc[Gy],<45.5,50\nPTV,D95%[%],>95 %,",
+        "ROI,Metric,Limit (Gy or %),Variation Gy\nCord,D0.03cc[Gy],<45.5,50\nPTV,D95%[%],>95,",
+        "ROI,Metric,Limit (Gy),Limit (%),Variation\nCord,D0.03cc[Gy],<45.5,,50\nPTV,D95%[%],,>95",
+        "ROI,Metric,Limit,Variation\n,,Gy/%,Gy\nCord,D0.03cc[Gy],<45.5,50\nPTV,D95%[%],>95,",
+    ],
+)
+def test_a_title_may_have_a_unit(text):
+    warnings = []
+    assert (with_goals(LUNG, text.encode(), "goals.csv", warnings).goals, warnings) == (GOALS, [])
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("Limit (cGy)\nCord,Max[Gy],<150", r"the column 'Limit \(cGy\)' is in cGy"),
+        ("Limit,Variation (%)\nCord,Max[Gy],<45,50", "is in Gy, but the column 'Variation"),
+        ("Limit (Gy),Limit (%)\nCord,Max[Gy],<45,<70", "not both"),
+        ("Limit,Unit\nCord,Max[Gy],,Gy\nPTV,D95%[%],>95,%", "limit is missing"),
+        ('Limit,Notes\nPTV,D95%[%],>95,"5 inch\nCord,Max[Gy],<45,', "a quote"),
+        ('Limit,Notes\nPTV,D95%[%],>95,"5 inch\nCord,Max[Gy],<45,7 inch"', "a quote"),
+    ],
+)
+def test_no_goal_is_misread_or_lost(text, message):
+    with pytest.raises(InputError, match=f"^goals.csv, line 2: .*{message}"):
+        with_goals(LUNG, f"ROI,Metric,{text}".encode(), "goals.csv")

@@ -39,7 +39,7 @@ def test_a_record_of_another_kind_or_a_later_version_is_refused():
     with pytest.raises(InputError, match='not marked with "format": "bao-settings"'):
         from_record(Settings, to_record(VALUES[0]))
     with pytest.raises(InputError, match="needs a newer release"):
-        from_record(Settings, to_record(Settings()) | {"version": 2})
+        from_record(Settings, to_record(Settings()) | {"version": 99})
 
 
 def test_a_case_and_a_delivery_survive_as_bytes():
@@ -68,3 +68,10 @@ def test_damaged_pickled_and_mistaken_arrays_are_refused():
             parse_case(bad)
     with pytest.raises(InputError, match="bao-delivery"):
         parse_delivery(data)
+
+
+def test_a_version_may_be_written_with_a_decimal_point():
+    record = to_record(Settings())
+    assert from_record(Settings, record | {"version": float(record["version"])}) == Settings()
+    with pytest.raises(InputError, match="not marked"):
+        from_record(Settings, record | {"version": 0.5})

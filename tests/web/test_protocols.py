@@ -316,3 +316,39 @@ def test_the_api_names_what_is_wrong(user_client, goal, words):
     body = content(goals=[content()["goals"][0] | goal])
     response = post_json(user_client, f"/api/protocols/{version().pk}/versions", body)
     assert (response.status_code, words in response.json()["detail"]) == (422, True)
+
+
+def test_the_columns_that_a_goals_file_has_in_vain_are_named(user_client):
+    data = b"ROI,Metric,Limit (Gy),Tolerance\nCord,Max[Gy],<44,48\n"
+    page, api = (
+        user_client.post(path, {"file": SimpleUploadedFile("goals.csv", data)})
+        for path in (
+            reverse("import-goals", args=[version().pk]),
+            f"/api/protocols/{version().pk}/goals",
+        )
+    )
+    assert "no known column of goals.csv: &#x27;Tolerance&#x27;." in page.text
+    assert api.json()["warnings"][0].endswith("of goals.csv: 'Tolerance'.")
+
+
+@pytest.mark.parametrize("field", ["regions", "objectives", "goals", "aliases"])
+def test_a_huge_protocol_is_refused_for_its_size(user_client, field):
+    body = content()
+    if field == "aliases":
+        body["regions"][0]["aliases"] = ["a"] * 3000
+    else:
+        body[field] = body[field][:1] * 3000
+    record = body | {"format": "bao-protocol", "version": 1.0, "name": "huge"}
+    file = SimpleUploadedFile("huge.json", json.dumps(record).encode())
+    for answer in (
+        post_json(user_client, "/api/protocols", body | {"name": "huge"}),
+        user_client.post("/api/protocols/import", {"file": file}),
+    ):
+        assert "A protocol can have at most" in answer.text
+        assert f"0 {field}." in answer.text
+
+
+def test_the_editor_refuses_a_huge_protocol_for_its_size(user_client):
+    rows = {f"regions-{n}-name": f"O{n}" for n in range(900)}
+    answer = user_client.post(reverse("new-protocol"), rows, follow=True)
+    assert "at most 60 regions" in answer.text
