@@ -3,19 +3,19 @@
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from math import isclose
 from types import MappingProxyType
 
 from optimizer.errors import InputError
+from optimizer.left_out import left_out
 from optimizer.model.case import BODY, Case
 from optimizer.model.protocol import Intent, Protocol, Region, Role
 from optimizer.names import (
     dose_level_gy,
+    is_alias,
     is_same_structure,
-    is_target_like,
     normal_form,
     propose,
-    side,
+    unnumbered,
 )
 from optimizer.organs import Site
 from optimizer.prescribing import coverage_goal, fitted_objectives, scaled_goal
@@ -27,6 +27,8 @@ Assignments = Mapping[str, Region | None]
 _NO_TARGETS: Mapping[str, float] = MappingProxyType({})
 _NO_ASSIGNMENTS: Assignments = MappingProxyType({})
 _ORGAN_ROLES = (Role.SERIAL, Role.PARALLEL)
+_SPECK_SHARE = 0.05
+"""Of another structure for the same organ. Less is a slip of the brush in a template's leftover."""
 
 
 class NoTargetError(InputError):
@@ -134,7 +136,7 @@ def apply_protocol(
         warnings.append(f"{names[fitted.targets[0].name]} is planned as the top target.")
     intent = Intent(fitted, names)
     warnings += _assumed(protocol, intent, stated)
-    return replace(intent, warnings=(*warnings, *_left_out(case, intent, free, confirmed)))
+    return replace(intent, warnings=(*warnings, *left_out(case, protocol, intent, assignments)))
 
 
 def _confirmed(case: Case, assignments: Assignments) -> dict[str, Region]:
@@ -159,13 +161,19 @@ def _confirmed(case: Case, assignments: Assignments) -> dict[str, Region]:
 
 
 def _free(case: Case, assignments: Assignments) -> list[str]:
-    """The structures that only their names speak for."""
-    return [s.name for s in case.structures if s.voxels.size and s.name not in assignments]
+    """The structures that only their names speak for, less the specks beside a drawn organ."""
+    drawn = (s for s in case.structures if s.voxels.size and s.name not in assignments)
+    sizes = {structure.name: structure.voxels.size for structure in drawn}
+    seems = {name: propose(unnumbered(name)) for name in sizes}
+    organs = {name: each.name for name, each in seems.items() if each.role in _ORGAN_ROLES}
+    largest = {organs[name]: sizes[name] for name in sorted(organs, key=sizes.__getitem__)}
+    specks = {name for name in organs if sizes[name] < _SPECK_SHARE * largest[organs[name]]}
+    return [name for name in sizes if name not in specks]
 
 
 def _sites(names: Iterable[str]) -> set[Site]:
     """The sites of these organs, less one that only a few of them stray into."""
-    counts = Counter(site for name in names if (site := propose(name).site))
+    counts = Counter(site for name in names if (site := propose(unnumbered(name)).site))
     return {site for site, count in counts.items() if 2 * count > max(counts.values())}
 
 
@@ -182,8 +190,10 @@ def _match(protocol: Protocol, free: list[str], confirmed: dict[str, Region]) ->
             normal_form(name) == normal_form(region.name) and is_same_structure(name, region.name)
         ),
         lambda region, name: is_same_structure(name, region.name),
-        _is_alias,
+        is_alias,
         _has_dose_level,
+        # It was numbered at import, beside a namesake that has turned out to be of no use.
+        _is_numbered,
     )
     given = {name: r.name for name, r in confirmed.items() if r.role is not Role.BODY}
     # A name that a user has given to one structure is no other's.
@@ -206,10 +216,9 @@ def _is_same_kind(first: Region, second: Region) -> bool:
     return (first.role is Role.TARGET) == (second.role is Role.TARGET)
 
 
-def _is_alias(region: Region, name: str) -> bool:
-    # A slip in a list of aliases must not turn left into right.
-    is_other_side = {side(name), side(region.name)} == {"L", "R"}
-    return any(is_same_structure(name, alias) for alias in region.aliases) and not is_other_side
+def _is_numbered(region: Region, name: str) -> bool:
+    plain = unnumbered(name)
+    return plain != name and (is_same_structure(plain, region.name) or is_alias(region, plain))
 
 
 def _has_dose_level(region: Region, name: str) -> bool:
@@ -224,8 +233,9 @@ def _resolve_targets(
     present = [structure.name for structure in case.structures]
     prescribed: dict[str, float] = {}
     for given, dose_gy in targets.items():
-        meant = [name for name in present if name == given]
-        meant = meant or [name for name in present if normal_form(name) == normal_form(given)]
+        alike = [name for name in present if normal_form(name) == normal_form(given)]
+        alike = [name for name in alike if case.structure(name).voxels.size] or alike
+        meant = [name for name in alike if name == given] or alike
         meant = meant or [name for name in present if name == names.get(given)]
         if len(meant) != 1:
             raise InputError(
@@ -309,7 +319,9 @@ def _missing(
     ]
     if not missing:
         return []
-    return [f"Skipped, as {case.name} has no such structure: {listing(missing, most=40)}."]
+    return [
+        f"Skipped, as {case.name} has no such structure: {listing(missing, most=len(missing))}."
+    ]
 
 
 def _assumed(protocol: Protocol, intent: Intent, stated: dict[str, float]) -> Iterator[str]:
@@ -336,39 +348,6 @@ def _assumed(protocol: Protocol, intent: Intent, stated: dict[str, float]) -> It
             f"The organs' limits are those of the protocol {protocol.name}, which is made for "
             "other targets; check that they suit this site and dose."
         )
-
-
-def _left_out(
-    case: Case, intent: Intent, free: list[str], confirmed: dict[str, Region]
-) -> Iterator[str]:
-    """Warnings on the structures that look as if they ought to be planned, and are not."""
-    protocol, names = intent.protocol, intent.structure_names
-    steered = {objective.region for objective in protocol.objectives}
-    judged = {goal.region for goal in protocol.goals}
-    unspared = [name for region, name in names.items() if region not in steered | judged]
-    for name in (n for n in free if n not in names.values() and not propose(n).is_helper):
-        twins = [
-            r
-            for r in protocol.regions
-            if r.role is not Role.BODY and (is_same_structure(name, r.name) or _is_alias(r, name))
-        ]
-        if is_target_like(name):
-            yield (
-                f"{name} looks like a target but is not planned, as the protocol {protocol.name} "
-                "has no prescription for it."
-            )
-        elif twins:
-            yield f"{name} may be {twins[0].name} too; {names[twins[0].name]} is taken for it."
-        elif propose(name).role in _ORGAN_ROLES:
-            unspared.append(name)
-    if unspared:
-        yield (
-            f"Reported but not spared, as the protocol {protocol.name} has no limit for it: "
-            f"{listing(unspared, most=40)}."
-        )
-    for name in (name for name, region in confirmed.items() if region.role is Role.BODY):
-        if not isclose(case.structure(name).voxels.size, case.body.voxels.size, rel_tol=0.05):
-            yield f"{name} differs from the outline found at import, which stays the body."
 
 
 def _no_target(case: Case, where: str, protocols: Sequence[Protocol]) -> NoTargetError:

@@ -6,7 +6,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache, lru_cache
 
-from optimizer.model.protocol import MAX_DOSE_GY, Role
+from optimizer.anatomy_words import ANATOMY_WORDS
+from optimizer.model.protocol import MAX_DOSE_GY, Region, Role
 from optimizer.organs import ORGANS, Organ, Site
 
 _SIDE_WORDS = {
@@ -18,6 +19,9 @@ _SIDE_WORDS = {
 _SIDES = {word: side for side, words in _SIDE_WORDS.items() for word in words.split()}
 _LEFT_LETTERS = {"pt": "e", "es": "i", "fr": "g", "it": "s"}
 """D is right in all four. Beside an English word these letters may be deep, superior and so on."""
+
+_REMEMBERED = 8192
+"""More than the names of the largest case and the largest protocol together."""
 
 _TARGET = re.compile(
     r"(?P<kind>[pcgi]tv)(?:[\s_-]*(?P<part>[pn]))?"
@@ -79,11 +83,11 @@ class Proposal:
     site: Site | None = None
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=_REMEMBERED)
 def propose(structure_name: str) -> Proposal:
     """Only a whole name counts, so `Cord_PRV` and `Parotid_L-PTV` are never the organ."""
     words = _words(structure_name)
-    if _HELPER_MARKS.search(structure_name.strip()) or _HELPER_WORDS.intersection(words[1:]):
+    if _HELPER_MARKS.search(structure_name.strip()):
         return Proposal(is_helper=True)
     if target := _target(structure_name):
         return target
@@ -91,8 +95,8 @@ def propose(structure_name: str) -> Proposal:
     if len(readings := set(_organs(words))) == 1:
         organ, side = readings.pop()
         return Proposal(organ.role, organ.name + side, site=organ.site)
-    # The first word is asked last, because `Opt Nerve L` is an organ.
-    return Proposal(is_helper=bool(_HELPER_WORDS.intersection(words[:1])))
+    # These words are asked last, because `L Opt Nerve` and `Glnd_SubMand_L` are organs.
+    return Proposal(is_helper=not _HELPER_WORDS.isdisjoint(words))
 
 
 def is_same_structure(first: str, second: str) -> bool:
@@ -100,6 +104,38 @@ def is_same_structure(first: str, second: str) -> bool:
     return _meaning(first) == _meaning(second)
 
 
+def is_alias(region: Region, name: str) -> bool:
+    # A slip in a list of aliases must not turn left into right.
+    is_listed = any(is_same_structure(name, alias) for alias in region.aliases)
+    return is_listed and {side(name), side(region.name)} != {"L", "R"}
+
+
+def unnumbered(name: str) -> str:
+    """Without the number that tells equal names apart at import, as in `Cord (2)`."""
+    return re.sub(r" \(\d+\)$", "", name)
+
+
+def is_anatomical(name: str) -> bool:
+    """Whether it is a standard name, or has only words of anatomy and radiotherapy, and sides."""
+    words = _words(name)
+    rest = without_sides(name) or words
+    is_known = all(word in ANATOMY_WORDS or word in _vocabulary() for word in rest)
+    # Beside a target, Li or Sin is rather a person than a side.
+    is_plain = rest == words or not is_target_like(name)
+    return bool(propose(name).name or (words and is_known and is_plain))
+
+
+def spellings() -> Iterator[tuple[str, Organ]]:
+    """Every known word for an organ, as `without_sides` would give it in one piece."""
+    return ((word, organ) for word, (organ, _) in _vocabulary().items())
+
+
+def without_sides(name: str) -> list[str]:
+    """The name's other words."""
+    return [word for word in _words(name) if word not in _SIDES]
+
+
+@lru_cache(maxsize=_REMEMBERED)
 def normal_form(name: str) -> str:
     """The name without case, accents and separators; `PTV_7000` and `ptv 70,0 Gy` are `ptv70`."""
     if (level_gy := dose_level_gy(name)) is not None:
@@ -117,6 +153,7 @@ def is_target_like(name: str) -> bool:
     return normal_form(name).startswith(("ptv", "ctv", "gtv", "itv", "target"))
 
 
+@lru_cache(maxsize=_REMEMBERED)
 def side(name: str) -> str | None:
     """The side, "L" or "R", that a known organ's name or a word of any other name gives."""
     sides = {_SIDES[word] for word in _words(propose(name).name or name) if word in _SIDES}
@@ -132,6 +169,7 @@ def _words(name: str) -> list[str]:
     return re.findall(r"\d+(?:\.\d+)?|[^\W\d_]+|[+~!?*]", spaced.casefold().replace(",", "."))
 
 
+@lru_cache(maxsize=_REMEMBERED)
 def _meaning(name: str) -> object:
     proposal = propose(name)
     if proposal.name:
@@ -169,7 +207,8 @@ def _organs(words: list[str]) -> Iterator[tuple[Organ, str]]:
     for stem, word, is_apart in _side_splits(words):
         organ, letters = _vocabulary().get(stem, (None, {}))
         on = _SIDES.get(word) or (letters.get(word) if is_apart else None)
-        if organ and on and organ.name.endswith("_"):
+        # Joined to a side, two letters make other words by chance: Ron, lion.
+        if organ and on and organ.name.endswith("_") and (is_apart or len(stem) > 2):
             yield organ, on
 
 

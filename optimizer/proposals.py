@@ -9,6 +9,8 @@ from optimizer.matching import Assignments, apply_protocol, closest_protocol, ma
 from optimizer.model.case import Case
 from optimizer.model.protocol import Intent, Protocol, Region, Role
 from optimizer.names import dose_level_gy, is_same_structure, normal_form, propose
+from optimizer.near_names import near_matches
+from optimizer.wording import listing
 
 _ORGAN_ROLES = (Role.SERIAL, Role.PARALLEL)
 _TARGET_KINDS = ("ptv", "target", "itv", "ctv", "gtv")
@@ -44,6 +46,13 @@ def propose_roles(
 ) -> Proposals:
     """`known` says what some names were confirmed to be in other cases; it gives no dose."""
     present = [s.name for s in case.structures if s.voxels.size]
+    # A helper that once stood in for an organ gives way where the organ itself is drawn.
+    drawn = {propose(name).name for name in present} - {None}
+    known = {
+        name: before
+        for name, before in known.items()
+        if not (propose(name).is_helper and propose(before.name).name in drawn)
+    }
     organs: dict[str, Region] = {}
     for name in present:
         before = known.get(name, Reading())
@@ -65,7 +74,7 @@ def propose_roles(
             found[name] = Reading(seems.name, seems.role)
     if not any(reading.role is Role.TARGET for reading in found.values()):
         found |= _likeliest_target(case, [name for name in present if name not in found])
-    readings = {s.name: found.get(s.name) or _unused(s.name) for s in case.structures}
+    readings = {s.name: found.get(s.name) or _unused(s.name, protocol) for s in case.structures}
     return Proposals(protocol, readings, intent)
 
 
@@ -127,7 +136,10 @@ def _likeliest_target(case: Case, names: list[str]) -> dict[str, Reading]:
     return {}
 
 
-def _unused(name: str) -> Reading:
+def _unused(name: str, protocol: Protocol) -> Reading:
     seems = propose(name)
     basis = "Seems to be a helper structure" if seems.is_helper else ""
+    regions = (region.name for region in protocol.regions if region.role in _ORGAN_ROLES)
+    if not seems.name and (near := near_matches(name, regions)):
+        basis = f"May be {listing(near, joint='or')}"
     return Reading("" if seems.role is Role.BODY else seems.name or "", basis=basis)

@@ -12,6 +12,7 @@ from optimizer.matching import apply_protocol
 from optimizer.model.case import BODY, Case
 from optimizer.model.protocol import Role
 from optimizer.names import is_same_structure, is_target_like, propose, side
+from optimizer.near_names import near_matches
 from optimizer.proposals import Proposals, Reading, is_exact_match, propose_roles
 from planning.models import Patient, Protocol, Structure, Team
 from planning.models.patient import KnownName, assignments_of
@@ -29,10 +30,14 @@ def propose_for(team: Team, case: Case, is_openkbp: bool) -> tuple[Protocol, Pro
     known = _known(team, names)
     if is_openkbp:
         # The format has a name for all that is planned, so a further mask is only reported.
-        names = [n for n in names if n in known or propose(n).name or is_target_like(n)]
+        names = [n for n in names if n in known or _seems_planned(n)]
     is_exact = any(is_exact_match(names, protocol) for protocol in shipped_protocols())
     proposals = propose_roles(case, [row.value for row in rows.values()], {} if is_exact else known)
     return rows[proposals.protocol.name], proposals, not (is_exact and proposals.intent)
+
+
+def _seems_planned(name: str) -> bool:
+    return bool(propose(name).name or is_target_like(name) or near_matches(name))
 
 
 def structure_rows(patient: Patient, case: Case, proposals: Proposals) -> list[Structure]:

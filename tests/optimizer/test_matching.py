@@ -11,6 +11,7 @@ from optimizer.formats.protocols import load_protocol, shipped_protocols
 from optimizer.matching import NoTargetError, apply_protocol, choose_protocol
 from optimizer.model.protocol import Goal, Objective, Protocol, Region, Role
 from optimizer.names import propose
+from optimizer.proposals import Reading, propose_roles
 from tests.support.values import named_case, row_case
 
 OPENKBP, PAPER = load_protocol("openkbp"), load_protocol("nasopharynx")
@@ -259,3 +260,28 @@ def test_a_bad_assignment_is_refused(assignments, message):
     case = row_case({"PTV70": [0], "A": [1], "B": [2], "Empty": []})
     with pytest.raises(InputError, match=message):
         apply_protocol(case, OPENKBP, assignments=assignments)
+
+
+@pytest.mark.parametrize("is_reviewed", [False, True])
+def test_every_drawn_structure_that_the_plan_ignores_is_named(is_reviewed):
+    ignored = ["Brainstme", "Cord_PRV", "GTV", "Liver", "External", *(f"X{n}y" for n in range(60))]
+    assignments = dict.fromkeys(ignored if is_reviewed else [])
+    intent = apply_protocol(named_case("PTV70", *ignored), PAPER, assignments=assignments)
+    text = " ".join(intent.warnings)
+    assert [name for name in ignored if name not in text] == []
+    assert "Brainstme is ignored by the plan, but may be Brainstem;" in text
+    assert set(intent.structure_names) == {"PTV70", "Body"}
+
+
+@pytest.mark.parametrize("drawn", ["BRSTEM", "Brainstem (2)"])
+@pytest.mark.parametrize("leftover", [[], [1]], ids=["empty", "a speck"])
+def test_a_drawn_organ_keeps_its_role_beside_a_templates_leftover(drawn, leftover):
+    case = row_case({"PTV70": [0], "Brainstem": leftover, "_Brainstem": [2], drawn: range(3, 40)})
+    assert apply_protocol(case, PAPER).structure_names["Brainstem"] == drawn
+
+
+def test_a_remembered_helper_gives_way_to_the_drawn_organ():
+    known = {"Cord_PRV": Reading("SpinalCord", Role.SERIAL)}
+    for names, cord in (["Cord_PRV"], "Cord_PRV"), (["Cord_PRV", "Cord"], "Cord"):
+        intent = propose_roles(named_case("PTV70", *names), [PAPER], known).intent
+        assert intent.structure_names["SpinalCord"] == cord

@@ -87,8 +87,8 @@ def test_empty_nameless_and_doubled_structures_are_listed(read):
     rows = ("A", "OAR", np.empty((0, 0))), ("A", "OAR", voxel), ("", "IGNORED", voxel)
     case = read(patient() | {"cst": cst_of(*rows)})
     sizes = {structure.name: structure.voxels.size for structure in case.structures}
-    assert sizes == {"A": 0, "A (2)": 1, "Structure 3": 1}
-    assert case.warnings[0].startswith("A is empty")
+    assert sizes == {"A (2)": 0, "A": 1, "Structure 3": 1}
+    assert case.warnings[1].startswith("A (2) is empty")
 
 
 def test_the_largest_structure_is_the_body_if_it_is_named_so(read):

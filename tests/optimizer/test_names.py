@@ -4,8 +4,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from optimizer.formats.dicom.people import without_people
 from optimizer.model.protocol import Role
 from optimizer.names import Proposal, is_same_structure, propose
+from optimizer.near_names import near_matches
 from optimizer.organs import ORGANS
 
 SPELLINGS = {
@@ -19,13 +21,15 @@ SPELLINGS = {
     "OpticNrv_R": "Opt Nerve R|Rt Optic Nerve|Nerf optique D|N. opticus re",
     "Femur_Head_L": "FemoralHead_L|Lt Fem Head|Tête fémorale G|Hüftkopf links",
     "SpinalCord": "Cord|Spinal-Cord|Rückenmark|moelle épinière|Medula",
-    "Brainstem": "BrainStem|brain stem|Tronc cérébral",
+    "Brainstem": "BrainStem|BRSTEM|Brn_Stm|brain stem|Tronc cérébral",
     "Cavity_Oral": "Oral Cavity|ORALCAVITY",
     "Bone_Mandible": "Mandible|mandíbula",
     "Larynx": "LARYNX|Laringe",
     "Esophagus": "Oesophagus|Ösophagus",
     "OpticChiasm": "Chiasm|Optic Chiasm",
-    "OpticNrv_L": "Lt Optic Nerve",
+    "OpticNrv_L": "Lt Optic Nerve|L Opt Nerve|ON_L",
+    "Glnd_Submand_L": "Glnd_SubMand_L|Lt SubMandibular|SMG_L",
+    "Kidney_R": "RT KID|RKIDNEY",
     "Eye_R": "Rt Eye",
     "Lens_L": "Lt Lens|cristalino esq",
     "Lens_R": "LENS_R",
@@ -38,6 +42,7 @@ SPELLINGS = {
 UNSURE = (
     "Parotid|Parotide|Parotid_D|Parotid_S|Parotid E|Parotide E|Lung_S|Lunge|Lunger|Linser|Cochlear|"
     "Poumon I|Pulmon S|Parotid L R|Lt Parotid R|Parotid_L~|Parotid L sup|Cord_L|Cord?|Medulla|"
+    "Ron|SC|"
     "SpinalCord_05|Rectum wall|Cord старый|GTV_50|PTV_05|PTV5.94|PTV 7000 Gy|Prostate|Skin||_"
 )
 HELPERS = (
@@ -123,3 +128,38 @@ def test_no_spelling_changes_sides_and_no_helper_is_the_organ(entry, side, patte
     name = case(pattern.format(entry[1], side))
     assert not (propose(name).name or "").endswith("_L" if SIDES[side] == "R" else "_R")
     assert propose(helper.format(name)).role is None
+
+
+@pytest.mark.parametrize(
+    ("name", "near"),
+    [
+        ("Brainstme", ["Brainstem"]),
+        ("Brainstem MR", ["Brainstem"]),
+        ("BS", ["Brainstem"]),
+        ("Lt Partoid", ["Parotid_L"]),
+        ("Parotid", ["Parotid_L", "Parotid_R"]),
+        ("Hipocampus Lt", ["Hippocampus_L"]),
+        ("Hipocampus Rt", []),
+        ("Brainstem_PRV", []),
+        ("Scar", []),
+    ],
+)
+def test_a_near_match_keeps_its_side_and_is_no_helper(name, near):
+    assert near_matches(name, ["Hippocampus_L"]) == near
+
+
+@pytest.mark.parametrize(
+    ("name", "words", "kept"),
+    [
+        ("Breast", ["breast"], "Breast"),
+        ("Breast_LT_Smith", ["breast", "lt", "smith"], "Breast_LT"),
+        ("Prostate bed 2", ["prostate", "bed"], "Prostate bed 2"),
+        ("Sternum 2", ["stern"], "Sternum 2"),
+        ("Sternum Stern", ["stern"], "Sternum"),
+        ("Parotid Smith", ["parotid", "smith"], "Parotid"),
+        ("PTV Li", ["li"], "PTV"),
+        ("PTV breast0042", ["breast0042"], "PTV"),
+    ],
+)
+def test_anatomy_identifies_nobody(name, words, kept):
+    assert without_people(name, words) == kept

@@ -3,9 +3,11 @@
 import pytest
 
 from optimizer.errors import InputError
+from optimizer.formats.structure_names import MAX_STRUCTURES
 from optimizer.model.settings import Settings
 from planning import imports, jobs, runs
 from planning.models import Protocol, Run, Team, Upload
+from tests.support import dicom
 from tests.web.datasets import as_upload, dicom_files, zipped
 from tests.web.rows import import_now
 
@@ -154,3 +156,31 @@ def test_the_clinics_beams_become_a_manual_plan(imported, user_client):
     assert user_client.post(f"/api{path}").status_code == 202
     beams = Settings(("equispaced", "manual"), 3, (0, 120, 240), isocentre_mm=(-5, -10, 0))
     assert [run.settings for run in Run.objects.all()] == [beams, beams]
+
+
+def _with_rois(user, *more):
+    files = dicom.Patient().files([*dicom.usual_rois(), *more])
+    return import_now(zipped(files), user).patient
+
+
+def test_the_most_structures_are_confirmed_and_each_ignored_one_is_named(
+    shipped, admin_user, user_client
+):
+    square = [[(0, 0, 2.5), (8, 0, 2.5), (8, 8, 2.5), (0, 8, 2.5)]]
+    names = ["Brainstme", *(f"X{n}y" for n in range(MAX_STRUCTURES - 4))]
+    patient = _with_rois(admin_user, *(dicom.roi(name, square) for name in names))
+    path = f"/patients/{patient.pk}/structures/"
+    page = user_client.get(path)
+    assert "May be Brainstem" in page.text
+    form = {field.name: field.value() or "" for field in page.context["form"]}
+    assert user_client.post(f"{path}confirm/", form).status_code == 302
+    for address in patient.get_absolute_url(), f"/api/patients/{patient.pk}":
+        text = user_client.get(address).text
+        assert "Brainstme is ignored by the plan, but may be Brainstem" in text
+        assert f"{', '.join(names[1:-1])} and {names[-1]}." in text
+
+
+def test_an_empty_namesake_leaves_the_drawn_organ_its_name(shipped, admin_user):
+    files = dicom.Patient().files([dicom.roi("Cord", []), *dicom.usual_rois()])
+    patient = import_now(zipped(files), admin_user).patient
+    assert _rows(patient)["Cord"] == ("serial", "SpinalCord", None)

@@ -4,12 +4,13 @@ import re
 import unicodedata
 from collections.abc import Iterable
 from functools import cache, lru_cache
+from itertools import pairwise
 
 from pydicom.datadict import dictionary_has_tag, dictionary_VR
 from pydicom.dataset import Dataset
 
 from optimizer.formats.dicom.files import items
-from optimizer.names import propose
+from optimizer.names import is_anatomical, propose
 
 _SEQUENCES_WITH_NAMES = ("RTROIObservationsSequence", "OverrideSequence", "ApprovalSequence")
 _LEAST_ID_LENGTH = 5
@@ -35,8 +36,8 @@ def identifying_words(tags: Dataset) -> frozenset[str]:
 
 
 def without_people(name: str, words: Iterable[str]) -> str:
-    """A standard name stays as it is, for a patient called Cord and a phantom called Lung."""
-    if propose(name).name:
+    """Anatomy identifies nobody: it stays for a patient called Cord, Stern or `Breast^01`."""
+    if is_anatomical(name):
         return name
     letters = list(unicodedata.normalize("NFC", name))
     plain = _plain("".join(letters))
@@ -45,7 +46,7 @@ def without_people(name: str, words: Iterable[str]) -> str:
         for match in re.finditer(re.escape(word), plain):
             is_word = all(_is_border(letters, at) for at in match.span())
             is_telling = len(word) >= _LEAST_INNER_LENGTH or not word.isascii()
-            if (is_word or is_telling) and not propose(word).name:
+            if (is_word or is_telling) and not _is_anatomy(word, letters, *match.span()):
                 found.update(range(*match.span()))
     if not found:
         return name
@@ -54,6 +55,13 @@ def without_people(name: str, words: Iterable[str]) -> str:
     rest = re.sub(r"[\s_.,^'-]*\0[\0\s_.,^'-]*", " ", rest).strip()
     # Without Dr Ring's name, `Cord_Ring` must not become the cord.
     return f"z_{rest}" if propose(name).is_helper and not propose(rest).is_helper else rest
+
+
+def _is_anatomy(word: str, letters: list[str], start: int, stop: int) -> bool:
+    """Whether the word is anatomy itself, or was found within such a word of the name."""
+    borders = [at for at in range(len(letters) + 1) if _is_border(letters, at)]
+    around = ("".join(letters[a:b]) for a, b in pairwise(borders) if a <= start and stop <= b)
+    return any(map(is_anatomical, (word, *around)))
 
 
 @lru_cache(maxsize=4096)

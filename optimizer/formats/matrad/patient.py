@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from optimizer.anatomy import assemble_case
+from optimizer.anatomy import assemble_case, with_metal
 from optimizer.errors import InputError
 from optimizer.formats.machines import default_machine
 from optimizer.formats.matrad.geometry import Layout, field, is_numeric, numbers
@@ -19,9 +19,9 @@ from optimizer.formats.sources import Member, file_member
 from optimizer.formats.structure_names import (
     MAX_NAME_LENGTH,
     MAX_STRUCTURES,
+    distinct_names,
     name_for_other_body,
     named_outline,
-    unused_name,
 )
 from optimizer.model.case import BODY, Grid, Position, Structure
 from optimizer.model.dataset import Dataset
@@ -48,7 +48,7 @@ def read_dataset(source: Member | Path, name: str) -> Dataset:
         cube = _hu_from_density(member)
         warnings.append("The file has densities but no HU, so the CT's values are made from them.")
     layout = Layout.of(ct, cube.shape, label)
-    hu = layout.hu(cube)
+    hu, metal = layout.hu(cube), layout.metal(cube)
     del cube
     if layout.grid != layout.cube:
         sizes = " × ".join(f"{size_mm:.3g}" for size_mm in layout.grid.spacing_mm)
@@ -59,7 +59,7 @@ def read_dataset(source: Member | Path, name: str) -> Dataset:
     case = assemble_case(
         name, layout.grid, hu, structures, warnings, outline=outline, position=position
     )
-    return Dataset(case)
+    return Dataset(case if metal is None else with_metal(case, metal))
 
 
 def _take_outline(structures: list[Structure], grid: Grid, warnings: list[str]) -> Structure | None:
@@ -161,11 +161,14 @@ def _structures(
         raise InputError(f"{label} is past the limit of {MAX_STRUCTURES} structures.")
     structures: dict[str, Structure] = {}
     targets = []
-    for number, row in enumerate(cst, 1):
-        name = given = _text(row[_NAME])[:MAX_NAME_LENGTH].strip() or f"Structure {number}"
-        if given in structures:
-            name = unused_name(given, list(structures))
-            warnings.append(f"Two structures are named {given}; the later one is now {name}.")
+    wanted = [
+        _text(row[_NAME])[:MAX_NAME_LENGTH].strip() or f"Structure {number}"
+        for number, row in enumerate(cst, 1)
+    ]
+    names = distinct_names(wanted, [(not np.size(_first(row[_INDICES])),) for row in cst])
+    for row, given, name in zip(cst, wanted, names, strict=True):
+        if name != given:
+            warnings.append(f"Two structures are named {given}; one is now {name}.")
         structures[name] = layout.structure(name, _indices(row[_INDICES], name, layout, label))
         if not structures[name].voxels.size:
             warnings.append(f"{name} is empty: the file lists no voxels for it.")
