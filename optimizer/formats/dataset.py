@@ -12,7 +12,10 @@ from optimizer.formats.phantom import PHANTOM, make_phantom
 from optimizer.formats.sources import Member, open_source, source_label
 from optimizer.model.case import Case
 from optimizer.model.dataset import Dataset
+from optimizer.model.dose_level import level_doubts
 from optimizer.wording import listing
+
+_MOST_FAULTS = 3
 
 
 @dataclass(frozen=True)
@@ -82,14 +85,28 @@ class _Contents:
         dataset = found.read(choice.name)
         others = {at for each in self.choices.values() for at in (each.place, *each.place.parents)}
         others -= {found.place, *found.place.parents}
-        stray = (m.label for m in self.rest if others.isdisjoint(m.path.parents))
-        if not (skipped := tuple(stray)):
-            return dataset
-        warnings = (
-            *dataset.case.warnings,
-            f"Skipped, as no part of the patient: {listing(skipped)}.",
+        stray = [member for member in self.rest if others.isdisjoint(member.path.parents)]
+        warnings = [*dataset.case.warnings]
+        for reference in dataset.reference_doses:
+            warnings += level_doubts(reference.dose, reference.name)
+        if stray:
+            warnings.append(_skipping(stray))
+        return replace(
+            dataset,
+            case=replace(dataset.case, warnings=tuple(warnings)),
+            skipped=(*dataset.skipped, *(member.label for member in stray)),
         )
-        return replace(dataset, case=replace(dataset.case, warnings=warnings), skipped=skipped)
+
+
+def _skipping(stray: Sequence[Member]) -> str:
+    """Those that could not be read come first, since they may have been meant for the patient."""
+    faults = [member.fault for member in stray if member.fault]
+    sentences = [f"Skipped: {fault}" for fault in faults[:_MOST_FAULTS]]
+    if unread := [member.label for member in stray if member.fault][_MOST_FAULTS:]:
+        sentences.append(f"Skipped, as unreadable too: {listing(unread)}.")
+    if others := [member.label for member in stray if not member.fault]:
+        sentences.append(f"Skipped, as no part of the patient: {listing(others)}.")
+    return " ".join(sentences)
 
 
 @contextmanager
@@ -105,7 +122,10 @@ def _opened(source: str | Path, name_files: bool) -> Iterator[_Contents]:
         if not found:
             raise _no_patient(label, is_one_file=[m.label for m in members] == [label])
         if found[0].fault and all(dataset.fault for dataset in found):
-            raise found[0].fault
+            # What the loose files lack may be in a zip that could not be opened.
+            unopened = (f" {member.fault}" for member in members if member.fault)
+            causes = (cause for cause in unopened if cause.strip() != str(found[0].fault))
+            raise InputError(f"{found[0].fault}{next(causes, '')}")
         numbered = [f"Patient {number}" for number in range(1, len(found) + 1)]
         names = _names(found, label if path.is_dir() else path.stem) if name_files else numbered
         yield _Contents(label, _choices(found, names), rest)

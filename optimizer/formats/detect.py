@@ -53,13 +53,15 @@ def detect(members: Sequence[Member], source_name: str) -> tuple[list[Found], li
     if all(_is_in_zip(dataset) for dataset in found):
         found += [_refused((member,), member.fault) for member in members if member.fault]
     taken = {member.path for dataset in found for member in dataset.members}
-    kinds = {header.member.path: header.kind for header in headers}
-    rest = [
-        replace(m, alias=f"{m.label} ({kinds[m.path]})") if m.path in kinds else m
-        for m in members
-        if m.path not in taken
-    ]
+    known = {header.member.path: header for header in headers}
+    rest = [_labelled(m, known.get(m.path)) for m in members if m.path not in taken]
     return sorted(found, key=lambda dataset: dataset.place), rest
+
+
+def _labelled(member: Member, header: Header | None) -> Member:
+    if not header:
+        return member
+    return replace(member, alias=f"{member.label} ({header.kind})", fault=header.fault)
 
 
 def _openkbp(members: Sequence[Member]) -> Iterator[Found]:

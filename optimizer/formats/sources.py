@@ -39,7 +39,7 @@ class Member:
     alias: str | None = None
     """What messages call it where its path must not be shown."""
     fault: InputError | None = None
-    """Why it cannot be opened, if it is a zip."""
+    """Why it cannot be read, where that is known."""
 
     @property
     def label(self) -> str:
@@ -138,8 +138,15 @@ class _Listing:
             self._add_one(replace(member, alias=alias), depth)
 
     def _add_one(self, member: Member, depth: int) -> None:
-        if depth >= _MAX_DEPTH or not _is_zip(member):
+        if not _is_zip(member):
             self.members.append(member)
+            return
+        if depth >= _MAX_DEPTH:
+            fault = InputError(
+                f"{member.label} is a zip nested too deep, past the limit of {_MAX_DEPTH} zips "
+                "within each other; unpack the outer ones."
+            )
+            self.members.append(replace(member, fault=fault))
             return
         self._zips += 1
         if self._zips > MAX_ZIPS:

@@ -5,12 +5,14 @@ back and top, so that any mirrored or turned reading shows.
 """
 
 import io
+from copy import deepcopy
 from itertools import count
 
 import numpy as np
 from pydicom.dataset import Dataset, FileMetaDataset
 from pydicom.uid import (
     CTImageStorage,
+    EnhancedCTImageStorage,
     ExplicitVRLittleEndian,
     RTDoseStorage,
     RTPlanStorage,
@@ -135,6 +137,19 @@ class Patient:
             slices.append(tags)
         return slices
 
+    def tilted_ct(self, cosines, slices_mm, size=80, pixel_mm=2.5, hu=phantom_hu):
+        """With each slice's centre on the z axis, as a table moves through a tilted gantry."""
+        along_row, along_column = np.reshape(cosines, (2, 3))
+        down_mm, across_mm = (np.indices((size, size)) - (size - 1) / 2) * pixel_mm
+        offsets_mm = across_mm[..., None] * along_row + down_mm[..., None] * along_column
+        slices = self.ct(slices_mm, (2, 2), (pixel_mm, pixel_mm))
+        for tags, z_mm in zip(slices, slices_mm, strict=True):
+            points_mm = offsets_mm + np.array([0, 0, z_mm])
+            tags.ImagePositionPatient = points_mm[0, 0].round(4).tolist()
+            tags.ImageOrientationPatient = np.round(cosines, 6).ravel().tolist()
+            _set_pixels(tags, (hu(*np.moveaxis(points_mm, -1, 0)) + 1024).astype("<u2"))
+        return slices
+
     def structure_set(self, rois=None, ct=(), **values):
         tags = self._file(RTStructureSetStorage, "RTSTRUCT")
         del tags.FrameOfReferenceUID
@@ -230,6 +245,30 @@ class Patient:
         tags.ImagePositionPatient = [round(float(mm), 4) for mm in (x_mm[0, 0], y_mm[0, 0], z_mm)]
         tags.update({"ImageOrientationPatient": list(cosines), "PixelSpacing": list(spacing_mm)})
         return x_mm, y_mm
+
+
+_FUNCTIONAL_GROUPS = {
+    "PlanePositionSequence": ("ImagePositionPatient",),
+    "PlaneOrientationSequence": ("ImageOrientationPatient",),
+    "PixelMeasuresSequence": ("PixelSpacing", "SliceThickness"),
+    "PixelValueTransformationSequence": ("RescaleSlope", "RescaleIntercept"),
+}
+
+
+def multi_frame(ct, sop_class=EnhancedCTImageStorage):
+    """The slices as one file. A group that is alike in all of them is shared."""
+    tags, shared, frames = deepcopy(ct[0]), item(), [item() for _ in ct]
+    for sequence, keywords in _FUNCTIONAL_GROUPS.items():
+        groups = [item(**{key: image.get(key) for key in keywords}) for image in ct]
+        is_shared = all(group == groups[0] for group in groups)
+        for parent, group in zip([shared] if is_shared else frames, groups, strict=False):
+            setattr(parent, sequence, [group])
+        for keyword in keywords:
+            delattr(tags, keyword)
+    tags.update({"SOPClassUID": sop_class, "NumberOfFrames": len(ct)})
+    tags.SharedFunctionalGroupsSequence, tags.PerFrameFunctionalGroupsSequence = [shared], frames
+    tags.PixelData = b"".join(image.PixelData for image in ct)
+    return tags
 
 
 def as_files(ct=(), **others):

@@ -1,9 +1,12 @@
 """A CT series, averaged onto a coarser grid slice by slice, so that it is never held whole."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import lru_cache
+from hashlib import sha256
 from itertools import groupby
+from math import atan, degrees, hypot
 from typing import Any
 
 import numpy as np
@@ -13,11 +16,13 @@ from scipy import ndimage, sparse
 
 from optimizer.errors import InputError
 from optimizer.formats.dicom import files
+from optimizer.formats.dicom.frames import frame_tags
 from optimizer.formats.dicom.headers import Header
 from optimizer.formats.dicom.pixels import Decoder
-from optimizer.formats.dicom.planes import Floats, Plane
-from optimizer.formats.dicom.series import MOST_STRAY_DOUBLES, Series, plane_of
+from optimizer.formats.dicom.planes import MOST_TILT_DEG, Floats, Plane
+from optimizer.formats.dicom.series import MOST_STRAY_DOUBLES, Series, grouped, plane_of
 from optimizer.model.case import Grid, Point, Position
+from optimizer.model.density import metal_channels
 from optimizer.wording import listing
 
 MAX_SLICES = 3000
@@ -27,6 +32,8 @@ MAX_EXTENT_MM = 3000.0
 
 _AIR_HU = -1000
 _MOST_HU = 30_000
+_NOT_HU = ("Z_EFF", "ED", "EDW", "MGML", "PCT")
+"""The rescale types of a spectral CT's maps."""
 
 
 def check_series(series: Series) -> None:
@@ -43,7 +50,12 @@ def check_series(series: Series) -> None:
     if (voxels := sum(plane.rows * plane.columns for plane in planes)) > MAX_CT_VOXELS:
         raise InputError(f"The CT has {voxels:,} voxels, past the limit of {MAX_CT_VOXELS:,}.")
     for plane in {plane.cosines: plane for plane in planes}.values():
-        plane.check_aligned("The CT")
+        plane.check_axial("The CT")
+    if degrees(np.ptp([plane.slope for plane in planes], axis=0).max()) > 2 * MOST_TILT_DEG:
+        raise InputError(
+            "The CT's gantry tilt changes from slice to slice; resample it to axial planes and "
+            "export it again."
+        )
     if len(series.places) < 2:
         raise InputError("The CT has a single slice; export the whole series.")
     if (size_mm := np.ptp(extent_mm(series), axis=0).max()) > MAX_EXTENT_MM:
@@ -57,8 +69,9 @@ def extent_mm(series: Series) -> Floats:
     ends_mm = np.array(
         [[_borders_mm(mm)[[0, -1]] for mm in plane_of(h).axes_mm()] for h in series.slices]
     )
-    in_plane_mm = [ends_mm[:, :, 0].min(axis=0), ends_mm[:, :, 1].max(axis=0)]
-    return np.column_stack([in_plane_mm, _borders_mm(series.z_mm)[[0, -1]]])
+    in_plane_mm = np.array([ends_mm[:, :, 0].min(axis=0), ends_mm[:, :, 1].max(axis=0)])
+    rise_mm = np.sort(in_plane_mm * plane_of(series.first).slope, axis=0).sum(axis=1)
+    return np.column_stack([in_plane_mm, _borders_mm(series.z_mm)[[0, -1]] + rise_mm])
 
 
 def spacing_mm(series: Series) -> Point:
@@ -80,40 +93,77 @@ def read_position(series: Series) -> tuple[Position, list[str]]:
 
 
 def read_hu(
-    series: Series, grid: Grid, preferred_uids: frozenset[str]
+    series: Series,
+    grid: Grid,
+    preferred_uids: frozenset[str],
+    metal: NDArray[np.float32] | None = None,
 ) -> tuple[NDArray[np.int16], list[str]]:
-    """The mean of the CT over each voxel, and warnings. A slice reaches halfway to the next."""
-    z_shares = _shares(grid.borders_mm[2], _borders_mm(series.z_mm))
+    """The mean of the CT over each voxel, and warnings. A slice reaches halfway to the next.
+
+    `metal`, zeros of shape (2, *grid.shape), is filled with the means of `metal_channels`.
+    """
+    borders_mm = _borders_mm(series.z_mm)
+    (x_slope, y_slope), (x_mm, y_mm, _) = plane_of(series.first).slope, grid.axes_mm
+    rise_mm = x_slope * x_mm + y_slope * y_mm[:, None]
     above_air = np.zeros(grid.shape, dtype=np.float32)
-    with Decoder() as decoder:
-        slices = _distinct_slices(series, preferred_uids, decoder)
-        for (plane, hu), shares in zip(slices, z_shares.T, strict=True):
-            if (layers := np.flatnonzero(shares)).size:
-                x_shares, y_shares = _in_plane_shares(_without_z(plane), grid)
-                averaged = (x_shares @ (y_shares @ plane.in_patient_order(hu - _AIR_HU)).T).T
-                above_air[layers] += shares[layers, None, None] * averaged
-    return np.rint(above_air + _AIR_HU).astype(np.int16), list(_irregularities(series))
+    notes: dict[str, None] = {}
+    for place, plane, hu in _distinct_slices(series, preferred_uids, notes):
+        low_mm, high_mm = (mm + rise_mm for mm in borders_mm[place : place + 2])
+        if high_mm.max() > grid.borders_mm[2][0] and low_mm.min() < grid.borders_mm[2][-1]:
+            x_shares, y_shares = _in_plane_shares(_without_z(plane), grid)
+            images = [(above_air, hu - _AIR_HU)]
+            if metal is not None:
+                images += zip(metal, metal_channels(hu), strict=False)
+            for volume, image in images:
+                averaged = (x_shares @ (y_shares @ plane.in_patient_order(image)).T).T
+                _add_slab(volume, averaged, low_mm, high_mm, grid)
+    return np.rint(above_air + _AIR_HU).astype(np.int16), [*_irregularities(series), *notes]
+
+
+def _add_slab(
+    volume: NDArray[np.float32], values: Floats, low_mm: Floats, high_mm: Floats, grid: Grid
+) -> None:
+    """Each [y, x] goes into the layers between its own two z, which a tilt makes differ."""
+    low, high = (
+        ((mm - grid.borders_mm[2][0]) / grid.spacing_mm[2]).clip(0, len(volume))
+        for mm in (low_mm, high_mm)
+    )
+    rows, columns = np.indices(values.shape, sparse=True)
+    layers = low.astype(np.intp)
+    while (layers < high).any():
+        shares = (np.minimum(high, layers + 1) - np.maximum(low, layers)).clip(0)
+        volume[np.minimum(layers, len(volume) - 1), rows, columns] += shares * values
+        layers += 1
 
 
 def _distinct_slices(
-    series: Series, preferred_uids: frozenset[str], decoder: Decoder
-) -> Iterator[tuple[Plane, NDArray[np.float32]]]:
-    """One for each z."""
-    unlike_count = 0
-    for place in series.places:
-        first, *doubles = sorted(place, key=lambda header: header.uid not in preferred_uids)
-        hu = _slice_hu(first, decoder)
-        unlike_count += any(not np.array_equal(hu, _slice_hu(h, decoder)) for h in doubles)
-        if unlike_count > MOST_STRAY_DOUBLES:
-            raise InputError(
-                "The CT holds several scans of the same places that nothing tells apart; "
-                "export the planning CT alone."
-            )
-        yield plane_of(first), hu
+    series: Series, preferred_uids: frozenset[str], notes: dict[str, None]
+) -> Iterator[tuple[int, Plane, NDArray[np.float32]]]:
+    """One for each place, with that place's index. They come file by file, so each is read once."""
+    places = {header: n for n, place in enumerate(series.places) for header in place}
+    used = {min(place, key=lambda h: h.uid not in preferred_uids) for place in series.places}
+    contents = defaultdict(set)
+    with Decoder() as decoder:
+        for headers in grouped(places, lambda header: header.member.path):
+            for header, hu in _file_hu(headers, decoder, notes):
+                if len(series.places[place := places[header]]) > 1:
+                    contents[place].add(sha256(hu.tobytes()).digest())
+                if header in used:
+                    yield place, plane_of(header), hu
+    if sum(len(found) > 1 for found in contents.values()) > MOST_STRAY_DOUBLES:
+        raise InputError(
+            "The CT holds several scans of the same places that nothing tells apart; "
+            "export the planning CT alone."
+        )
 
 
 def _irregularities(series: Series) -> Iterator[str]:
     z_mm, steps_mm = series.z_mm, np.diff(series.z_mm)
+    if slope := hypot(*plane_of(series.first).slope):
+        yield (
+            f"The CT is tilted by {degrees(atan(slope)):.1f}°, and is resampled to axial planes. "
+            "Its ends are slanted, and what lies past them counts as air."
+        )
     if doubled := [f"{z:zg}" for z, at in zip(z_mm, series.places, strict=True) if len(at) > 1]:
         yield f"The CT has a slice twice at z = {listing(doubled, most=5)} mm; one is used."
     places = []
@@ -129,20 +179,38 @@ def _irregularities(series: Series) -> Iterator[str]:
         )
 
 
-def _slice_hu(header: Header, decoder: Decoder) -> NDArray[np.float32]:
-    with files.reading(header.member):
-        tags = files.read_whole(header.member)
-        stored = decoder.stored_values(tags, header.member)
-        slope, intercept = (files.number(tags, f"Rescale{key}") for key in ("Slope", "Intercept"))
-        if intercept is None or slope == 0:
-            raise InputError(
-                f"{header.member.label} has no valid rescale slope and intercept, so its "
-                "Hounsfield units are unknown."
+def _file_hu(
+    headers: list[Header], decoder: Decoder, notes: dict[str, None]
+) -> Iterator[tuple[Header, NDArray[np.float32]]]:
+    member = headers[0].member
+    with files.reading(member):
+        tags = files.read_whole(member)
+        frames = list(frame_tags(tags)) if headers[0].frame is not None else [tags]
+        if files.code(tags, "LossyImageCompression") == "01":
+            notes["The CT was compressed with loss, so its Hounsfield units are approximate."] = (
+                None
             )
-        stored = stored.reshape(plane_of(header).rows, plane_of(header).columns)
-        hu = (stored * (slope or 1.0) + intercept).clip(_AIR_HU, _MOST_HU).astype(np.float32)
-        hu[_padding(tags, stored, hu)] = _AIR_HU
-        return np.asarray(hu)
+    for header in headers:
+        with files.reading(member):
+            stored = decoder.stored_values(tags, member, header.frame)
+            stored = stored.reshape(plane_of(header).rows, plane_of(header).columns)
+            hu = _rescaled(stored, frames[header.frame or 0], member.label)
+            if files.number(frames[header.frame or 0], "RescaleSlope") is None:
+                notes["The CT states no rescale slope, so 1 is assumed; check its HU."] = None
+            hu[_padding(tags, stored, hu)] = _AIR_HU
+        yield header, hu
+
+
+def _rescaled(stored: NDArray[Any], tags: Dataset, label: str) -> NDArray[np.float32]:
+    slope, intercept = (files.number(tags, f"Rescale{key}") for key in ("Slope", "Intercept"))
+    if intercept is None or slope == 0:
+        raise InputError(
+            f"{label} has no valid rescale slope and intercept, so its Hounsfield units "
+            "are unknown."
+        )
+    if (unit := files.code(tags, "RescaleType")) in _NOT_HU:
+        raise InputError(f"{label} is a map of {unit}; export the CT in Hounsfield units.")
+    return np.asarray((stored * (slope or 1.0) + intercept).clip(_AIR_HU, _MOST_HU), np.float32)
 
 
 def _padding(tags: Dataset, stored: NDArray[Any], hu: NDArray[np.float32]) -> NDArray[np.bool_]:

@@ -10,17 +10,18 @@ from optimizer.formats.dicom import files
 from optimizer.formats.dicom.files import UnsupportedError, code, items, number, uid
 from optimizer.formats.dicom.pixels import Decoder
 from optimizer.formats.dicom.planes import Floats, Plane
+from optimizer.formats.dicom.word_order import in_true_order
 from optimizer.formats.sources import Member
 from optimizer.model.contours import PLANE_TOLERANCE_MM
 from optimizer.model.dose import DoseGrid
+from optimizer.model.dose_level import level_doubts
 
 MAX_DOSE_VOXELS = 80_000_000
 
 WHOLE_PLAN_TYPES = ("PLAN", "MULTI_PLAN")
-_PART_TYPES = (
-    *("FRACTION", "BEAM", "BRACHY", "FRACTION_SESSION", "BEAM_SESSION", "BRACHY_SESSION"),
-    *("CONTROL_POINT", "RECORD"),
-)
+SESSION_TYPES = ("FRACTION_SESSION", "BEAM_SESSION", "BRACHY_SESSION", "CONTROL_POINT")
+_PART_TYPES = ("FRACTION", "BEAM", "BRACHY", "RECORD", "PLAN_OVERVIEW", *SESSION_TYPES)
+"""FRACTION, BEAM and BRACHY are doses of all sessions: of a fraction group, or of parts of one."""
 
 BeamKey = tuple[float | None, float | None]
 """The numbers of a fraction group and of a beam in it."""
@@ -32,10 +33,17 @@ class StoredDose:
     summation_type: str
     """DICOM's term, such as PLAN, FRACTION or BEAM; empty where the file gives none of them."""
     frame_of_reference_uid: str
-    warnings: tuple[str, ...]
-    """They do not say whether it is a whole plan's: see `is_whole_plan`."""
+    remarks: tuple[str, ...]
+    """The warnings that its tags give."""
     plan_uids: tuple[str, ...]
     beams: tuple[BeamKey, ...]
+    groups: frozenset[float]
+    """The numbers of the fraction groups that it names."""
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """They do not say whether it is a whole plan's: see `is_whole_plan`."""
+        return (*self.remarks, *level_doubts(self.dose, "The dose"))
 
     @property
     def is_whole_plan(self) -> bool:
@@ -43,21 +51,24 @@ class StoredDose:
 
 
 def dose_from(tags: Dataset, member: Member) -> StoredDose:
-    warnings = _check_meaning(tags, member)
+    remarks = _check_meaning(tags, member)
     summation_type = code(tags, "DoseSummationType")
     plans = items(tags, "ReferencedRTPlanSequence")
+    groups = items(tags, "ReferencedRTPlanSequence", "ReferencedFractionGroupSequence")
+    numbers = (number(group, "ReferencedFractionGroupNumber") for group in groups)
     beams = tuple(
         (number(group, "ReferencedFractionGroupNumber"), number(beam, "ReferencedBeamNumber"))
-        for group in items(tags, "ReferencedRTPlanSequence", "ReferencedFractionGroupSequence")
+        for group in groups
         for beam in items(group, "ReferencedBeamSequence")
     )
     return StoredDose(
         _grid(tags, member),
         summation_type if summation_type in (*WHOLE_PLAN_TYPES, *_PART_TYPES) else "",
         uid(tags, "FrameOfReferenceUID"),
-        warnings,
+        remarks,
         tuple(uid(plan, "ReferencedSOPInstanceUID") for plan in plans),
         beams,
+        frozenset(found for found in numbers if found is not None),
     )
 
 
@@ -81,7 +92,8 @@ def _grid(tags: Dataset, member: Member) -> DoseGrid:
     if not plane or scaling_gy is None or scaling_gy < 0:
         raise InputError(f"{member.label} lacks a valid position, orientation, size or scaling.")
     plane.check_aligned(member.label)
-    frame_count = int(number(tags, "NumberOfFrames") or 1)
+    offset_count = files.numbers(tags, "GridFrameOffsetVector").size
+    frame_count = int(number(tags, "NumberOfFrames") or offset_count or 1)
     if (voxels := frame_count * plane.rows * plane.columns) > MAX_DOSE_VOXELS:
         raise UnsupportedError(
             f"{member.label} has {voxels:,} voxels, past the limit of {MAX_DOSE_VOXELS:,}."
@@ -91,8 +103,11 @@ def _grid(tags: Dataset, member: Member) -> DoseGrid:
     z_mm = _frames_mm(tags, plane, frame_count, member)
     with Decoder() as decoder:
         stored = decoder.stored_values(tags, member)[:frame_count]
+    if stored.itemsize == 4:
+        is_big_endian = not tags.original_encoding[1]
+        stored = in_true_order(stored, scaling_gy, member.label, is_big_endian=is_big_endian)
     order = np.argsort(z_mm)
-    dose_gy = np.empty(plane.in_patient_order(stored).shape, dtype=np.float32)
+    dose_gy = np.empty((frame_count, *plane.in_patient_order(stored[0]).shape), dtype=np.float32)
     for layer, frame in enumerate(order):
         dose_gy[layer] = plane.in_patient_order(stored[frame]) * scaling_gy
     return DoseGrid(*plane.axes_mm(), z_mm[order], dose_gy)

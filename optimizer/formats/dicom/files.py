@@ -28,6 +28,7 @@ _HEAD_BYTES = (2**15, 2**21)
 _CHUNK_BYTES = 2**15
 _FIRST_BULKY_TAG = 0x3006_0039
 """The contours. Only a plan's beams and the pixels come after them."""
+_FIRST_PIXEL_TAG = 0x7FE0_0000
 _ITEM_TAG = b"\xfe\xff\x00\xe0"
 _UNDEFINED_LENGTH = 0xFFFF_FFFF
 
@@ -82,6 +83,11 @@ def read_head(member: Member) -> tuple[Dataset, bool]:
             if goes_on:
                 return tags, True
     return _uncut(read_partial(_stream(member, None), is_bulky, force=True), member), goes_on
+
+
+def read_up_to_pixels(member: Member) -> Dataset:
+    """A multi-frame image describes its frames past where `read_head` stops."""
+    return read_partial(_stream(member, None), lambda tag, *_: tag >= _FIRST_PIXEL_TAG, force=True)
 
 
 def read_whole(member: Member) -> Dataset:

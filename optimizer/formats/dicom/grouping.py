@@ -22,11 +22,13 @@ class Bundle:
     other_structure_uids: frozenset[str]
     """Of the upload's other structure sets, whose plans are theirs."""
     fault: InputError | None
-    """Of a file beside these that is too damaged to say whether it is one of them."""
+    """Of a file beside these that is damaged, and may be a slice of the CT."""
 
     @property
     def headers(self) -> tuple[Header, ...]:
-        return (self.structure_set, *self.series.slices, *self.plans, *self.doses)
+        """One for each file."""
+        images = {header.member.path: header for header in self.series.slices}
+        return (self.structure_set, *images.values(), *self.plans, *self.doses)
 
     @property
     def patient(self) -> object:
@@ -51,9 +53,10 @@ class Incomplete:
 
 def group(headers: Sequence[Header], source_name: str) -> list[Bundle | Incomplete]:
     structure_sets = _distinct(headers, Kind.STRUCTURES)
-    all_series = find_series([h for h in headers if h.kind is Kind.CT], structure_sets)
+    slices = [one for h in headers for one in h.frames or (h,) if one.kind is Kind.CT]
+    all_series = find_series(slices, structure_sets)
     plans, doses = _distinct(headers, Kind.PLAN), _distinct(headers, Kind.DOSE)
-    damaged = [header for header in headers if header.fault]
+    damaged = [header for header in headers if _may_be_needed(header)]
     bundles = []
     for structure_set in structure_sets:
         others = frozenset(other.uid for other in structure_sets) - {structure_set.uid}
@@ -63,7 +66,8 @@ def group(headers: Sequence[Header], source_name: str) -> list[Bundle | Incomple
                 for found in (plans, doses)
             )
             own = structure_set, *series.slices, *own_plans, *own_doses
-            fault = _fault_beside(own, damaged)
+            lost = [h for h in damaged if _may_be_slice(h, series, structure_set)]
+            fault = _fault_beside(own, lost)
             bundles.append(Bundle(series, structure_set, own_plans, own_doses, others, fault))
     served = {header.patient for bundle in bundles for header in bundle.headers}
     rest = [header for header in headers if header.patient not in served and not header.fault]
@@ -120,6 +124,21 @@ def _drawn_on(structure_set: Header, all_series: Sequence[Series]) -> list[Serie
     return [series for series in candidates if evidence(series) == best]
 
 
+def _may_be_needed(header: Header) -> bool:
+    """Of a damaged file. A patient is whole without plans, doses and other images."""
+    needed = None, Kind.CT, Kind.MULTI_FRAME_CT, Kind.STRUCTURES
+    return bool(header.fault) and header.was in needed
+
+
+def _may_be_slice(damaged: Header, series: Series, structure_set: Header) -> bool:
+    named = structure_set.slice_uids
+    has_gap = bool(series.uneven_steps or (named & series.uids and named - series.uids))
+    if damaged.was in (Kind.CT, Kind.MULTI_FRAME_CT):
+        # It could be the first or the last, unless the structure set lists them all.
+        return has_gap or named != series.uids
+    return has_gap and damaged.was is None
+
+
 def _fault_beside(own: Sequence[Header], damaged: Sequence[Header]) -> InputError | None:
     folders = {header.member.path.parent for header in own}
     return next((h.fault for h in damaged if h.member.path.parent in folders), None)
@@ -128,19 +147,22 @@ def _fault_beside(own: Sequence[Header], damaged: Sequence[Header]) -> InputErro
 def _lack(headers: Sequence[Header], subject: str) -> InputError:
     """Why these files make no dataset."""
     first = {header.kind: header for header in reversed(headers)}
-    if Kind.DAMAGED in first and (fault := first[Kind.DAMAGED].fault):
-        return fault
-    if Kind.CT in first and Kind.STRUCTURES in first:
+    has_ct = Kind.CT in first or any(header.frames for header in headers)
+    only_damaged = set(first) == {Kind.DAMAGED}
+    for header in sorted(headers, key=lambda header: header.was is None):
+        if header.fault and (only_damaged or _may_be_needed(header)):
+            return header.fault
+    if has_ct and Kind.STRUCTURES in first:
         return InputError(
             f"{first[Kind.STRUCTURES].member.label} is in another frame of reference than the CT; "
             "export it with the CT that it was drawn on."
         )
-    if Kind.CT in first:
+    if has_ct:
         return InputError(f"{subject} holds a CT but no structure set (RTSTRUCT); export both.")
     if Kind.MULTI_FRAME_CT in first:
         return InputError(
-            f"{subject} holds an enhanced multi-frame CT, which is not read; "
-            "export the CT with one file for each slice."
+            f"{first[Kind.MULTI_FRAME_CT].member.label} does not give each frame of its "
+            "multi-frame CT a valid position, orientation and pixel size; export it again."
         )
     return InputError(
         f"{subject} holds no CT, only {listing(_counts(headers))}; "

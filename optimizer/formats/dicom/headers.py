@@ -1,5 +1,6 @@
 """What each DICOM file is and what it refers to, found without reading pixels or contours."""
 
+import re
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
 
@@ -8,6 +9,7 @@ from pydicom.dataset import Dataset
 from optimizer.errors import InputError
 from optimizer.formats.dicom import files
 from optimizer.formats.dicom.files import code, items, uid
+from optimizer.formats.dicom.frames import frame_tags
 from optimizer.formats.dicom.people import identifying_words
 from optimizer.formats.dicom.planes import Plane
 from optimizer.formats.sources import Member
@@ -18,7 +20,7 @@ class Kind(StrEnum):
     STRUCTURES = "a structure set"
     DOSE = "a dose"
     PLAN = "a plan"
-    MULTI_FRAME_CT = "an enhanced multi-frame CT"
+    MULTI_FRAME_CT = "a multi-frame CT"
     LOCALIZER = "a localizer"
     UNPLACED = "an unplaced CT image"
     """With no valid position, orientation or pixel size, as a scanner's dose report."""
@@ -30,6 +32,7 @@ class Kind(StrEnum):
     DAMAGED = "a damaged DICOM file"
 
 
+_HEAD_BYTES = 1024
 _STORAGE = "1.2.840.10008.5.1.4.1.1."
 _BY_CLASS = {
     _STORAGE + "2": Kind.CT,
@@ -50,7 +53,10 @@ _BY_MODALITY = {
     "RTIMAGE": Kind.RT_IMAGE,
     "REG": Kind.REGISTRATION,
 }
-_SCAN_KEYWORDS = ("SliceThickness", "SeriesNumber", "AcquisitionNumber", "ConvolutionKernel")
+_SCAN_KEYWORDS = (
+    *("SliceThickness", "SeriesNumber", "AcquisitionNumber", "ConvolutionKernel"),
+    *("StackID", "TemporalPositionIndex"),
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +64,8 @@ class Header:
     member: Member
     kind: Kind
     fault: InputError | None = None
+    was: Kind | None = None
+    """What a damaged file was, if enough of it is left to tell."""
     patient: str = field(default="", repr=False)
     """The ID and the name. They tell patients apart, and go no further."""
     people: frozenset[str] = field(default=frozenset(), repr=False)
@@ -74,20 +82,33 @@ class Header:
     slice_uids: frozenset[str] = frozenset()
     """Those that a structure set names."""
     roi_count: int = 0
+    frames: tuple["Header", ...] = ()
+    """A multi-frame CT's slices."""
+    frame: int | None = None
+    """Of such a slice, its index in the file."""
 
 
 def read_header(member: Member) -> Header | None:
     """None for a file that is not DICOM. One that cannot be read is `Kind.DAMAGED`."""
     is_dicom = member.path.suffix.casefold() == ".dcm"
+    head = b""
     try:
-        head = member.read(256)
+        head = member.read(_HEAD_BYTES)
         is_dicom |= files.has_preamble(head) and member.path.name.upper() != "DICOMDIR"
         if not (is_dicom or files.begins_with_tag(head)):
             return None
         with files.reading(member):
             return _header(member, *files.read_head(member))
     except InputError as fault:
-        return Header(member.described(Kind.DAMAGED), Kind.DAMAGED, fault) if is_dicom else None
+        damaged = Header(member.described(Kind.DAMAGED), Kind.DAMAGED, fault, _former_kind(head))
+        return damaged if is_dicom else None
+
+
+def _former_kind(head: bytes) -> Kind | None:
+    """By the first storage class in the file, unless the damage begins within that."""
+    pattern = re.escape(_STORAGE).encode() + rb"[0-9.]+(?=\0?[\2\x08]\0|\0?\0[\2\x08])"
+    found = re.search(pattern, head)
+    return _BY_CLASS.get(found[0].decode(), Kind.OTHER) if found else None
 
 
 def _kind(tags: Dataset, member: Member) -> Kind:
@@ -99,10 +120,13 @@ def _kind(tags: Dataset, member: Member) -> Kind:
     if by_modality is Kind.CT and sop_class.startswith(_STORAGE):
         by_modality = Kind.OTHER
     kind = _BY_CLASS.get(sop_class, by_modality)
-    if kind is Kind.CT and "LOCALIZER" in code(tags, "ImageType"):
+    if kind in (Kind.CT, Kind.MULTI_FRAME_CT) and "LOCALIZER" in code(tags, "ImageType"):
         return Kind.LOCALIZER
-    if kind is Kind.CT and (files.number(tags, "NumberOfFrames") or 1) > 1:
-        return Kind.MULTI_FRAME_CT
+    if kind in (Kind.CT, Kind.MULTI_FRAME_CT):
+        # Some converters split the frames into slices, and keep the class.
+        is_slice = kind is Kind.CT or "ImagePositionPatient" in tags
+        is_single = (files.number(tags, "NumberOfFrames") or 1) == 1
+        return Kind.CT if is_slice and is_single else Kind.MULTI_FRAME_CT
     return kind
 
 
@@ -115,7 +139,7 @@ def frames_of_structure_set(tags: Dataset) -> frozenset[str]:
 
 def _header(member: Member, tags: Dataset, goes_on: bool) -> Header:
     kind = _kind(tags, member)
-    if kind in (Kind.CT, Kind.STRUCTURES, Kind.DOSE, Kind.PLAN) and not goes_on:
+    if kind in _BY_CLASS.values() and kind is not Kind.OTHER and not goes_on:
         raise files.damaged(member.described(kind))
     plane = Plane.of(tags) if kind is Kind.CT else None
     if kind is Kind.CT and not plane:
@@ -132,10 +156,28 @@ def _header(member: Member, tags: Dataset, goes_on: bool) -> Header:
         frame_uids=frozenset({uid(tags, "FrameOfReferenceUID")} - {""}),
     )
     if plane:
-        marks = tuple(code(tags, keyword) for keyword in _SCAN_KEYWORDS)
-        position = code(tags, "PatientPosition")
-        return replace(header, plane=plane, position=position, scan_marks=marks)
+        return _as_slice(header, tags, plane)
+    if kind is Kind.MULTI_FRAME_CT:
+        return _with_frames(header)
     return _with_references(header, tags) if kind is Kind.STRUCTURES else header
+
+
+def _as_slice(header: Header, tags: Dataset, plane: Plane) -> Header:
+    marks = tuple(code(tags, keyword) for keyword in _SCAN_KEYWORDS)
+    position = code(tags, "PatientPosition")
+    return replace(header, kind=Kind.CT, plane=plane, position=position, scan_marks=marks)
+
+
+def _with_frames(header: Header) -> Header:
+    """With none unless each has its place: a CT with slices left out would be another CT."""
+    frames = []
+    for index, tags in enumerate(frame_tags(files.read_up_to_pixels(header.member))):
+        if "LOCALIZER" in code(tags, "FrameType"):
+            continue
+        if not (plane := Plane.of(tags)):
+            return header
+        frames.append(_as_slice(replace(header, frame=index), tags, plane))
+    return replace(header, frames=tuple(frames))
 
 
 def _with_references(header: Header, tags: Dataset) -> Header:

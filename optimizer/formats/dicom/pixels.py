@@ -3,11 +3,10 @@
 Compressed pixels are decoded in a child process, since GDCM aborts on some damaged streams.
 """
 
+import faulthandler
 import io
 import os
 import pickle
-import resource
-import signal
 import subprocess
 import sys
 import warnings
@@ -17,10 +16,18 @@ from typing import Any
 from numpy.typing import NDArray
 from pydicom.dataset import Dataset
 from pydicom.filereader import dcmread
+from pydicom.pixels import pixel_array
 from pydicom.pixels.decoders.base import get_decoder
-from pydicom.uid import UID, ExplicitVRBigEndian, ImplicitVRLittleEndian
+from pydicom.uid import (
+    UID,
+    ExplicitVRBigEndian,
+    ImplicitVRLittleEndian,
+    JPEGExtended12Bit,
+    JPEGLossless,
+)
 
-from optimizer.formats.dicom.files import UnsupportedError, damaged
+from optimizer.errors import InputError
+from optimizer.formats.dicom.files import UnsupportedError, damaged, numbers
 from optimizer.formats.sources import Member
 
 _CHILD_BYTES = 2 * 2**30
@@ -33,23 +40,31 @@ class Decoder(ExitStack):
 
     _child: "subprocess.Popen[bytes] | None" = None
 
-    def stored_values(self, tags: Dataset, member: Member) -> NDArray[Any]:
-        """The caller has checked rows, columns and frames against its limit."""
-        if "PixelData" not in tags:
-            raise damaged(member)
-        if tags.get("SamplesPerPixel", 1) != 1:
-            raise UnsupportedError(f"{member.label} is a colour picture.")
-        if not tags.file_meta.get("TransferSyntaxUID"):
-            is_little_endian = tags.original_encoding[1]
-            syntax = ImplicitVRLittleEndian if is_little_endian else ExplicitVRBigEndian
-            tags.file_meta.TransferSyntaxUID = syntax
-        if not _is_decodable(syntax := tags.file_meta.TransferSyntaxUID):
-            raise UnsupportedError(
-                f"{member.label} has a compression that is not read; export it uncompressed."
-            )
-        return self._in_child(member) if syntax.is_compressed else tags.pixel_array
+    _sent: Member | None = None
+    """The file that the child holds."""
 
-    def _in_child(self, member: Member) -> NDArray[Any]:
+    def stored_values(
+        self, tags: Dataset, member: Member, frame: int | None = None
+    ) -> NDArray[Any]:
+        """Of one frame, or all. The caller has checked their size against its limit."""
+        if not tags.get("PixelData"):
+            raise damaged(member)
+        _complete(tags)
+        if tags.SamplesPerPixel != 1:
+            raise UnsupportedError(f"{member.label} is a colour picture.")
+        for keyword in ("BitsAllocated", "PixelRepresentation"):
+            if tags.get(keyword) is None:
+                raise InputError(f"{member.label} lacks {keyword}, which its pixels need.")
+        if not _is_decodable(syntax := tags.file_meta.TransferSyntaxUID):
+            which = f" ({syntax.name})" if syntax.keyword else ""
+            raise UnsupportedError(
+                f"{member.label} has a compression that is not read{which}; export it uncompressed."
+            )
+        if syntax.is_compressed:
+            return self._in_child(member, frame)
+        return pixel_array(tags, index=frame)
+
+    def _in_child(self, member: Member, frame: int | None) -> NDArray[Any]:
         if not self._child:
             self._child = subprocess.Popen(
                 [sys.executable, "-P", "-c", f"from {__name__} import _serve; _serve()"],
@@ -63,15 +78,33 @@ class Decoder(ExitStack):
         requests, replies = self._child.stdin, self._child.stdout
         assert requests
         assert replies
+        data, self._sent = None if member is self._sent else member.read(), member
         try:
-            pickle.dump(member.read(), requests)
+            pickle.dump((data, frame), requests)
             requests.flush()
             pixels: NDArray[Any] = pickle.load(replies)  # noqa: S301 - from our own child
-        except (EOFError, BrokenPipeError):
-            with suppress(BrokenPipeError):
+        except (EOFError, OSError):
+            with suppress(OSError):
                 requests.close()
             raise damaged(member) from None
         return pixels
+
+
+def _complete(tags: Dataset) -> None:
+    """With what pydicom insists on, and a CT or a dose implies."""
+    if not tags.file_meta.get("TransferSyntaxUID"):
+        is_little_endian = tags.original_encoding[1]
+        syntax = ImplicitVRLittleEndian if is_little_endian else ExplicitVRBigEndian
+        tags.file_meta.TransferSyntaxUID = syntax
+    frame_count = len(tags.get("PerFrameFunctionalGroupsSequence") or ())
+    implied = {
+        "SamplesPerPixel": 1,
+        "PhotometricInterpretation": "MONOCHROME2",
+        "BitsStored": tags.get("BitsAllocated"),
+        "PixelRepresentation": 0 if "DoseGridScaling" in tags else None,
+        "NumberOfFrames": frame_count or numbers(tags, "GridFrameOffsetVector").size or 1,
+    }
+    tags.update({key: value for key, value in implied.items() if tags.get(key) in (None, "")})
 
 
 def _is_decodable(syntax: UID) -> bool:
@@ -84,16 +117,30 @@ def _is_decodable(syntax: UID) -> bool:
 def _serve() -> None:
     """Until the parent closes the pipe, or a file cannot be decoded."""
     warnings.simplefilter("ignore")
-    # A core file would hold the patient's name.
-    resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
-    with suppress(ValueError):  # The limit is lower already.
-        resource.setrlimit(resource.RLIMIT_DATA, (_CHILD_BYTES, _CHILD_BYTES))
+    with suppress(ImportError):  # Windows has no such limits, and writes no core file.
+        import resource
+
+        # A core file would hold the patient's name.
+        resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+        with suppress(ValueError):  # The limit is lower already.
+            resource.setrlimit(resource.RLIMIT_DATA, (_CHILD_BYTES, _CHILD_BYTES))
     # The codecs may print, and only replies may go down the pipe.
     replies = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)
     while True:
-        data = pickle.load(sys.stdin.buffer)  # noqa: S301 - from our own parent
-        signal.alarm(_CHILD_SECONDS_A_FILE)
-        pickle.dump(dcmread(io.BytesIO(data), force=True).pixel_array, replies)
+        data, frame = pickle.load(sys.stdin.buffer)  # noqa: S301 - from our own parent
+        faulthandler.dump_traceback_later(_CHILD_SECONDS_A_FILE, exit=True)
+        if data:
+            tags = _parsed(data)
+        pickle.dump(pixel_array(tags, index=frame), replies)
         replies.flush()
-        signal.alarm(0)
+        faulthandler.cancel_dump_traceback_later()
+
+
+def _parsed(data: bytes) -> Dataset:
+    tags = dcmread(io.BytesIO(data), force=True)
+    _complete(tags)
+    # pydicom keeps 12-bit JPEG from GDCM, which decodes it: it takes the process from the stream.
+    if tags.file_meta.TransferSyntaxUID == JPEGExtended12Bit and tags.BitsStored > 8:
+        tags.file_meta.TransferSyntaxUID = JPEGLossless
+    return tags

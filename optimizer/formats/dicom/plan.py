@@ -31,6 +31,11 @@ class StoredPlan:
     isocentre_mm: Point | None
     treating_beams: frozenset[BeamKey]
     """All that give dose, of whatever kind."""
+    groups: frozenset[float | None]
+    """The numbers of its fraction groups, but for those that only set the patient up."""
+    fraction_count: int | None
+    course_gy: float | None
+    """What all fractions are meant to give, if the plan says."""
     remarks: tuple[str, ...]
     """Each goes on from the plan's name to a sentence."""
     people: frozenset[str]
@@ -39,21 +44,24 @@ class StoredPlan:
 def plan_from(tags: Dataset, member: Member, position: Position) -> StoredPlan:
     """With its angles for a patient who lies as in the CT."""
     beams = items(tags, "BeamSequence") + items(tags, "IonBeamSequence")
-    idle = _without_meterset(tags)
-    idle |= {_number(b) for b in beams if code(b, "TreatmentDeliveryType") in _NOT_FOR_TREATMENT}
-    in_groups = {
-        (number(group, "FractionGroupNumber"), number(beam, "ReferencedBeamNumber"))
-        for group in items(tags, "FractionGroupSequence")
+    groups = items(tags, "FractionGroupSequence")
+    references = {
+        (number(group, "FractionGroupNumber"), number(beam, "ReferencedBeamNumber")): beam
+        for group in groups
         for beam in items(group, "ReferencedBeamSequence")
     }
-    if {beam for _, beam in in_groups} - set(map(_number, beams)) or "RTPlanLabel" not in tags:
+    is_cut_early = not beams and not groups and "RTPlanLabel" not in tags
+    if is_cut_early or {beam for _, beam in references} - set(map(_number, beams)):
         raise files.damaged(member)
-    treating = in_groups or {(None, _number(beam)) for beam in beams}
-    treating = {key for key in treating if key[1] not in idle}
+    for_set_up = {_number(beam) for beam in beams if _is_for_set_up(beam)}
+    listed = set(references) or {(None, _number(beam)) for beam in beams}
+    listed = {key for key in listed if key[1] not in for_set_up}
+    # A plan of angles alone has no meterset at all.
+    metered = {key for key, beam in references.items() if (number(beam, "BeamMeterset") or 0) > 0}
+    treating = (listed & metered) or listed
     by_obstacle: dict[str | None, list[Dataset]] = defaultdict(list)
     for beam in beams:
-        treats = any(_number(beam) == key[1] for key in treating)
-        by_obstacle[_obstacle(beam) if treats else "set-up or imaging"].append(beam)
+        by_obstacle[_idleness(beam, listed, treating) or _obstacle(beam)].append(beam)
     used = by_obstacle.pop(None, [])
     left_out = [
         f"beam{'s' * (len(found) > 1)} {listing(f'{_number(b) or 0:g}' for b in found)} ({why})"
@@ -71,12 +79,21 @@ def plan_from(tags: Dataset, member: Member, position: Position) -> StoredPlan:
     if used and not isocentre_mm:
         remarks.append("has no single isocentre; the targets' centroid takes its place")
     structure_sets = items(tags, "ReferencedStructureSetSequence")
+    giving = [
+        group
+        for group in groups
+        if any(key[0] == number(group, "FractionGroupNumber") for key in treating)
+        or items(group, "ReferencedBrachyApplicationSetupSequence")
+    ] or groups
     return StoredPlan(
         uid(tags, "SOPInstanceUID"),
         frozenset(uid(item, "ReferencedSOPInstanceUID") for item in structure_sets),
         tuple(sorted(set(angles))),
         isocentre_mm,
         frozenset(treating),
+        frozenset(number(group, "FractionGroupNumber") for group in giving),
+        int(sum(map(_fraction_count, giving))) or None,
+        _course_gy(tags, giving),
         tuple(remarks),
         identifying_words(tags),
     )
@@ -86,12 +103,40 @@ def _number(beam: Dataset) -> float | None:
     return number(beam, "BeamNumber")
 
 
-def _without_meterset(tags: Dataset) -> set[float | None]:
-    """Beams of 0 MU beside others that have some. A plan of angles alone has none at all."""
-    given = items(tags, "FractionGroupSequence", "ReferencedBeamSequence")
-    metersets = [(number(b, "ReferencedBeamNumber"), number(b, "BeamMeterset")) for b in given]
-    giving = {beam for beam, meterset in metersets if meterset}
-    return {beam for beam, meterset in metersets if meterset == 0 and giving} - giving
+def _is_for_set_up(beam: Dataset) -> bool:
+    return code(beam, "TreatmentDeliveryType") in _NOT_FOR_TREATMENT
+
+
+def _idleness(beam: Dataset, listed: set[BeamKey], treating: set[BeamKey]) -> str | None:
+    """Why a beam gives no dose."""
+    if _is_for_set_up(beam):
+        return "set-up or imaging"
+    if all(key[1] != _number(beam) for key in listed):
+        return "in no fraction group"
+    return None if any(key[1] == _number(beam) for key in treating) else "no meterset"
+
+
+def _amount(tags: Dataset, keyword: str) -> float:
+    """Of a tag that the plan can do without: zero if it is no number."""
+    try:
+        return max(number(tags, keyword) or 0, 0)
+    except ValueError:
+        return 0
+
+
+def _fraction_count(group: Dataset) -> float:
+    return _amount(group, "NumberOfFractionsPlanned")
+
+
+def _course_gy(tags: Dataset, groups: list[Dataset]) -> float | None:
+    from_beams_gy = sum(
+        _fraction_count(group) * _amount(beam, "BeamDose")
+        for group in groups
+        for beam in items(group, "ReferencedBeamSequence")
+    )
+    targets = items(tags, "DoseReferenceSequence")
+    prescribed_gy = max((_amount(one, "TargetPrescriptionDose") for one in targets), default=0)
+    return from_beams_gy or prescribed_gy or None
 
 
 def _control_points(beam: Dataset) -> list[Dataset]:
@@ -101,7 +146,7 @@ def _control_points(beam: Dataset) -> list[Dataset]:
 def _obstacle(beam: Dataset) -> str | None:
     """Why a treatment beam is no fixed, coplanar photon beam."""
     if (radiation := code(beam, "RadiationType")) != "PHOTON":
-        return _PARTICLES.get(radiation, "not photons")
+        return _PARTICLES.get(radiation, "not photons" if radiation else "no radiation type stated")
     points = _control_points(beam)
     if not points or (first_deg := number(points[0], "GantryAngle")) is None:
         return "no angle stated"

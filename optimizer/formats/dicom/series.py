@@ -92,10 +92,12 @@ def find_series(slices: Sequence[Header], structure_sets: Sequence[Header]) -> l
     )
     marks: list[_Mark] = [
         lambda header: (plane_of(header).rows, plane_of(header).spacing_mm),
+        lambda header: tuple(round(slope, 2) for slope in plane_of(header).slope),
         lambda header: header.scan_marks[0],
         lambda header: header.scan_marks,
         lambda header: plane_of(header).first_mm[:2],
         lambda header: header.member.path.parent,
+        lambda header: header.frame is not None and header.uid,
         *(partial(_is_among, uids) for uids in references),
     ]
     groups = grouped(
@@ -111,7 +113,7 @@ def _is_among(uids: frozenset[str], header: Header) -> bool:
 def _apart(whole: Series, marks: Sequence[_Mark]) -> list[Series]:
     """Split by the first mark whose parts lie over each other, and are better stacks apart."""
     # A copy of the same files in another folder is the same scan.
-    copies = grouped(whole.slices, lambda header: (header.uid, plane_of(header)))
+    copies = grouped(whole.slices, lambda header: (header.uid, header.frame, plane_of(header)))
     distinct = Series(tuple(same[0] for same in copies))
     if distinct.is_regular:
         return [whole]

@@ -1,14 +1,21 @@
 import random
+import struct
 
 import gdcm
 import numpy as np
 import pytest
+from pydicom.encaps import encapsulate
 from pydicom.uid import (
     DeflatedExplicitVRLittleEndian,
     EnhancedCTImageStorage,
     ExplicitVRBigEndian,
+    HTJ2KLossless,
     ImplicitVRLittleEndian,
+    JPEGExtended12Bit,
+    LegacyConvertedEnhancedCTImageStorage,
+    RLELossless,
 )
+from scipy.spatial.transform import Rotation
 
 from optimizer.dose.geometry import Beam
 from optimizer.errors import InputError
@@ -170,9 +177,9 @@ def test_any_encoding_is_read_and_dates_are_not(load, patient, syntax, character
 @pytest.mark.parametrize(
     ("values", "message"),
     [
-        ({"ImageOrientationPatient": [1, 0, 0, 0, 0.965926, -0.258819]}, "tilted by 15.0°"),
         ({"ImageOrientationPatient": [0, 1, 0, 0, 0, -1]}, "sagittal or coronal"),
-        ({"SOPClassUID": EnhancedCTImageStorage}, "enhanced multi-frame CT"),
+        ({"NumberOfFrames": 2}, "does not give each frame of its multi-frame CT a valid position"),
+        ({"RescaleType": "Z_EFF"}, "is a map of Z_EFF"),
         ({"PatientPosition": "LFS"}, "patient position is not one of"),
         ({"PixelSpacing": [0, 0]}, "only 12 unplaced CT images"),
         ({"Modality": "MR", "SOPClassUID": "1.2.840.10008.5.1.4.1.1.4"}, "only 12 MR images"),
@@ -181,6 +188,126 @@ def test_any_encoding_is_read_and_dates_are_not(load, patient, syntax, character
 def test_what_cannot_be_read_is_refused_by_name(patient, with_ct, values, message):
     with pytest.raises(InputError, match=message):
         with_ct(patient.ct(**values))
+
+
+def jpeg_of_12_bits(pixels):
+    """Extended sequential JPEG. It is exact for pixels that are even within blocks of 8 × 8."""
+
+    def segment(marker, body):
+        return bytes([0xFF, marker]) + struct.pack(">H", len(body) + 2) + body
+
+    bits = ""
+    for step in np.diff(pixels[::8, ::8].ravel().astype(int) - 2048, prepend=0).tolist():
+        size = abs(step).bit_length()
+        value = f"{step if step > 0 else step + 2**size - 1:0{size}b}" if size else ""
+        bits += f"{size:04b}{value}0"
+    bits += "1" * (-len(bits) % 8)
+    return b"".join(
+        [
+            b"\xff\xd8",
+            segment(0xDB, bytes([0, *[8] * 64])),
+            segment(0xC1, struct.pack(">BHH", 12, *pixels.shape) + bytes([1, 1, 0x11, 0])),
+            segment(0xC4, bytes([0, 0, 0, 0, 14, *[0] * 12, *range(14)])),
+            segment(0xC4, bytes([0x10, 1, *[0] * 15, 0])),
+            segment(0xDA, bytes([1, 1, 0, 0, 63, 0])),
+            int(bits, 2).to_bytes(len(bits) // 8, "big").replace(b"\xff", b"\xff\0"),
+            b"\xff\xd9",
+        ]
+    )
+
+
+def test_12_bit_jpeg_is_read_and_an_unknown_compression_is_named(patient, with_ct):
+    ct = patient.ct(shape=(128, 128), spacing_mm=(1.25, 1.25))
+    plain = with_ct(ct)
+    for tags in ct:
+        tags.PixelData = encapsulate([jpeg_of_12_bits(tags.pixel_array)])
+        tags.update({"BitsStored": 12, "HighBit": 11, "LossyImageCompression": "01"})
+        tags.file_meta.TransferSyntaxUID = JPEGExtended12Bit
+    case = with_ct(ct)
+    assert np.array_equal(case.hu, plain.hu)
+    assert "compressed with loss" in case.warnings[0]
+    ct[0].file_meta.TransferSyntaxUID = HTJ2KLossless
+    with pytest.raises(InputError, match=r"not read \(High-Throughput JPEG 2000"):
+        with_ct(ct)
+
+
+@pytest.mark.parametrize(
+    ("position", "sop_class", "file_count", "is_compressed"),
+    [
+        ("HFS", EnhancedCTImageStorage, 1, False),
+        ("FFP", LegacyConvertedEnhancedCTImageStorage, 1, True),
+        ("HFDL", EnhancedCTImageStorage, 2, True),
+    ],
+)
+def test_frames_give_what_slices_give(load, position, sop_class, file_count, is_compressed):
+    patient = Patient(position=position)
+    ct = [
+        patient.ct([z_mm], RescaleIntercept=-1000 - 10 * n, RescaleSlope=1 + n % 2)[0]
+        for n, z_mm in enumerate(random.Random(position).sample(SLICES_MM, 12))
+    ]
+    stacks = [dicom.multi_frame(ct[n::file_count], sop_class) for n in range(file_count)]
+    for stack in stacks * is_compressed:
+        stack.compress(RLELossless, encoding_plugin="pydicom")
+    dataset = load(as_files(stacks, RS=patient.structure_set(ct=stacks)))
+    assert (dataset.case.position, dataset.case.warnings) == (position, ())
+    assert_is_the_phantom(dataset.case)
+
+
+def test_phases_in_one_file_are_choices_and_a_lost_frame_is_refused(pack, patient, with_ct):
+    stack = dicom.multi_frame(patient.ct() + patient.ct(hu=other_hu))
+    for n, frame in enumerate(stack.PerFrameFunctionalGroupsSequence):
+        frame.FrameContentSequence = [dicom.item(TemporalPositionIndex=1 + n // 12)]
+    source = pack(as_files([stack], RS=patient.structure_set(ct=[stack])))
+    first, _ = find_datasets(source)
+    assert_is_the_phantom(load_dataset(source, first.key).case)
+    del stack.PerFrameFunctionalGroupsSequence[3].PlanePositionSequence
+    with pytest.raises(InputError, match=r"CT000\.dcm does not give each frame"):
+        with_ct([stack])
+    del stack.PerFrameFunctionalGroupsSequence[3]
+    with pytest.raises(InputError, match=r"CT000\.dcm is cut short or damaged"):
+        with_ct([stack])
+
+
+def turned(position, axes, angles_deg):
+    rotation = Rotation.from_euler(axes, angles_deg, degrees=True)
+    return rotation.apply(np.reshape(dicom.ORIENTATIONS[position], (2, 3)))
+
+
+def ball_hu(x_mm, y_mm, z_mm):
+    """Water, with a soft ball of bone at (30, 20, 10)."""
+    squares = (x_mm - 30) ** 2 + (y_mm - 20) ** 2 + (z_mm - 10) ** 2
+    return np.rint(1000 * np.exp(-squares / (2 * 6**2)))
+
+
+@pytest.mark.parametrize(
+    ("position", "axes", "angles_deg"),
+    [
+        ("HFS", "x", 15),
+        ("FFP", "x", -30.5),
+        ("HFDR", "y", 20),
+        ("HFS", "z", 10),
+        ("FFS", "xyz", (12, -7, 40)),
+    ],
+)
+def test_a_tilted_ct_is_resampled_into_patient_coordinates(load, position, axes, angles_deg):
+    patient = Patient(position=position)
+    cosines = turned(position, axes, angles_deg)
+    ct = patient.tilted_ct(cosines, np.arange(-87.5, 90, 5), hu=ball_hu)
+    rois = [roi("External", box(((-60, 60), (-45, 45), (-40, 40)), np.arange(-37.5, 40, 5)))]
+    case = load(as_files(ct, RS=patient.structure_set(rois + dicom.usual_rois()[1:], ct))).case
+    voxels = case.body.voxels
+    bone = case.hu.ravel()[voxels] / 1000
+    assert bone.min() >= -0.001
+    assert bone.sum() * case.grid.voxel_cc == pytest.approx((2 * np.pi) ** 1.5 * 0.216, rel=0.02)
+    assert case.grid.centroid_mm(voxels, bone) == pytest.approx((30, 20, 10), abs=0.2)
+    assert case.structure("PTV_6000").volume_cc(case.grid) == pytest.approx(12)
+    assert any("The CT is tilted" in warning for warning in case.warnings) == (axes != "z")
+
+
+def test_a_tilt_that_changes_is_refused(patient, with_ct):
+    ct = patient.ct(SLICES_MM[:6]) + patient.tilted_ct(turned("HFS", "x", 9), SLICES_MM[6:])
+    with pytest.raises(InputError, match="tilt changes from slice to slice"):
+        with_ct(ct)
 
 
 def other_hu(x_mm, y_mm, z_mm):

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from pydicom.uid import ExplicitVRBigEndian
 
 from optimizer.errors import InputError
 from optimizer.formats.dicom import read_dose
@@ -61,7 +62,10 @@ def test_an_unusable_dose_is_refused_alone_and_listed_in_a_patient(
         ([1, 1], [], None, "not one for each"),
         ([1, 2, 2], [], None, "not one for each"),
         ([1, 2], ["PLAN", "FRACTION"], 60, "whose whole dose is there"),
-        ([], ["FRACTION"], None, "summation type FRACTION"),
+        ([1, 2], ["FRACTION"], 60, "beam doses of a plan whose whole dose is there"),
+        ([], ["FRACTION_SESSION"], None, "a single session's dose"),
+        ([], ["BEAM_SESSION"], None, "a single session's dose"),
+        ([], ["PLAN_OVERVIEW"], None, "summation type PLAN_OVERVIEW"),
     ],
 )
 def test_only_a_whole_plan_gives_a_reference(
@@ -120,3 +124,130 @@ def test_a_feet_first_plan_on_a_head_first_ct_keeps_its_directions(beside, patie
     (plan,) = dataset.clinic_plans
     assert (plan.gantry_deg, plan.isocentre_mm) == ((270, 350), None)
     assert len(dataset.case.warnings) == 2
+
+
+def metered(patient, beams, *groups, **values):
+    """Each group gives the metersets by beam number; "absent" leaves the tag out."""
+    plan = patient.plan(beams)
+    plan.FractionGroupSequence = [
+        item(
+            FractionGroupNumber=number,
+            ReferencedBeamSequence=[
+                item(ReferencedBeamNumber=n, **({} if mu == "absent" else {"BeamMeterset": mu}))
+                for n, mu in group.items()
+            ],
+            **values,
+        )
+        for number, group in enumerate(groups, 1)
+    ]
+    return plan
+
+
+@pytest.mark.parametrize(
+    ("groups", "angles_deg", "listed"),
+    [
+        ([{1: 90, 2: "absent", 3: None, 4: 0}], (10,), "beams 2, 3 and 4 (no meterset)"),
+        ([{1: 90, 2: 80, 3: 70}], (10, 20, 30), "beam 4 (in no fraction group)"),
+        ([{1: 90, 2: 0}, {2: 80, 3: None, 4: 0}], (10, 20), "beams 3 and 4 (no meterset)"),
+        ([{1: None, 2: "absent", 3: 0, 4: 0}], (10, 20, 30, 40), "here: beam 5 (set-up"),
+        ([{1: None, 2: None, 3: None, 4: None, 5: 2}], (10, 20, 30, 40), "here: beam 5 (set-up"),
+        ([], (10, 20, 30, 40), "here: beam 5 (set-up"),
+    ],
+)
+def test_fields_without_a_meterset_give_no_angle_beside_fields_with_one(
+    beside, patient, groups, angles_deg, listed
+):
+    beams = [*map(beam, (10, 20, 30, 40)), beam(50, delivery="OPEN_PORTFILM")]
+    dataset = beside(RP=metered(patient, beams, *groups))
+    assert dataset.clinic_plans[0].gantry_deg == angles_deg
+    assert listed in dataset.case.warnings[0]
+
+
+def group_dose(patient, plan, number, level_gy):
+    dose = patient.dose(plan, None, lambda *_: level_gy, DoseSummationType="FRACTION")
+    groups = [item(ReferencedFractionGroupNumber=number)]
+    dose.ReferencedRTPlanSequence[0].ReferencedFractionGroupSequence = groups
+    return dose
+
+
+@pytest.mark.parametrize(
+    ("fractions", "prescribed_gy", "level_gy", "is_doubted"),
+    [
+        (30, None, 63, False),
+        (30, None, 2.1, True),
+        (None, None, 2.1, True),
+        (None, None, 63, False),
+        (1, None, 8.4, False),
+        (3, 54, 24, True),
+        (3, 54, 72, False),
+        (2, 4, 4.2, False),
+        (2, 4, 2.1, True),
+    ],
+)
+def test_the_dose_of_a_plans_only_fraction_group_is_the_plans(
+    beside, patient, fractions, prescribed_gy, level_gy, is_doubted
+):
+    plan = metered(patient, [beam(0)], {1: 200}, NumberOfFractionsPlanned=fractions)
+    plan.DoseReferenceSequence = [item(TargetPrescriptionDose=prescribed_gy)]
+    dataset = beside(RP=plan, RD=group_dose(patient, plan, 1, level_gy))
+    assert dataset.reference_doses[0].dose.dose_gy.max() == pytest.approx(level_gy)
+    assert ["suggests a single session" in w for w in dataset.case.warnings] == [True] * is_doubted
+
+
+def test_one_fraction_group_of_two_is_never_taken_for_the_plan(beside, patient):
+    plan = metered(patient, [beam(0), beam(90)], {1: 200}, {2: 200})
+    first, boost = group_dose(patient, plan, 1, 50), group_dose(patient, plan, 2, 16)
+    (both,) = beside(RP=plan, RD1=first, RD2=boost).reference_doses
+    assert both.dose.dose_gy.max() == pytest.approx(66)
+    for others, why in [({"RP": plan}, "plan's 2 fraction groups"), ({}, "plan is not there")]:
+        dataset = beside(RD=first, **others)
+        assert dataset.reference_doses == ()
+        assert why in dataset.case.warnings[0]
+
+
+def reordered(tags, form):
+    values = np.frombuffer(tags.PixelData, "<u4")
+    words = values.view("<u2")
+    tags.PixelData = {
+        "values": values.astype(">u4"),
+        "words": words.astype(">u2"),
+        "converted back": values.astype(">u4").view(">u2").astype("<u2"),
+    }[form].tobytes()
+    if form != "converted back":
+        tags.file_meta.TransferSyntaxUID = ExplicitVRBigEndian
+    return tags
+
+
+def peaked_gy(x_mm, y_mm, z_mm):
+    return 65 * np.exp(-((x_mm - 3) ** 2 + (y_mm + 7) ** 2 + z_mm**2) / 3000)
+
+
+@pytest.mark.parametrize("form", ["values", "words"])
+@pytest.mark.parametrize(
+    ("dose_gy", "finer"),
+    [(linear_gy, 1), (peaked_gy, 1), (peaked_gy, 6601), (lambda *_: 65, 100), (lambda *_: 2, 1)],
+    ids=["linear", "peaked", "all 32 bits", "even", "within 16 bits"],
+)
+def test_a_32_bit_dose_is_read_in_either_form_of_big_endian(read, patient, form, dose_gy, finer):
+    tags = patient.dose(dose_gy=lambda *mm: finer * dose_gy(*mm), DoseGridScaling=1e-4 / finer)
+    tags.DoseGridScaling = f"{tags.DoseGridScaling:.8e}"
+    expected_gy = read(tags).dose.dose_gy
+    stored = read(reordered(tags, form))
+    assert np.array_equal(stored.dose.dose_gy, expected_gy)
+    assert stored.warnings == ()
+
+
+def test_a_32_bit_dose_of_doubtful_order_is_refused(read, patient):
+    with pytest.raises(InputError, match="byte order cannot be told"):
+        read(reordered(patient.dose(dose_gy=lambda *_: 3e5 + 3, DoseGridScaling=2e-8), "words"))
+    with pytest.raises(InputError, match="halves of its 32-bit values exchanged"):
+        read(reordered(patient.dose(dose_gy=peaked_gy), "converted back"))
+
+
+@pytest.mark.parametrize(
+    ("scaling_gy", "message"), [(1e-2, "reaches 6,000 Gy"), (1e-8, "reaches only 0.006 Gy")]
+)
+def test_a_dose_that_no_treatment_gives_is_warned_of(read, beside, patient, scaling_gy, message):
+    dose = patient.dose(dose_gy=lambda *_: 60, DoseGridScaling=scaling_gy)
+    for (warning,) in (read(dose).warnings, beside(RD=dose).case.warnings):
+        assert message in warning

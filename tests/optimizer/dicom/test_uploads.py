@@ -9,7 +9,7 @@ import zlib
 
 import pytest
 from pydicom import dcmread
-from pydicom.uid import DeflatedExplicitVRLittleEndian
+from pydicom.uid import DeflatedExplicitVRLittleEndian, RTImageStorage
 
 from optimizer.errors import InputError
 from optimizer.formats.arrays import dump_case, fingerprint, parse_case
@@ -85,16 +85,51 @@ def test_two_structure_sets_are_two_choices_of_one_patient(pack, patient):
     assert without.clinic_plans == without.reference_doses == ()
 
 
-@pytest.mark.parametrize("name", ["CT005.dcm", "RS.dcm", "RP.dcm", "RD.dcm"])
-def test_a_file_cut_anywhere_is_refused_by_name(load, files, name):
+def cuts(files, name):
     whole = files[name]
     tags = dcmread(io.BytesIO(whole))
     # Past these, a cut between two elements leaves a valid file with all that is read.
     needed = {"RS.dcm": "ROIContourSequence", "RP.dcm": "BeamSequence"}.get(name, "PixelData")
     end = tags.get_item(needed).value_tell + tags.get_item(needed).length
     for size in [0, 132, end - 1, *random.Random(name).sample(range(end), 9)]:
+        yield files | {name: whole[:size]}
+
+
+@pytest.mark.parametrize("name", ["CT000.dcm", "CT005.dcm", "RS.dcm"])
+def test_a_needed_file_cut_anywhere_is_refused_by_name(load, files, name):
+    for upload in cuts(files, name):
         with pytest.raises(InputError, match=name):
-            load(files | {name: whole[:size]})
+            load(upload)
+
+
+@pytest.mark.parametrize("name", ["RP.dcm", "RD.dcm"])
+def test_an_optional_file_cut_anywhere_is_skipped_by_name(load, files, clean, name):
+    for upload in cuts(files, name):
+        dataset = load(upload)
+        assert fingerprint(dataset.case) == fingerprint(clean.case)
+        assert f"{name} is cut short or damaged" in " ".join(dataset.case.warnings)
+        assert len(dataset.clinic_plans) == (name == "RD.dcm")
+        assert len(dataset.reference_doses) == (name == "RP.dcm")
+
+
+def test_other_damaged_files_are_skipped_by_name(load, files, clean, patient):
+    (image,) = patient.ct([0], SOPClassUID=RTImageStorage, Modality="RTIMAGE")
+    (scout,) = patient.ct([0], ImageType=["ORIGINAL", "LOCALIZER"])
+    damaged = {"RI.dcm": encoded(image)[:420], "scout.dcm": encoded(scout)[:420], "x.dcm": b"?"}
+    dataset = load(files | damaged)
+    assert fingerprint(dataset.case) == fingerprint(clean.case)
+    assert dataset.skipped == tuple(f"{name} (a damaged DICOM file)" for name in damaged)
+    assert all(f"{name} is cut short" in dataset.case.warnings[0] for name in damaged)
+
+
+def test_a_zip_nested_too_deep_is_named_as_that(load, pack, files):
+    for name in ("a.zip", "b.zip"):
+        files = {name: pack(files).read_bytes()}
+    assert load(files).case.warnings == ()
+    deep = {"c.zip": pack(files).read_bytes()}
+    for upload in (deep, deep | as_files(RD=Patient().dose())):
+        with pytest.raises(InputError, match=r"c\.zip/b\.zip/a\.zip is a zip nested too deep"):
+            load(upload)
 
 
 @pytest.mark.parametrize(
@@ -162,7 +197,7 @@ def test_no_name_outlasts_an_import_even_a_failed_one(pack, patient, caplog, cap
                 refusals += 1
     text = repr([seen, [str(each) for each in warned], caplog.text, capfd.readouterr()]).casefold()
     assert [secret for secret in SECRETS if secret.casefold()[:6] in text] == []
-    assert refusals == 5
+    assert refusals == 4
     assert "file 14 (a dose) is cut short" in text
     kept = [structure.name for structure in seen[1].case.structures]
     assert kept == ["PTV", "Cord", "Boost", "Structure 5", "GTV"]
