@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,6 +10,7 @@ from scipy import ndimage
 
 from optimizer.errors import InputError
 from optimizer.model.case import BODY, Case, Grid, Position, Structure
+from optimizer.model.density import MetalPixels
 
 Mask = NDArray[np.bool_]
 
@@ -28,6 +30,8 @@ _STUMP_AREA_CM2 = 25.0
 """A quarter of a neck. With less body than this in a slice, the scan has been cut off there."""
 _NOTABLE_PCT = 5.0
 _RIM_VOXELS = 2
+_LEAST_METAL = 1e-4
+"""Less of a voxel than this is a rounding error."""
 
 _IN_SLICE = np.pad([ndimage.generate_binary_structure(2, 1)], [(1, 1), (0, 0), (0, 0)])
 
@@ -56,18 +60,35 @@ def assemble_case(
     return Case(name, grid, hu, body, tuple(structures), notes, position, outline_name)
 
 
+def with_metal(case: Case, channels: NDArray[np.float32]) -> Case:
+    """With the metal in its body, from the means of `metal_channels` on its grid."""
+    shares, sums_hu = channels.reshape(2, -1)
+    voxels = case.body.voxels[shares[case.body.voxels] > _LEAST_METAL]
+    if not voxels.size:
+        return case
+    hu = np.rint(sums_hu[voxels] / shares[voxels]).astype(np.int16)
+    return replace(case, metal=MetalPixels(voxels, np.minimum(shares[voxels], 1), hu))
+
+
 def cropped(case: Case) -> Case:
-    """Without the air around the body, but for a rim."""
+    """Without the air around the body and the overrides, but for a rim."""
     grid = case.grid
-    (tight,) = ndimage.find_objects(case.body.mask(grid).view(np.uint8))
+    matter = case.body.mask(grid)
+    for override in case.overrides:
+        matter.ravel()[override.region.voxels] = True
+    (tight,) = ndimage.find_objects(matter.view(np.uint8))
     box = tuple(slice(max(s.start - _RIM_VOXELS, 0), s.stop + _RIM_VOXELS) for s in tight)
     hu = np.ascontiguousarray(case.hu[box])
     x, y, z = (float(mm[side.start]) for mm, side in zip(grid.axes_mm, box[::-1], strict=True))
 
-    def moved(structure: Structure) -> Structure:
-        index = np.unravel_index(structure.voxels, grid.shape)
+    def shifted(voxels: NDArray[np.int32]) -> NDArray[np.int32]:
+        index = np.unravel_index(voxels, grid.shape)
         within = tuple(at - side.start for at, side in zip(index, box, strict=True))
-        return replace(structure, voxels=np.ravel_multi_index(within, hu.shape).astype(np.int32))
+        return np.ravel_multi_index(within, hu.shape).astype(np.int32)
+
+    @cache  # An overridden structure stays one object.
+    def moved(structure: Structure) -> Structure:
+        return replace(structure, voxels=shifted(structure.voxels))
 
     return replace(
         case,
@@ -75,6 +96,8 @@ def cropped(case: Case) -> Case:
         hu=hu,
         body=moved(case.body),
         structures=tuple(map(moved, case.structures)),
+        overrides=tuple(replace(each, region=moved(each.region)) for each in case.overrides),
+        metal=case.metal and replace(case.metal, voxels=shifted(case.metal.voxels)),
     )
 
 

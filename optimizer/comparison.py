@@ -16,9 +16,10 @@ from optimizer.fmo.problem import build_problem
 from optimizer.fmo.request import SEARCH, Request, Solution
 from optimizer.fmo.tuning import tune_weights
 from optimizer.formats.machines import default_machine
+from optimizer.materials import prepare
 from optimizer.model.case import Case
 from optimizer.model.constraints import BeamSet, beam_set, equispaced
-from optimizer.model.machine import Machine
+from optimizer.model.machine import FIELD_RANGE_MM, Machine
 from optimizer.model.plan import (
     Delivery,
     Fluence,
@@ -110,12 +111,12 @@ def compare(
     After a cancel it returns the plans so far, with the interrupted search's best if it has one.
     The plans of `resume` are not made again, and so are neither reported nor warned of.
     """
-    run = _Run(
-        case, intent, settings, machine or default_machine(), workers, observer or Observer()
-    )
+    machine = machine or default_machine()
+    ready = prepare(case, intent, settings, machine)
+    run = _Run(ready.case, intent, ready.settings, machine, workers, observer or Observer())
     with run.pool, suppress(SearchEnded):
         run.make_plans(resume)
-    plans, warnings = tuple(run.plans), tuple(run.warnings)
+    plans, warnings = tuple(run.plans), (*ready.warnings, *run.warnings)
     return Comparison(run.intent, plans, run.tuning_s, warnings, run.cancelled)
 
 
@@ -299,6 +300,8 @@ def plan_warnings(
         yield f"{name} is not searched, and does not honour the constraints: {reason}."
     if plan.solver_stop is not SolverStop.CONVERGED:
         yield f"{name} had not converged when its iterations ran out."
+    if excess := _field_excess(delivery.fluences):
+        yield f"{name} cannot be delivered from one isocentre: {excess}."
     hottest_gy = float(delivery.dose_gy.max())
     hottest_pct = 100 * hottest_gy / (intent.protocol.targets[0].prescription_gy or inf)
     if hottest_pct > _HOT_SPOT_PCT:
@@ -306,3 +309,18 @@ def plan_warnings(
             f"{name} has a hot spot of {hottest_gy:.1f} Gy, "
             f"{hottest_pct:.0f} % of the highest prescription."
         )
+
+
+def _field_excess(fluences: Iterable[Fluence]) -> str | None:
+    """In words, how the beam that reaches farthest from its axis passes a linac's largest field."""
+    widest = max(fluences, key=lambda fluence: fluence.reach_mm)
+    side_mm = FIELD_RANGE_MM[1]
+    # A beamlet that the jaw cuts in half still counts as within the field.
+    if widest.reach_mm <= side_mm / 2:
+        return None
+    length_mm, width_mm = (count * widest.beamlet_mm for count in widest.weights.shape)
+    return (
+        f"at gantry {widest.gantry_deg:g}° the targets need a field of {width_mm:g} × "
+        f"{length_mm:g} mm that reaches {widest.reach_mm:g} mm from the axis, and a linac's "
+        f"largest is {side_mm:g} × {side_mm:g} mm. Move the isocentre, or plan the targets apart"
+    )

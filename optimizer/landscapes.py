@@ -6,6 +6,7 @@ from functools import partial
 
 from optimizer.fmo.problem import build_problem
 from optimizer.formats.machines import default_machine
+from optimizer.materials import with_densities
 from optimizer.model.case import Case
 from optimizer.model.constraints import BeamSet, Constraints, beam_set
 from optimizer.model.landscape import BeamSensitivity, PathPoint, Sensitivity, TwoBeamSurface
@@ -118,8 +119,8 @@ def _pool(
     on_progress: OnProgress,
 ) -> Iterator[PlannerPool]:
     problem = build_problem(case, intent, isocentre_mm=settings.isocentre_mm)
-    with PlannerPool(
-        case, problem, machine or default_machine(), settings.beamlet_mm, workers
-    ) as pool:
+    machine = machine or default_machine()
+    case = with_densities(case, settings, machine)
+    with PlannerPool(case, problem, machine, settings.beamlet_mm, workers) as pool:
         pool.start(partial(on_progress, 0.0))
         yield pool

@@ -10,7 +10,8 @@ from django.views.decorators.debug import sensitive_variables
 
 from optimizer.formats.export.dicom import DicomExport, plan_stem
 from optimizer.formats.export.sheets import ComparisonSheets, fluence_csv
-from planning import audit
+from optimizer.materials import with_densities
+from planning import audit, outdated
 from planning.models import Patient, Plan
 from planning.review.comparison import Review
 from planning.review.provenance import run_facts
@@ -30,7 +31,8 @@ COMPARISON_FILES: dict[str, Callable[[ComparisonSheets], bytes]] = {
 def dicom_zip(request: HttpRequest, row: Plan, typed_patient_id: str) -> HttpResponse:
     """The typed ID goes into the files, which are made in memory, and nowhere else."""
     run, patient = row.run, row.run.patient
-    export = DicomExport(case_of(patient), patient.dicom_source, typed_patient_id)
+    case = with_densities(case_of(patient), run.settings, run.machine.value)
+    export = DicomExport(case, patient.dicom_source, typed_patient_id)
     plan_files = export.plan_files(
         row.outline, row.load_delivery(), run.machine.value, run.intent.protocol.fractions
     )
@@ -65,6 +67,7 @@ def comparison_file(request: HttpRequest, selection: Selection, name: str) -> Ht
 
 def _notes(review: Review) -> Iterator[str]:
     yield f"Patient: {review.patient.label}"
+    yield from outdated.reimport_notes(review.patient)
     for run in review.runs:
         yield from (f"{run}, {name}: {text}" for name, text in run_facts(review, run))
     for entry in review.entries:

@@ -11,6 +11,7 @@ from django.utils.html import format_html
 
 from optimizer.errors import InputError
 from optimizer.model.constraints import Sector
+from optimizer.model.density import Density
 from optimizer.model.settings import STRATEGY_TITLES, SWEEP_BEAM_COUNTS, Settings
 from planning.models import Machine, Patient, Protocol, Team
 from planning.models.study import MAX_NAME_LENGTH
@@ -67,6 +68,15 @@ class SectorsField(forms.Field):
             raise forms.ValidationError(str(error)) from error
 
 
+class DensitiesField(forms.Field):
+    def to_python(self, value: str | None) -> tuple[Density, ...]:
+        lines = filter(None, map(str.strip, (value or "").splitlines()))
+        try:
+            return tuple(map(Density.from_text, lines))
+        except InputError as error:
+            raise forms.ValidationError(str(error)) from error
+
+
 class SettingsForm(forms.Form):
     """What a comparison and a study both ask. A valid form has `settings`.
 
@@ -99,6 +109,23 @@ class SettingsForm(forms.Form):
         required=False,
         initial=_DEFAULTS.tune_weights,
         help_text="Once, on equispaced beams, so that all plans share one objective.",
+    )
+
+    densities = DensitiesField(
+        label="Electron densities (water = 1)",
+        required=False,
+        help_text="One structure a line. “Gas = CT” lifts the structure set’s override.",
+        widget=forms.Textarea({"rows": 2, "placeholder": "e.g. Gas = 1.0"}),
+    )
+    metal_density = forms.FloatField(
+        label="Electron density of metal (water = 1)",
+        required=False,
+        help_text="Where no override covers it. Titanium is 3.7 and steel 6.7.",
+    )
+    avoid_metal = forms.BooleanField(
+        label="Keep beams from entering through metal",
+        required=False,
+        help_text="Forbids those angles to every search.",
     )
 
     protocol = forms.ModelChoiceField(Protocol.objects.none(), required=False, empty_label=None)
@@ -145,6 +172,7 @@ class SettingsForm(forms.Form):
 
     _CONSTRAINTS = ("forbidden", "min_separation_deg", "grid_deg", "fixed_deg")
     _OPTIONS = ("beamlet_mm", "isocentre_mm", "max_evaluations", "time_limit_s")
+    _DENSITIES = ("densities", "metal_density", "avoid_metal")
     settings: Settings
 
     def __init__(self, team: Team, data: Any, protocol: Protocol | None = None) -> None:
@@ -161,6 +189,10 @@ class SettingsForm(forms.Form):
         folded = {"protocol", "machine", *self._CONSTRAINTS, *self._OPTIONS}
         typed = {name for name in self.changed_data if self.data.get(name)}
         return bool(folded & {*self.errors, *typed})
+
+    @property
+    def shows_densities(self) -> bool:
+        return any(self.data.get(name) for name in self._DENSITIES)
 
     def clean(self) -> None:
         """Apply one field at a time, so that a refusal lands on the field that caused it."""
@@ -182,7 +214,8 @@ class SettingsForm(forms.Form):
             yield "strategies", {"strategies": strategies}
         if angles := data.get("manual_deg"):
             yield "manual_deg", {"strategies": (*strategies, "manual"), "manual_deg": angles}
-        for name in ("beam_count", "sweep", "tune_weights", *self._OPTIONS, *self._CONSTRAINTS):
+        plain = ("beam_count", "sweep", "tune_weights", *self._DENSITIES)
+        for name in (*plain, *self._OPTIONS, *self._CONSTRAINTS):
             if data.get(name) is not None:
                 yield name, {name: data[name]}
 

@@ -9,6 +9,7 @@ from django.http import HttpRequest
 
 from optimizer.errors import InputError
 from optimizer.formats.records import to_record
+from optimizer.materials import prepare
 from optimizer.model.protocol import Intent
 from optimizer.model.settings import Settings
 from optimizer.wording import counted
@@ -48,15 +49,19 @@ def draft_run(
     machine: Machine | None,
     intent: Intent | None = None,
 ) -> Run:
-    """A run that is not yet stored. Raises InputError if the protocol does not fit."""
+    """A run that is not yet stored. Raises InputError if the protocol or settings do not fit."""
     protocol = protocol or patient.default_protocol()
     check_protocol(protocol, patient.team_id)
+    machine, case = machine or Machine.default(), patient.load_case()
+    intent = intent or patient.intent_for(protocol, case)
+    ready = prepare(case, intent, settings, machine.value)
     return Run(
         patient=patient,
         protocol=protocol,
-        machine=machine or Machine.default(),
-        settings_record=to_record(settings),
-        intent_record=to_record(intent or patient.intent_for(protocol)),
+        machine=machine,
+        settings_record=to_record(ready.settings),
+        intent_record=to_record(intent),
+        engine_warnings=list(ready.warnings),
         created_by=user,
     )
 

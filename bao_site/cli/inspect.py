@@ -54,8 +54,11 @@ def _overview_blocks(result: dict[str, Any]) -> list[str]:
 
 
 def _contents(dataset: "Dataset") -> dict[str, Any]:
+    from optimizer.formats.machines import default_machine
     from optimizer.formats.protocols import shipped_protocols
     from optimizer.matching import apply_protocol, choose_protocol
+    from optimizer.materials import override_rows
+    from optimizer.metal import metal_note
 
     case = dataset.case
     try:
@@ -65,6 +68,7 @@ def _contents(dataset: "Dataset") -> dict[str, Any]:
         intent, warnings = None, (str(no_fit),)
     structures = [_describe(structure, case, intent) for structure in case.structures]
     body = _describe(case.body, case, intent) | {"name": case.outline_name or case.body.name}
+    metal = metal_note(case, default_machine())
     return {
         "name": case.name,
         "position": case.position,
@@ -73,10 +77,11 @@ def _contents(dataset: "Dataset") -> dict[str, Any]:
         "protocol": intent.protocol.name if intent else None,
         "structures": [*structures, body] if case.outline_name else structures,
         "body": body,
+        "density_overrides": [asdict(row) for row in override_rows(case)],
         "clinic_plans": [asdict(plan) for plan in dataset.clinic_plans],
         "reference_doses": [_describe_dose(dose) for dose in dataset.reference_doses],
         "skipped": dataset.skipped,
-        "warnings": [*case.warnings, *warnings],
+        "warnings": [*case.warnings, *filter(None, [metal]), *warnings],
     }
 
 
@@ -119,6 +124,7 @@ def _blocks(result: dict[str, Any]) -> list[str]:
         output.lines(heading),
         output.table(header, map(_row, [*others, result["body"]]), right=range(1, 5)),
         "Centroids: x runs to the patient's left, y to posterior and z to superior.",
+        output.lines(map(_override_line, result["density_overrides"])),
         output.lines([*map(_plan_line, result["clinic_plans"]), *doses]),
     ]
 
@@ -135,6 +141,13 @@ def _row(structure: dict[str, Any]) -> list[str]:
     if structure["prescription_gy"]:
         planned_as += f", {structure['prescription_gy']:g} Gy"
     return [structure["name"], volume, *centroid, structure["proposed_name"] or "–", planned_as]
+
+
+def _override_line(row: dict[str, Any]) -> str:
+    return (
+        f"{row['structure']}: {row['relative_electron_density']:.4g} times water's electron "
+        f"density in {row['volume_cc']:.1f} cc, from {row['source']}"
+    )
 
 
 def _plan_line(plan: dict[str, Any]) -> str:

@@ -2,12 +2,14 @@
 
 import argparse
 import re
+from dataclasses import replace
 from math import isfinite
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
 
 from optimizer.errors import InputError
 from optimizer.model.constraints import Constraints, Sector
+from optimizer.model.density import Density
 from optimizer.model.settings import STRATEGY_TITLES, SWEEP_BEAM_COUNTS, Settings
 from optimizer.wording import listing
 
@@ -56,6 +58,7 @@ def add_planning(parser: argparse.ArgumentParser, out_help: str) -> None:
     )
     add("--no-tune", action="store_true", help="keep the protocol's weights as they are")
     add_machine(parser)
+    add_densities(parser)
     add_intent(parser)
     _add_search(parser, defaults.constraints)
     parser.add_argument("--out", type=Path, metavar="DIR", help=out_help)
@@ -65,6 +68,24 @@ def add_planning(parser: argparse.ArgumentParser, out_help: str) -> None:
 def add_machine(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--machine", metavar="FILE", help="from `bao commission` (default: a generic 6 MV beam)"
+    )
+
+
+def add_densities(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("electron densities, relative to water").add_argument
+    add(
+        "--density",
+        action="append",
+        default=[],
+        metavar="NAME=1.0",
+        help="override the CT in a structure, or with NAME=CT lift the structure set's override; "
+        "may be repeated",
+    )
+    add(
+        "--metal-density",
+        type=number,
+        metavar="DENSITY",
+        help="for the metal in the CT that no override covers: titanium is 3.7 and steel 6.7",
     )
 
 
@@ -90,6 +111,11 @@ def _add_search(parser: argparse.ArgumentParser, defaults: Constraints) -> None:
         default=[],
         metavar="150-210,…",
         help="gantry sectors to keep out of; 350-10 passes through 0",
+    )
+    add(
+        "--avoid-metal",
+        action="store_true",
+        help="also keep out of the angles at which a beam would enter through metal",
     )
     add(
         "--min-separation",
@@ -133,6 +159,12 @@ def case_from(arguments: argparse.Namespace) -> "Case":
     return dataset_from(arguments).case
 
 
+def density_settings(arguments: argparse.Namespace) -> Settings:
+    """The defaults, but for the options of `add_densities`."""
+    densities = tuple(map(Density.from_text, arguments.density))
+    return Settings(densities=densities, metal_density=arguments.metal_density)
+
+
 def settings_from(arguments: argparse.Namespace) -> Settings:
     defaults = Settings()
     angles: tuple[float, ...] = arguments.angles or ()
@@ -148,7 +180,9 @@ def settings_from(arguments: argparse.Namespace) -> Settings:
     if limited and "exchange" not in strategies:
         raise InputError("--max-evaluations and --time-limit apply to the exchange strategy alone.")
     beam_count = len(angles) or defaults.beam_count
-    return Settings(
+    return replace(
+        density_settings(arguments),
+        avoid_metal=arguments.avoid_metal,
         strategies=tuple(dict.fromkeys(strategies)),
         beam_count=beam_count if arguments.beams is None else arguments.beams,
         manual_deg=angles,

@@ -26,13 +26,15 @@ def _run(arguments: argparse.Namespace) -> None:
     from bao_site.cli.report import plan_json, plan_report
     from bao_site.cli.runner import Runner
     from optimizer.formats.export.dicom import DicomExport
+    from optimizer.materials import with_densities
 
     if arguments.export_id and not arguments.out:
         raise InputError("--export-id is for the files that --out writes; give a folder too.")
     runner = Runner.from_arguments(arguments)
     dataset = options.dataset_from(arguments)
     case, out = dataset.case, arguments.out
-    dicom = DicomExport(case, dataset.dicom, arguments.export_id) if out else None
+    planned = with_densities(case, runner.settings, runner.machine)
+    dicom = DicomExport(planned, dataset.dicom, arguments.export_id) if out else None
     outcome = runner.plan(case, out, dicom=dicom)
     if arguments.json:
         output.print_json(plan_json(outcome))

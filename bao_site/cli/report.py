@@ -22,6 +22,8 @@ def plan_json(outcome: Outcome) -> dict[str, object]:
         "plans": [_plan_json(plan) for plan in comparison.plans],
         "objectives": [asdict(objective) for objective in comparison.intent.protocol.objectives],
         "tuning_seconds": comparison.tuning_s,
+        "density_overrides": [asdict(row) for row in outcome.overrides],
+        "forbidden": [asdict(sector) for sector in outcome.settings.constraints.forbidden],
         "warnings": outcome.warnings,
     }
     if outcome.settings.sweep:

@@ -15,6 +15,7 @@ from optimizer.formats.machines import default_machine, load_machine
 from optimizer.formats.plan_folder import PlanFolder
 from optimizer.formats.protocols import load_protocol, shipped_protocols
 from optimizer.matching import NoTargetError, apply_protocol, choose_protocol
+from optimizer.materials import OverrideRow, override_rows, prepare
 from optimizer.model.case import Case
 from optimizer.model.machine import Machine
 from optimizer.model.plan import Delivery, Plan
@@ -32,6 +33,7 @@ class Outcome:
     untuned: Intent
     comparison: Comparison
     warnings: tuple[str, ...]
+    overrides: list[OverrideRow]
 
 
 @dataclass(frozen=True)
@@ -82,7 +84,8 @@ class Runner:
     ) -> Outcome:
         """Each plan is written to `out` as it is finished, so that Ctrl-C loses only the next."""
         intent = self.prescriber.intent(case)
-        folder = PlanFolder(out, case, self.settings, self.machine, dicom) if out else None
+        ready = prepare(case, intent, self.settings, self.machine)
+        folder = PlanFolder(out, case, ready.settings, self.machine, dicom) if out else None
         with _Follower(output.lines([label or case.name]), intent, folder) as follower:
             comparison = compare(
                 case,
@@ -93,7 +96,10 @@ class Runner:
                 observer=follower,
             )
         warnings = (*case.warnings, *comparison.intent.warnings, *comparison.warnings)
-        return Outcome(case.name, self.settings, self.machine, intent, comparison, warnings)
+        overrides = override_rows(ready.case)
+        return Outcome(
+            case.name, ready.settings, self.machine, intent, comparison, warnings, overrides
+        )
 
 
 class _Follower(Observer):

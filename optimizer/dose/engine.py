@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from optimizer.dose import factors, ray_kernels
+from optimizer.dose.density import electron_density
 from optimizer.dose.geometry import Beam
 from optimizer.dose.operator_kernels import TILE_ROWS, BeamOperator, add_dose
 from optimizer.errors import InputError
@@ -61,12 +62,13 @@ class DoseEngine:
     def __init__(self, case: Case, machine: Machine) -> None:
         self.machine = machine
         grid = case.grid
-        index = np.array(np.unravel_index(case.body.voxels, grid.shape))
+        density = electron_density(case, machine)
+        matter = case.body.mask(grid) | (density > 0)
+        index = np.array(np.nonzero(matter))
         # Two empty voxels all round let rays interpolate up to and past the surface.
         corner = index.min(axis=1) - 2
         self._density = np.zeros(index.max(axis=1) - corner + 3, dtype=np.float32)
-        density = machine.hu_to_density(case.hu.ravel()[case.body.voxels])
-        self._density[tuple(index - corner[:, None])] = density
+        self._density[tuple(index - corner[:, None])] = density[matter]
         self._spacing_mm = np.array(grid.spacing_mm)
         self._origin_mm = np.array(grid.origin_mm) + corner[::-1] * self._spacing_mm
         size_mm = (np.array(self._density.shape[::-1]) - 1) * self._spacing_mm

@@ -15,12 +15,13 @@ from numpy.typing import NDArray
 
 from optimizer.errors import InputError
 from optimizer.formats.records import check_format
-from optimizer.model.case import BODY, Case, Grid, Position, Structure
+from optimizer.model.case import BODY, Case, Grid, Override, Position, Structure
 from optimizer.model.contours import Contours
+from optimizer.model.density import MetalPixels
 from optimizer.model.dose import DoseGrid
 from optimizer.model.plan import Delivery, Fluence
 
-_CASE = ("bao-case", 2)
+_CASE = ("bao-case", 3)
 _DELIVERY = ("bao-delivery", 1)
 _DOSE = ("bao-dose", 1)
 _FLUENCE_FIELDS = {"gantry_deg": float, "beamlet_mm": float, "first_row": int, "first_column": int}
@@ -29,6 +30,8 @@ _Arrays = dict[str, NDArray[Any]]
 
 
 def dump_case(case: Case) -> bytes:
+    drawn = (case.body, *case.structures)
+    regions = [*drawn, *(each.region for each in case.overrides if each.region not in drawn)]
     header = {
         "name": case.name,
         "grid": asdict(case.grid),
@@ -36,17 +39,31 @@ def dump_case(case: Case) -> bytes:
         "warnings": case.warnings,
         "position": case.position,
         "outline_name": case.outline_name,
+        "other_regions": [region.name for region in regions[len(drawn) :]],
+        "overrides": [
+            {"region": regions.index(each.region), "density": each.density, "source": each.source}
+            for each in case.overrides
+        ],
     }
     arrays: _Arrays = {"hu": case.hu}
-    for number, structure in enumerate((case.body, *case.structures)):
+    for number, structure in enumerate(regions):
         arrays |= {f"{number}_{key}": array for key, array in _parts(structure).items()}
+    if case.metal:
+        arrays |= {f"metal_{key}": array for key, array in asdict(case.metal).items()}
     return _dump(_CASE, header, arrays)
 
 
 def parse_case(data: bytes) -> Case:
     with _parse(_CASE, data) as (header, arrays):
-        names = enumerate((BODY, *header["structures"]))
-        body, *structures = (_structure(name, arrays, f"{number}_") for number, name in names)
+        # Versions 1 and 2 have neither overrides nor metal.
+        names = enumerate((BODY, *header["structures"], *header.get("other_regions", ())))
+        regions = [_structure(name, arrays, f"{number}_") for number, name in names]
+        body, *structures = regions[: 1 + len(header["structures"])]
+        overrides = tuple(
+            Override(regions[each["region"]], each["density"], each["source"])
+            for each in header.get("overrides", ())
+        )
+        metal = _named(arrays, "metal_")
         return Case(
             header["name"],
             _grid(header),
@@ -56,14 +73,18 @@ def parse_case(data: bytes) -> Case:
             tuple(header["warnings"]),
             Position(header["position"]),
             header["outline_name"],
+            overrides,
+            MetalPixels(**metal) if metal else None,
         )
 
 
 def fingerprint(case: Case) -> str:
-    """Equal for cases with the same CT and contours, whatever they and their files are called."""
+    """Equal for cases with the same CT, contours and overrides, whatever they are called."""
     digest = hashlib.sha256(f"{case.grid!r}{case.position}".encode() + case.hu.tobytes())
     for filling in sorted(s.voxels.tobytes() + s.filled.tobytes() for s in case.structures):
         digest.update(hashlib.sha256(filling).digest())
+    for density, voxels in sorted((o.density, o.region.voxels.tobytes()) for o in case.overrides):
+        digest.update(hashlib.sha256(f"{density:g}".encode() + voxels).digest())
     return digest.hexdigest()
 
 
@@ -106,8 +127,12 @@ def _parts(structure: Structure) -> _Arrays:
     return parts
 
 
+def _named(arrays: _Arrays, prefix: str) -> _Arrays:
+    return {key.removeprefix(prefix): arrays[key] for key in arrays if key.startswith(prefix)}
+
+
 def _structure(name: str, arrays: _Arrays, prefix: str) -> Structure:
-    parts = {key.removeprefix(prefix): arrays[key] for key in arrays if key.startswith(prefix)}
+    parts = _named(arrays, prefix)
     voxels, fractions = parts.pop("steps").cumsum(dtype=np.int32), parts.pop("fractions", None)
     return Structure(name, voxels, fractions, Contours(**parts) if parts else None)
 

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from optimizer.errors import InputError
 from optimizer.model.contours import Contours
+from optimizer.model.density import MetalPixels
 
 Point = tuple[float, float, float]
 """(x, y, z) in mm: toward the patient's left, posterior and superior."""
@@ -147,8 +148,20 @@ class Structure:
 
 
 @dataclass(frozen=True, eq=False)
+class Override:
+    """A density that holds in a region, whatever the CT shows there."""
+
+    region: Structure
+    """One of the case's structures, its body, or one of its own, such as a bolus."""
+    density: float
+    """Of electrons, relative to water."""
+    source: str
+    """Who says so, in words."""
+
+
+@dataclass(frozen=True, eq=False)
 class Case:
-    """One patient, ready to plan. Whatever lies outside the body counts as vacuum."""
+    """One patient, ready to plan. Outside the body and the overrides is vacuum."""
 
     name: str
     grid: Grid
@@ -161,6 +174,9 @@ class Case:
     position: Position = Position.HFS
     outline_name: str | None = None
     """What the source calls the contour that the body is; None for a body found in the CT."""
+    overrides: tuple[Override, ...] = ()
+    metal: MetalPixels | None = None
+    """None where there is none, or where `hu` is all that is known of the scan."""
 
     def __post_init__(self) -> None:
         if self.hu.shape != self.grid.shape:

@@ -111,6 +111,12 @@ class Fluence:
     first_column: int
     weights: NDArray[np.float32]
 
+    @property
+    def reach_mm(self) -> float:
+        """From the beam's axis to the centre of its farthest row or column."""
+        firsts = np.array([self.first_row, self.first_column])
+        return float(np.abs([firsts, firsts + self.weights.shape - 1]).max() * self.beamlet_mm)
+
 
 @dataclass(frozen=True, eq=False)
 class Delivery:

@@ -6,6 +6,7 @@ from math import isfinite
 from optimizer.errors import InputError
 from optimizer.model.case import Point
 from optimizer.model.constraints import Constraints, check_angles
+from optimizer.model.density import Density, check_density
 
 STRATEGY_TITLES = {
     "equispaced": "Equispaced",
@@ -40,12 +41,20 @@ class Settings:
     """For each `exchange` search."""
     isocentre_mm: Point | None = None
     """None puts it at the centroid of the union of the targets."""
+    densities: tuple[Density, ...] = ()
+    """Beside the structure set's overrides, or in their place."""
+    metal_density: float | None = None
+    """For the metal in the CT that no structure's override covers."""
+    avoid_metal: bool = False
+    """Forbid the angles at which a beam would pass metal on its way to a target."""
 
     def __post_init__(self) -> None:
         self._check_strategies()
         self._check_beams()
         if self.isocentre_mm and not all(map(isfinite, self.isocentre_mm)):
             raise InputError("The isocentre must be three numbers of mm.")
+        if self.metal_density is not None:
+            check_density("metal", self.metal_density)
         least_mm, most_mm = BEAMLET_RANGE_MM
         if not least_mm <= self.beamlet_mm <= most_mm:
             raise InputError(f"Beamlets must be from {least_mm:g} to {most_mm:g} mm wide.")

@@ -4,9 +4,12 @@ from typing import Literal
 from ninja import Field, Schema
 from pydantic import ConfigDict
 
+from optimizer.materials import OverrideRow
 from optimizer.model.protocol import Role
 from optimizer.proposals import Reading
-from planning.models import Status, Structure
+from planning import outdated
+from planning.densities import densities_of
+from planning.models import Patient, Status, Structure
 
 
 class StructureOut(Schema):
@@ -37,16 +40,33 @@ class PatientOut(Schema):
     is_synthetic: bool
     is_reviewed: bool = Field(description="False until its structures are confirmed.")
     fitting_protocol_id: int
+    import_rules: int
+    needs_reimport: bool = Field(description="Earlier import rules may have misread it.")
     created_at: datetime
 
 
 class PatientDetail(PatientOut):
     structures: list[StructureOut]
-    warnings: list[str] = Field(validation_alias="all_warnings")
+    warnings: list[str]
+    density_overrides: list[OverrideRow] = Field(description="Those of its structure set.")
     skipped_files: list[str]
     reference_doses: list[ReferenceDoseOut]
     clinic_plans: list[ClinicPlanOut]
     confirmed_at: datetime | None
+    reimport_reasons: list[str]
+
+    @staticmethod
+    def resolve_warnings(patient: Patient) -> list[str]:
+        found = densities_of(patient)
+        return [*patient.all_warnings, *([found.metal] if found and found.metal else [])]
+
+    @staticmethod
+    def resolve_density_overrides(patient: Patient) -> list[OverrideRow]:
+        return found.overrides if (found := densities_of(patient)) else []
+
+    @staticmethod
+    def resolve_reimport_reasons(patient: Patient) -> list[str]:
+        return outdated.reimport_reasons(patient)
 
 
 class StructureIn(Schema):

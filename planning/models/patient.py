@@ -94,12 +94,12 @@ class Patient(models.Model):
         versions = Protocol.current(self.team).filter(name=self.fitting_protocol.name)
         return versions.first() or self.fitting_protocol
 
-    def intent_for(self, protocol: Protocol) -> Intent:
+    def intent_for(self, protocol: Protocol, case: Case | None = None) -> Intent:
         """With the confirmed roles and prescriptions; where none are, the protocol's own hold."""
         if self.needs_review:
             raise InputError(f"Confirm the structures of {self.label} before planning.")
         confirmed = assignments_of(self.structures.all()) if self.confirmed_at else {}
-        return apply_protocol(self.load_case(), protocol.value, assignments=confirmed)
+        return apply_protocol(case or self.load_case(), protocol.value, assignments=confirmed)
 
 
 def labelled(patients: models.QuerySet[Patient], search: str) -> models.QuerySet[Patient]:

@@ -222,5 +222,6 @@ def _objective(run: Run) -> Iterator[tuple[str, object]]:
     yield "objective weights", (intent.protocol.objectives, intent.protocol.regions)
     yield "structures", intent.structure_names
     yield "machine", run.machine_id
+    yield "densities", (set(run.settings.densities), run.settings.metal_density)
     yield "beamlet size", run.settings.beamlet_mm
     yield "software version", run.code_version

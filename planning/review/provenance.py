@@ -2,9 +2,11 @@
 
 from collections.abc import Iterable, Iterator
 
+from optimizer.materials import override_rows, with_densities
 from optimizer.model.case import Point
 from planning.models import Run
 from planning.review.comparison import Review
+from planning.review.stored import case_of
 
 WeightRow = tuple[str, list[tuple[float, float, str]]]
 
@@ -21,11 +23,14 @@ def run_facts(review: Review, run: Run) -> list[tuple[str, str]]:
     settings, constraints = run.settings, run.settings.constraints
     plan = next(row.value for row in review.selection.plan_rows if row.run_id == run.pk)
     separation_deg, limit_s = constraints.min_separation_deg, settings.time_limit_s
+    case = with_densities(case_of(review.patient), settings, run.machine.value)
     facts = {
         "Protocol": f"{run.protocol}, version {run.protocol.version}",
         "Machine": f"{run.machine}, version {run.machine.version}",
         "Isocentre (LPS)": format_point(plan.isocentre_mm),
         "Beamlets": f"{settings.beamlet_mm:g}\u00a0mm",
+        "Electron densities": "; ".join(map(str, override_rows(case))),
+        "Metal": "Searches keep beams from entering through it" if settings.avoid_metal else "",
         "Forbidden sectors": ", ".join(map(str, constraints.forbidden)),
         "Fixed beams": format_angles(constraints.fixed),
         "Least separation": f"{separation_deg:g}°" if separation_deg else "",

@@ -10,6 +10,7 @@ from django.views.decorators.http import require_POST, require_safe
 from optimizer.errors import InputError
 from optimizer.formats.sources import MAX_MEMBERS, MAX_UPLOAD_BYTES
 from planning import access, audit, imports, runs
+from planning.densities import densities_of
 from planning.forms import ComparisonForm
 from planning.intake import incoming
 from planning.intake.receiving import UploadForm
@@ -125,6 +126,7 @@ def _patient_page(request: HttpRequest, patient: Patient, form: ComparisonForm) 
         "form": form,
         "structures": patient.structures.all(),
         "colours": patient.colours(),
+        "densities": densities_of(patient),
         "warnings": patient.all_warnings,
         **_runs(request, patient),
     }

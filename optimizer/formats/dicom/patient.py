@@ -3,11 +3,14 @@
 import re
 from collections.abc import Iterator, Mapping
 
-from optimizer.anatomy import assemble_case, cropped
+import numpy as np
+
+from optimizer.anatomy import assemble_case, cropped, with_metal
 from optimizer.errors import InputError
 from optimizer.formats.dicom import ct, files
 from optimizer.formats.dicom.grid import choose_grid
 from optimizer.formats.dicom.grouping import Bundle
+from optimizer.formats.dicom.overrides import Stated, stated_densities, with_overrides
 from optimizer.formats.dicom.references import References
 from optimizer.formats.dicom.structures import StructureSet, structure_set_from
 from optimizer.formats.structure_names import name_for_other_body, named_outline
@@ -33,27 +36,41 @@ def read_bundle(bundle: Bundle, name: str) -> Dataset:
     people = references.people.union(*(header.people for header in bundle.headers))
     frame_uid = min(series.first.frame_uids, default="")
     with files.reading(member):
-        drawn = structure_set_from(files.read_whole(member), member, series.z_mm, frame_uid, people)
-    warnings += [*_doubts(bundle, drawn), *drawn.warnings]
-    case = _case(bundle, drawn, name, position, [*warnings, *references.warnings])
+        tags = files.read_whole(member)
+        drawn = structure_set_from(tags, member, series.z_mm, frame_uid, people)
+        stated, density_warnings = stated_densities(tags, drawn.numbers)
+    warnings += [*_doubts(bundle, drawn), *drawn.warnings, *density_warnings]
+    case = _case(bundle, drawn, stated, name, position, [*warnings, *references.warnings])
     uids = series.first.study_uid, frame_uid, bundle.structure_set.uid
     source = DicomSource(*uids) if all(map(files.storable_uid, uids)) else None
-    return Dataset(case, references.doses, references.plans, source)
+    return Dataset(case, references.doses, references.plans, source, skipped=references.skipped)
 
 
 def _case(
-    bundle: Bundle, drawn: StructureSet, name: str, position: Position, warnings: list[str]
+    bundle: Bundle,
+    drawn: StructureSet,
+    stated: Stated,
+    name: str,
+    position: Position,
+    warnings: list[str],
 ) -> Case:
     contours = {n: found for n, found in drawn.contours.items() if not _is_equipment(n, drawn)}
-    if equipment := [n for n in drawn.contours if n not in contours]:
+    equipment = {n: found for n, found in drawn.contours.items() if n not in contours}
+    boluses = {n: equipment.pop(n) for n in stated if n in equipment and _is_bolus(n, drawn)}
+    if boluses:
+        warnings.append(
+            f"Every beam is attenuated by {listing(boluses)}, whichever the clinic's plan gives a "
+            "bolus. Where none is worn, lift its density override."
+        )
+    if left_out := [n for n in equipment if n not in stated]:
         warnings.append(
             f"Left out, as couch, fixation or bolus, which the dose does not account for: "
-            f"{listing(equipment)}."
+            f"{listing(left_out)}."
         )
     if not contours:
         raise InputError(f"{bundle.structure_set.member.label} has no structure with a volume.")
     outline_name = _outline_name(contours, drawn.types)
-    grid = _grid(bundle, contours, drawn.types, outline_name)
+    grid = _grid(bundle, contours, drawn.types, outline_name, list(boluses.values()))
     structures = {n: Structure.from_contours(n, found, grid) for n, found in contours.items()}
     if not any(structure.voxels.size for structure in structures.values()):
         raise InputError("All structures lie outside the CT, so they were not drawn on it.")
@@ -61,19 +78,28 @@ def _case(
     if BODY in structures:
         renamed = name_for_other_body(list(contours), warnings)
         structures[BODY] = Structure.from_contours(renamed, contours[BODY], grid)
+    metal = np.zeros((2, *grid.shape), dtype=np.float32)
     hu, ct_warnings = ct.read_hu(
-        bundle.series, grid, bundle.structure_set.slice_uids | drawn.slice_uids
+        bundle.series, grid, bundle.structure_set.slice_uids | drawn.slice_uids, metal
     )
     kept = list(structures.values())
     notes = [*ct_warnings, *warnings, *_past_the_ct(kept, grid)]
     if not outline:
         notes.append("There is no body contour, so the body is taken from the CT.")
-    return cropped(assemble_case(name, grid, hu, kept, notes, outline=outline, position=position))
+    case = assemble_case(name, grid, hu, kept, notes, outline=outline, position=position)
+    regions = structures | {n: Structure.from_contours(n, c, grid) for n, c in boluses.items()}
+    if outline_name:
+        regions[outline_name] = case.body
+    return cropped(with_overrides(with_metal(case, metal), stated, regions, equipment))
 
 
 def _is_equipment(name: str, drawn: StructureSet) -> bool:
     is_named_so = _EQUIPMENT_NAME.match(normal_form(name))
     return drawn.types[name] in _EQUIPMENT_TYPES or bool(is_named_so)
+
+
+def _is_bolus(name: str, drawn: StructureSet) -> bool:
+    return drawn.types[name] == "BOLUS" or "bolus" in normal_form(name)
 
 
 def _outline_name(contours: Mapping[str, Contours], types: Mapping[str, str]) -> str | None:
@@ -83,7 +109,11 @@ def _outline_name(contours: Mapping[str, Contours], types: Mapping[str, str]) ->
 
 
 def _grid(
-    bundle: Bundle, contours: Mapping[str, Contours], types: Mapping[str, str], outline: str | None
+    bundle: Bundle,
+    contours: Mapping[str, Contours],
+    types: Mapping[str, str],
+    outline: str | None,
+    boluses: list[Contours],
 ) -> Grid:
     planned = [
         name
@@ -98,7 +128,7 @@ def _grid(
         ct.spacing_mm(bundle.series),
         [contours[n] for n in planned if n in targets or contours[n].volume_cc <= BULKY_CC],
         [contours[name] for name in targets],
-        list(contours.values()),
+        [*contours.values(), *boluses],
         has_outline=outline is not None,
     )
 

@@ -53,7 +53,8 @@ def ct_slice(case: Case, study: Study, index: int) -> bytes:
 
 
 def structure_set(case: Case, study: Study, uid: str) -> bytes:
-    structures = (*case.structures, case.body)
+    densities = {override.region: override.density for override in case.overrides}
+    structures = tuple(dict.fromkeys((*case.structures, case.body, *densities)))
     names = _roi_names([structure.name for structure in structures])
     slices = [_slice_reference(study, index) for index in range(case.grid.shape[0])]
     series = item(SeriesInstanceUID=_series_uid(study), ContourImageSequence=slices)
@@ -85,6 +86,13 @@ def structure_set(case: Case, study: Study, uid: str) -> bytes:
                 ROIInterpreter="",
             )
         )
+        if structure in densities:
+            observations[-1].ROIPhysicalPropertiesSequence = [
+                item(
+                    ROIPhysicalProperty="REL_ELEC_DENSITY",
+                    ROIPhysicalPropertyValue=decimals([densities[structure]]),
+                )
+            ]
     return dicom_file(
         study,
         RTStructureSetStorage,

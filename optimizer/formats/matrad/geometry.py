@@ -3,6 +3,7 @@
 A cube is indexed (y, x, z) along DICOM's patient axes. MATLAB counts its first index fastest.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from math import prod
@@ -14,6 +15,7 @@ from numpy.typing import NDArray
 from optimizer.errors import InputError
 from optimizer.formats.matrad.values import Value
 from optimizer.model.case import Grid, Structure
+from optimizer.model.density import METAL_HU, metal_channels
 
 _VOXEL_RANGE_MM = (0.1, 20.0)
 _FARTHEST_MM = 1e5
@@ -64,15 +66,32 @@ class Layout:
 
     def hu(self, cube_hu: NDArray[Any]) -> NDArray[np.int16]:
         """On the grid."""
-        ascending = np.flip(cube_hu.transpose(2, 0, 1), self.descending)
-        (_, rows, columns), (deep, high, wide) = self.grid.shape, self.merged
-        padding = (0, rows * high - ascending.shape[1]), (0, columns * wide - ascending.shape[2])
         hu = np.empty(self.grid.shape, dtype=np.int16)
-        for layer in range(len(hu)):
-            slices = ascending[layer * deep : (layer + 1) * deep].astype(np.float64)
-            plane = np.pad(slices.clip(_AIR_HU, _MOST_HU).mean(axis=0), padding, "edge")
-            hu[layer] = plane.reshape(rows, high, columns, wide).mean(axis=(1, 3)).round()
+        for layer, slices in enumerate(self._layers(cube_hu)):
+            hu[layer] = self._mean(slices).round()
         return hu
+
+    def metal(self, cube_hu: NDArray[Any]) -> NDArray[np.float32] | None:
+        """The means of `metal_channels` on the grid; None where merging hides no metal."""
+        if self.merged == (1, 1, 1) or cube_hu.max() < METAL_HU:
+            return None
+        means = np.zeros((2, *self.grid.shape), dtype=np.float32)
+        for layer, slices in enumerate(self._layers(cube_hu)):
+            for channel, values in enumerate(metal_channels(slices)):
+                means[channel, layer] = self._mean(values)
+        return means
+
+    def _layers(self, cube_hu: NDArray[Any]) -> Iterator[NDArray[np.float64]]:
+        """The file's slices in each layer of the grid."""
+        ascending, deep = np.flip(cube_hu.transpose(2, 0, 1), self.descending), self.merged[0]
+        for first in range(0, len(ascending), deep):
+            yield ascending[first : first + deep].astype(np.float64).clip(_AIR_HU, _MOST_HU)
+
+    def _mean(self, slices: NDArray[np.floating]) -> NDArray[np.float64]:
+        (_, rows, columns), (_, high, wide) = self.grid.shape, self.merged
+        padding = (0, rows * high - slices.shape[1]), (0, columns * wide - slices.shape[2])
+        plane = np.pad(slices.mean(axis=0, dtype=np.float64), padding, "edge")
+        return np.asarray(plane.reshape(rows, high, columns, wide).mean(axis=(1, 3)))
 
     def structure(self, name: str, indices: NDArray[Any]) -> Structure:
         """From MATLAB's linear indices into the cube, which start at 1."""

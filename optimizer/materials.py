@@ -1,0 +1,143 @@
+"""What a comparison's settings say of densities and metal, applied to one patient."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+from optimizer.errors import InputError
+from optimizer.fmo.problem import build_problem
+from optimizer.metal import find_metal, metal_note, sectors_through
+from optimizer.model.case import BODY, Case, Override, Structure
+from optimizer.model.density import Density
+from optimizer.model.machine import Machine
+from optimizer.model.protocol import Intent
+from optimizer.model.settings import Settings
+from optimizer.wording import listing
+
+_USER = "the user"
+
+
+@dataclass(frozen=True)
+class Prepared:
+    case: Case
+    """With the user's densities among its overrides."""
+    settings: Settings
+    """With the sectors that metal closes among the forbidden ones. Preparing again adds none."""
+    warnings: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class OverrideRow:
+    """An override as commands, pages and the API list it."""
+
+    structure: str
+    relative_electron_density: float
+    volume_cc: float
+    source: str
+
+    def __str__(self) -> str:
+        return f"{self.structure} = {self.relative_electron_density:.4g} ({self.source})"
+
+
+def override_rows(case: Case) -> list[OverrideRow]:
+    return [
+        OverrideRow(_shown(case, o.region), o.density, o.region.volume_cc(case.grid), o.source)
+        for o in case.overrides
+    ]
+
+
+def prepare(case: Case, intent: Intent, settings: Settings, machine: Machine) -> Prepared:
+    """From the case as it was imported. Raises InputError where the settings do not fit it."""
+    planned = with_densities(case, settings, machine)
+    warnings = list(density_notes(case, planned, settings, machine))
+    if settings.avoid_metal:
+        settings = _around_metal(case, intent, settings, machine, warnings)
+    return Prepared(planned, settings, tuple(warnings))
+
+
+def with_densities(case: Case, settings: Settings, machine: Machine) -> Case:
+    """The imported case, with the user's densities added to its own or in their place."""
+    overrides = {override.region.name: override for override in case.overrides}
+    asked: dict[str, Density] = {}
+    for wish in settings.densities:
+        region, density = _region(case, wish.structure), wish.relative_electron_density
+        if asked.setdefault(region.name, wish).relative_electron_density != density:
+            raise InputError(f"{wish.structure} is given a density twice.")
+        overrides.pop(region.name, None)
+        if density is not None:
+            overrides[region.name] = Override(region, density, _USER)
+    kept = list(overrides.values())
+    if settings.metal_density is not None:
+        metal = find_metal(case, machine, [o.region for o in kept if o.region.name != BODY])
+        if metal.voxels.size:
+            kept.append(Override(metal, settings.metal_density, _USER))
+    return replace(case, overrides=tuple(kept)) if tuple(kept) != case.overrides else case
+
+
+def density_notes(
+    imported: Case, planned: Case, settings: Settings, machine: Machine
+) -> Iterator[str]:
+    """What the user's densities have changed, and the metal that is still not accounted for."""
+    given = [row for row in override_rows(planned) if row.source == _USER]
+    if given:
+        values = (f"{row.structure} = {row.relative_electron_density:g}" for row in given)
+        yield (
+            "The dose is computed with these electron densities relative to water, in place of the "
+            f"CT's and the structure set's: {listing(values, most=40)}."
+        )
+    kept = {override.region.name for override in planned.overrides}
+    regions = (override.region for override in imported.overrides)
+    if lifted := [_shown(imported, region) for region in regions if region.name not in kept]:
+        yield f"The structure set's density is not applied, as asked, to {listing(lifted)}."
+    asked = {_region(imported, wish.structure).name for wish in settings.densities}
+    found = (o for o in planned.overrides if o.source == _USER and o.region.name not in asked)
+    if settings.metal_density is not None and not any(found):
+        yield "The density for metal is not used: the CT shows none that lacks an override."
+    if note := metal_note(planned, machine):
+        yield note
+
+
+def _around_metal(
+    case: Case, intent: Intent, settings: Settings, machine: Machine, warnings: list[str]
+) -> Settings:
+    problem = build_problem(case, intent, isocentre_mm=settings.isocentre_mm)
+    sectors = sectors_through(case, machine, problem.target_voxels, problem.isocentre_mm)
+    if not sectors:
+        warnings.append(
+            "No angle is closed for metal: none lies before the targets, but for specks and what "
+            "is within them."
+        )
+        return settings
+    closed = listing(map(str, sectors))
+    warnings.append(f"Beams at {closed} would enter through metal, so searches keep out of there.")
+    forbidden = tuple(dict.fromkeys((*settings.constraints.forbidden, *sectors)))
+    try:
+        return replace(settings, constraints=replace(settings.constraints, forbidden=forbidden))
+    except InputError as error:
+        raise InputError(f"Beams at {closed} would enter through metal. {error}") from None
+
+
+def _region(case: Case, name: str) -> Structure:
+    regions = {each.name: each for each in (*case.structures, case.body)}
+    regions |= {override.region.name: override.region for override in case.overrides}
+    regions.setdefault(case.outline_name or BODY, case.body)
+    alike: Sequence[Structure] = (
+        [regions[name]]
+        if name in regions
+        else list({r.name: r for own, r in regions.items() if _is_same_name(own, name)}.values())
+    )
+    if len(alike) != 1:
+        raise InputError(
+            f"There is no structure {name!r} to give a density; choose from "
+            f"{listing(regions, most=40, joint='or')}."
+        )
+    if not alike[0].voxels.size:
+        raise InputError(f"{name} is empty, so it cannot be given a density.")
+    return alike[0]
+
+
+def _is_same_name(first: str, second: str) -> bool:
+    return first.casefold() == second.casefold()
+
+
+def _shown(case: Case, region: Structure) -> str:
+    return case.outline_name or BODY if region.name == BODY else region.name
