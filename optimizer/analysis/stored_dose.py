@@ -3,6 +3,8 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from optimizer.analysis.assess import uncovered_sentence
 from optimizer.analysis.indices import conformity_index, homogeneity_index
 from optimizer.analysis.metrics import Metric
@@ -11,7 +13,9 @@ from optimizer.errors import InputError
 from optimizer.formats.dicom import StoredDose, StructureSet
 from optimizer.model.dose import DoseGrid
 from optimizer.model.protocol import MAX_DOSE_GY
+from optimizer.model.slices import THICKEST_SLICE_MM
 from optimizer.names import is_target_like
+from optimizer.wording import listing
 
 _TARGET_TYPES = ("PTV", "CTV", "GTV")
 
@@ -89,6 +93,13 @@ def _doubts(drawn: StructureSet, stored: StoredDose) -> Iterator[str]:
         )
     if not (drawn.frame_of_reference_uid and stored.frame_of_reference_uid):
         yield "The dose or the structure set names no frame of reference; check that they match."
+    thickest_mm = {name: np.diff(each.slabs_mm).max() for name, each in drawn.contours.items()}
+    if thick := [name for name, mm in thickest_mm.items() if mm > THICKEST_SLICE_MM]:
+        yield (
+            f"With no CT, the contours of {listing(thick)} are taken as slices up to "
+            f"{max(thickest_mm.values()):.0f} mm thick. If they are key slices, the volumes are "
+            "too large."
+        )
     if not stored.dose.dose_gy.any():
         yield "The dose is zero everywhere."
 

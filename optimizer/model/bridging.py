@@ -1,6 +1,6 @@
 """From the planes that were drawn to a solid: which gaps are bridged, and each plane's slab."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
 from functools import cache
@@ -13,7 +13,7 @@ from scipy.sparse.csgraph import connected_components
 from optimizer.model.loops import TooIntricateError, loops_of, parts_of, region_of
 from optimizer.model.morphing import shapes_between
 from optimizer.model.outline import Floats
-from optimizer.model.slices import USUAL_SLICE_MM, Spacing, spacing_of
+from optimizer.model.slices import USUAL_SLICE_MM, Spacing, planes_of, spacing_of
 
 Span = tuple[float, float]
 """From a lower z to a higher one, in mm."""
@@ -39,6 +39,10 @@ class Kind(Enum):
     BODY = auto()
 
 
+_SLOPES = {Kind.ANY: 0.25, Kind.ORGAN: 0.5, Kind.BODY: 0.5}
+"""For each mm along z, how far aside of a part its counterpart may begin."""
+
+
 @dataclass(frozen=True, eq=False)
 class Stack:
     loops_mm: list[list[Floats]]
@@ -54,6 +58,56 @@ def stacked(
     loops_mm: Sequence[list[Floats]], z_mm: Floats, slices_mm: Floats, kind: Kind = Kind.ANY
 ) -> Stack:
     """From the loops of each plane. Neighbours meet halfway, and an end reaches half a slice."""
+    # A part that is drawn on key slices has its gaps even where another part is drawn in them.
+    stacks, rest = [], [list(loops) for loops in loops_mm]
+    for column in _interrupted_columns(loops_mm, _SLOPES[kind] * _LONGEST_STEP_MM):
+        stack = _stacked([*column.values()], z_mm[[*column]], slices_mm, kind)
+        if stack.is_bridged or stack.unclear_mm:
+            stacks.append(stack)
+            for plane, taken in column.items():
+                rest[plane] = [loop for loop in rest[plane] if all(loop is not t for t in taken)]
+    if planes := [plane for plane, loops in enumerate(rest) if loops]:
+        stacks.append(_stacked([rest[n] for n in planes], z_mm[planes], slices_mm, kind))
+    return stacks[0] if len(stacks) == 1 else _side_by_side(stacks)
+
+
+def _interrupted_columns(
+    loops_mm: Sequence[list[Floats]], apart_mm: float
+) -> Iterator[dict[int, list[Floats]]]:
+    """By plane, each group of loops that stands this far aside and passes over others' planes."""
+    placed = [(plane, loop) for plane, loops in enumerate(loops_mm) for loop in loops]
+    corners_mm = np.array([(*loop.min(axis=0), *loop.max(axis=0)) for _, loop in placed])
+    boxes = shapely.box(*(corners_mm + apart_mm / 2 * np.array([-1, -1, 1, 1])).T)
+    for footprint in parts_of(shapely.union_all(boxes)):
+        column: dict[int, list[Floats]] = {}
+        for n in np.flatnonzero(shapely.intersects(footprint, shapely.centroid(boxes))):
+            column.setdefault(placed[n][0], []).append(placed[n][1])
+        if max(column) - min(column) >= len(column):
+            yield column
+
+
+def _side_by_side(stacks: Sequence[Stack]) -> Stack:
+    borders_mm, _ = planes_of(np.concatenate([stack.slabs_mm.ravel() for stack in stacks]))
+    slabs_mm = np.column_stack([borders_mm[:-1], borders_mm[1:]])
+    z_mm = slabs_mm.mean(axis=1)
+    loops_mm: list[list[Floats]] = [[] for _ in z_mm]
+    for stack in stacks:
+        for loops, span in zip(stack.loops_mm, np.searchsorted(z_mm, stack.slabs_mm), strict=True):
+            for plane in range(*span):
+                loops_mm[plane] += loops
+    kept = [plane for plane, loops in enumerate(loops_mm) if loops]
+    return Stack(
+        [loops_mm[plane] for plane in kept],
+        z_mm[kept],
+        slabs_mm[kept],
+        any(stack.is_bridged for stack in stacks),
+        tuple(sorted({span for stack in stacks for span in stack.unclear_mm})),
+    )
+
+
+def _stacked(
+    loops_mm: Sequence[list[Floats]], z_mm: Floats, slices_mm: Floats, kind: Kind
+) -> Stack:
     drawing = _Drawing(loops_mm, z_mm, spacing_of(z_mm, slices_mm), kind)
     spacing, steps_mm = drawing.spacing, np.diff(z_mm)
     is_joined = drawing.is_plain.copy()
@@ -97,7 +151,7 @@ class _Drawing:
         self.is_plain = ~spacing.skips | spacing.is_own
         """The steps that join their planes without a doubt."""
         for step in np.flatnonzero(spacing.skips & spacing.is_own & (steps_mm > USUAL_SLICE_MM)):
-            self.is_plain[step] = self._apart_mm(int(step)) <= steps_mm[step] / 2
+            self.is_plain[step] = self._apart_mm(int(step)) <= _SLOPES[Kind.ORGAN] * steps_mm[step]
         runs = np.append(0, (~self.is_plain).cumsum())
         sizes = np.bincount(runs)
         self._run_planes = sizes[runs]
@@ -141,7 +195,7 @@ class _Drawing:
                 shapely.union_all(above[groups[1] == group]),
                 shares,
             )
-            for group in np.intersect1d(*groups)
+            for group in np.intersect1d(groups[0], groups[1])
         ]
         z_mm = self._z_mm[step] + shares * self._steps_mm[step]
         return {z: _united(each) for z, *each in zip(z_mm.tolist(), *shapes, strict=True)}
@@ -156,9 +210,9 @@ class _Drawing:
         if not links.size:
             return links
         # A thin part that runs aslant misses its counterpart, which is then the nearest one.
-        is_sure = self._kind is not Kind.ANY or self.is_plain[step]
         is_lone = self._has_key_slices and self._run_planes[step : step + 2].min() == 1
-        slope = 0.5 if is_sure else 0.25 if is_lone else 0.0
+        is_likely = self._kind is not Kind.ANY or is_lone
+        slope = _SLOPES[Kind.ORGAN] if self.is_plain[step] else _SLOPES[self._kind] * is_likely
         is_free = ~links.any(axis=1, keepdims=True) & ~links.any(axis=0)
         is_nearest = apart_mm <= np.minimum.outer(apart_mm.min(axis=1), apart_mm.min(axis=0))
         return np.asarray(links | is_free & is_nearest & (apart_mm <= slope * self._steps_mm[step]))

@@ -49,7 +49,7 @@ def _signed_distances(form: BaseGeometry) -> Floats:
     x, y = np.meshgrid(_AXIS, _AXIS)
     border = shapely.get_coordinates(shapely.segmentize(form, (_AXIS[1] - _AXIS[0]) / 2))
     distances, _ = KDTree(border).query(np.stack([x, y], axis=-1))
-    return np.where(shapely.contains_xy(form, x, y), distances, -distances)
+    return np.asarray(np.where(shapely.contains_xy(form, x, y), distances, -distances))
 
 
 def _traced(distances: Floats) -> list[Floats]:

@@ -13,7 +13,7 @@ PLANE_TOLERANCE_MM = 0.05
 """Positions closer than this are one plane: files round z, and no slice is nearly so thin."""
 USUAL_SLICE_MM = 5.1
 """A planning CT's slices are no thicker."""
-_THICKEST_SLICE_MM = 10.5
+THICKEST_SLICE_MM = 10.5
 _UNEVEN = 1.5
 """A step this many times another has room for a slice that the other has not."""
 _ALIKE = 0.1
@@ -43,7 +43,7 @@ def spacing_of(z_mm: Floats, slices_mm: Floats) -> Spacing:
     low_mm, high_mm = z_mm[:-1] + margins_mm, z_mm[1:] - margins_mm
     has_slice = np.searchsorted(slices_mm, low_mm) < np.searchsorted(slices_mm, high_mm)
     is_past = (low_mm < slices_mm[0]) | (high_mm > slices_mm[-1])
-    longest_mm = _THICKEST_SLICE_MM if steps_mm.size > 1 else USUAL_SLICE_MM
+    longest_mm = THICKEST_SLICE_MM if steps_mm.size > 1 else USUAL_SLICE_MM
     is_own = steps_mm <= min(_UNEVEN * steps_mm.min(initial=np.inf), longest_mm)
     is_own &= 2 * is_own.sum() > steps_mm.size
     is_own |= _is_repeated(steps_mm) & (steps_mm <= USUAL_SLICE_MM)
@@ -69,7 +69,7 @@ def slices_under(structures: Iterable[Sequence[Floats]]) -> Floats:
         return planes_of(np.concatenate([z_mm, *each_mm]))[0]
     steps_mm = np.diff(z_mm)
     is_slice = steps_mm <= _UNEVEN * steps_mm.min()
-    is_slice |= _is_repeated(steps_mm) & (steps_mm <= _THICKEST_SLICE_MM)
+    is_slice |= _is_repeated(steps_mm) & (steps_mm <= THICKEST_SLICE_MM)
     slice_mm = np.interp(z_mm[:-1], z_mm[:-1][is_slice], steps_mm[is_slice])
     places = np.append(0, np.maximum(np.rint(steps_mm / slice_mm), 1).cumsum())
     return np.interp(np.arange(places[-1] + 1), places, z_mm)

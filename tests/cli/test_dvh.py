@@ -4,6 +4,8 @@ import pydicom
 import pytest
 
 from benchmarks.dvh_accuracy import OFFSETS, TOLERANCE_PCT, errors_pct
+from tests.support.dicom import PTV_MM, Patient, box, roi
+from tests.support.openkbp import write_folder
 
 
 @pytest.fixture
@@ -24,6 +26,19 @@ def test_at_most_30_analytic_values_are_missed_wherever_the_points_fall(shared_d
     errors = errors_pct(shared_data, OFFSETS[:2])
     assert errors[0].size == 630
     assert (errors > TOLERANCE_PCT).sum(axis=(1, 2)).max() <= 30
+
+
+def test_slices_that_no_structure_has_are_bridged_and_thick_ones_doubted(bao, tmp_path):
+    def measured(planes_mm):
+        rois = [roi("PTV", box(PTV_MM, planes_mm))]
+        folder = write_folder(tmp_path / str(len(planes_mm)), Patient().files(rois))
+        found = bao("dvh", folder / "RS.dcm", folder / "RD.dcm", "--json").json
+        return found["structures"][0]["volume_cc"], " ".join(found["warnings"])
+
+    volume_cc, warnings = measured([-9, -7, -3, -1, 1, 7, 9])
+    assert volume_cc == pytest.approx(12)
+    assert "bridged" in warnings
+    assert "PTV are taken as slices up to 18 mm thick" in measured([-9, 9])[1]
 
 
 def test_metrics_come_under_the_text_that_asked_for_them(bao, files):

@@ -69,6 +69,13 @@ def test_each_part_is_bridged_to_its_own_counterpart(read):
     assert found.volume_cc == pytest.approx(3.3 + 1.8)
 
 
+@pytest.mark.parametrize("others_mm", [[6, 21, 36], range(6, 37, 3)], ids=["keys", "whole"])
+def test_a_part_on_key_slices_is_bridged_beside_one_on_other_slices(read, others_mm):
+    drawn = read(roi("CTV", on([0, 15, 30], square(10)) + on(others_mm, square(20) + 50)))
+    assert drawn.contours["CTV"].volume_cc == pytest.approx(3.3 + 13.2)
+    assert "bridged" in drawn.warnings[0]
+
+
 def ball(z_mm):
     return [p for z in (-6, -3, 0, 3, 6) for p in on([z_mm + z], circle(np.sqrt(49 - z * z)))]
 
