@@ -58,9 +58,10 @@ class CsvTable:
 
     def numbers(self, column: int) -> NDArray[np.float64]:
         """A column in which every cell must be a finite number."""
+        cells = self.cells(column)
         if self.titles[column].endswith("_mm"):
             self.check_unit(column, "mm")
-        cells = self.cells(column)
+            cells = [cell.removesuffix("mm").rstrip() for cell in cells]
         self._check_marks(cells)
         numbers = np.array([_number(cell) for cell in cells], dtype=np.float64)
         if (bad := np.flatnonzero(np.isnan(numbers))).size:
@@ -240,6 +241,9 @@ def _delimiter(text: str) -> str:
 
 def _number(cell: str) -> float:
     """NaN for what is no finite number."""
+    if not cell.isascii():
+        # A spreadsheet groups thousands with a space that does not break.
+        cell = re.sub(r"(?<=\d)[\u00a0\u202f](?=\d{3})", "", cell).replace("\uff0e", ".")
     try:
         value = float(cell.replace(",", ".").replace("\N{MINUS SIGN}", "-"))
     except ValueError:

@@ -31,12 +31,11 @@ def title_and_unit(heading: str, below: str = "") -> tuple[str, str]:
 
 
 def is_row_of_units(cells: Sequence[str], needed: Sequence[int]) -> bool:
-    """`needed` are the columns that no row of values leaves empty."""
-    bare = [_bare(cell) for cell in cells]
-    words = {column: cell for column, cell in enumerate(bare) if cell}
-    others = {column: cell for column, cell in words.items() if not _UNITS.fullmatch(cell)}
+    """`needed` are the columns that no row of values leaves empty. A dash is a unit too."""
+    filled = {column: _bare(cell) for column, cell in enumerate(cells) if cell.strip()}
+    others = {n: cell for n, cell in filled.items() if cell and not _UNITS.fullmatch(cell)}
     has_value = any(column in needed or re.search(r"\d", cell) for column, cell in others.items())
-    return len(others) < len(words) and not has_value
+    return len(others) < len(filled) and not has_value
 
 
 def _bare(cell: str) -> str:

@@ -91,7 +91,7 @@ def _columns(table: CsvTable, field: str) -> list[int]:
 
 def _limits(table: CsvTable, columns: list[int]) -> dict[int, _Limit]:
     """By row, the cells that are filled in."""
-    limits = {}
+    limits: dict[int, _Limit] = {}
     for column in columns:
         parts = {
             row: match

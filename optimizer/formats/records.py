@@ -1,5 +1,6 @@
 """Values as JSON-able records that say what they are, so that a later release can open them."""
 
+import re
 from functools import cache
 from typing import Any, TypeVar
 
@@ -63,8 +64,9 @@ def parse_record(kind: type[T], data: bytes, name: str) -> T:
 
 def check_format(found: object, found_version: object, name: str, version: int) -> None:
     """Refuse what is not marked as this format, or is marked with a version not known here."""
-    if isinstance(found_version, float) and found_version.is_integer():
-        found_version = int(found_version)  # JSON has one kind of number, and some write 1 as 1.0.
+    # Some programs write 1 as 1.0, or as text.
+    if whole := re.fullmatch(r"(\d{1,9})(\.0)?", str(found_version)):
+        found_version = int(whole[1])
     if found != name or not isinstance(found_version, int) or found_version < 1:
         raise InputError(f'It is not marked with "format": "{name}" and "version": {version}.')
     if found_version > version:

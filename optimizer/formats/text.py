@@ -2,6 +2,7 @@
 
 import codecs
 import json
+import unicodedata
 from pathlib import Path
 from typing import Any
 
@@ -64,8 +65,10 @@ def parse_json(data: bytes, name: str) -> Any:
             fields[key] = value
         return fields
 
+    # Names that look alike must be alike, also where one was pasted from a web page or a Mac.
+    text = unicodedata.normalize("NFC", decode_text(data, name)).replace("\u00a0", " ")
     try:
-        return json.loads(decode_text(data, name), object_pairs_hook=refuse_doubles)
+        return json.loads(text, object_pairs_hook=refuse_doubles)
     except json.JSONDecodeError as error:
         cause = error.msg[0].lower() + error.msg[1:].removesuffix(" at")
         place = f"line {error.lineno}, column {error.colno}"

@@ -52,7 +52,8 @@ class ProtocolContent(Schema, extra="forbid", allow_inf_nan=False):
         protocols.check_counts(
             regions=len(self.regions), objectives=len(self.objectives), goals=len(self.goals)
         )
-        return model.Protocol(**dict(self) | {"name": name})
+        fields = {field: getattr(self, field) for field in ProtocolContent.model_fields}
+        return model.Protocol(name=name, **fields)
 
 
 class NewProtocol(ProtocolContent):

@@ -24,6 +24,8 @@ SAVED_AS = {
     "a blank and a word in an unused column": b"depth_mm,dose,n,n\n1.5,-0.25,3,\n20,1e-3,,x\n",
     "units in the titles": b"Depth (mm),Dose [Gy]\n1.5,-0.25\n20,1e-3\n",
     "a row of units": b"depth_mm,dose,note\n(mm),Gy,text\n1.5,-0.25\n20,1e-3\n",
+    "a row of dashes": b"depth_mm,dose\n-,-\n1.5,-0.25\n20,1e-3\n",
+    "units in the cells": b"depth_mm,dose\n1.5 mm,-0.25\n20mm,1e-3\n",
     "units only in their row": b"depth,dose\nmm,-\n1.5,-0.25\n20,1e-3\n",
     "a note of two lines": b'depth_mm,dose,note\n1.5,-0.25,"see Day, 1950\nand others"\n20,1e-3',
     "inches in a note": b'depth_mm,dose,note\n1.5,-0.25,5" deep\n20,1e-3,"7" deep\n',
@@ -82,6 +84,10 @@ def test_numbers_come_back_exactly(values, is_european):
     if is_european:
         text = text.translate(str.maketrans(",.", ";,"))
     assert columns(text.encode())["depth_mm"] == values
+
+
+def test_a_space_may_group_thousands():
+    assert columns("depth_mm;dose\n1\u00a0234,5;2".encode())["depth_mm"] == [1234.5]
 
 
 def test_every_ignored_column_is_named():

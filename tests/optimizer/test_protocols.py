@@ -136,3 +136,12 @@ def test_a_fault_leads_to_its_field(value, changes, path):
     with pytest.raises(FieldError) as caught:
         replace(value, **changes)
     assert caught.value.path == path
+
+
+def test_names_that_look_alike_are_alike():
+    text = dump_protocol(lung := load_protocol("lung")).decode().replace(" Gy", "\u00a0Gy")
+    text = text.replace('"Heart"', '"Cora\u00e7\u00e3o"', 1).replace(
+        '"Heart"', '"Corac\u0327a\u0303o"'
+    )
+    protocol = parse_protocol(text.encode(), "lung.json")
+    assert (protocol.title, protocol.region("Coração").role) == (lung.title, "parallel")
