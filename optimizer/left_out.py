@@ -20,7 +20,8 @@ def left_out(
     bodies = [name for name, region in assignments.items() if region and region.role is Role.BODY]
     taken = {*names.values(), *bodies}
     lacking = [r.name for r in whole.regions if r.name not in names and r.role is not Role.TARGET]
-    helpers, others = [], []
+    helpers: list[str] = []
+    others: list[str] = []
     for name in (s.name for s in case.structures if s.voxels.size and s.name not in taken):
         is_free = name not in assignments
         if propose(name).is_helper:
@@ -41,8 +42,12 @@ def left_out(
             )
         else:
             others.append(name)
+    overridden = {override.region.name for override in case.overrides}
+    materials = [name for name in (*others, *helpers) if name in overridden]
+    others, helpers = ([n for n in found if n not in overridden] for found in (others, helpers))
     reasons = {
-        "Ignored by the plan, as neither a target nor an organ of its protocol": others,
+        "Used for its density alone, with no objective": materials,
+        "Ignored by the plan, as given no role in it": others,
         "Ignored by the plan, as named like a helper structure": helpers,
         f"Reported but not spared, as the protocol {protocol.name} has no limit for it": unspared,
     }

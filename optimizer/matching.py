@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from types import MappingProxyType
 
+from optimizer.analysis.gaps import gap_warnings
 from optimizer.errors import InputError
 from optimizer.left_out import left_out
 from optimizer.model.case import BODY, Case
@@ -136,6 +137,7 @@ def apply_protocol(
         warnings.append(f"{names[fitted.targets[0].name]} is planned as the top target.")
     intent = Intent(fitted, names)
     warnings += _assumed(protocol, intent, stated)
+    warnings += gap_warnings(case, intent)
     return replace(intent, warnings=(*warnings, *left_out(case, protocol, intent, assignments)))
 
 

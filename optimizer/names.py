@@ -116,13 +116,14 @@ def unnumbered(name: str) -> str:
 
 
 def is_anatomical(name: str) -> bool:
-    """Whether it is a standard name, or has only words of anatomy and radiotherapy, and sides."""
+    """Whether it is a target's name, or has only words of anatomy and radiotherapy, and sides."""
     words = _words(name)
     rest = without_sides(name) or words
-    is_known = all(word in ANATOMY_WORDS or word in _vocabulary() for word in rest)
+    # A short word for an organ is a person's name too often: Long, René, Liv.
+    is_known = all(w in ANATOMY_WORDS or (len(w) > 5 and w in _vocabulary()) for w in rest)
     # Beside a target, Li or Sin is rather a person than a side.
     is_plain = rest == words or not is_target_like(name)
-    return bool(propose(name).name or (words and is_known and is_plain))
+    return propose(name).role is Role.TARGET or bool(words and is_known and is_plain)
 
 
 def spellings() -> Iterator[tuple[str, Organ]]:

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from difflib import SequenceMatcher
 from functools import cache
 
+from optimizer.anatomy_words import ANATOMY_WORDS
 from optimizer.model.protocol import Role
 from optimizer.names import is_target_like, propose, side, spellings, without_sides
 
@@ -58,7 +59,8 @@ def _likeness(words: list[str], stem: str, spelling: str, matcher: "SequenceMatc
         return 0.0
     if spelling in words or (len(spelling) > 5 and spelling in stem):
         return _SHORTENED + len(spelling) / 1000
-    if stem[0] != spelling[0]:
+    # A ureter is no misspelt urethra.
+    if stem[0] != spelling[0] or stem in ANATOMY_WORDS:
         return 0.0
     letters = iter(spelling)
     is_shortened = 2 * len(stem) >= len(spelling) and all(letter in letters for letter in stem)

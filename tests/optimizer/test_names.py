@@ -141,7 +141,7 @@ def test_no_spelling_changes_sides_and_no_helper_is_the_organ(entry, side, patte
         ("Hipocampus Lt", ["Hippocampus_L"]),
         ("Hipocampus Rt", []),
         ("Brainstem_PRV", []),
-        ("Scar", []),
+        ("Ureter_L", []),
     ],
 )
 def test_a_near_match_keeps_its_side_and_is_no_helper(name, near):
@@ -157,6 +157,7 @@ def test_a_near_match_keeps_its_side_and_is_no_helper(name, near):
         ("Sternum 2", ["stern"], "Sternum 2"),
         ("Sternum Stern", ["stern"], "Sternum"),
         ("Parotid Smith", ["parotid", "smith"], "Parotid"),
+        ("PTV Long René", ["long", "rene"], "PTV"),
         ("PTV Li", ["li"], "PTV"),
         ("PTV breast0042", ["breast0042"], "PTV"),
     ],

@@ -1,6 +1,7 @@
 """The review of structures, and the clinic's own beams."""
 
 import pytest
+from django.urls import reverse
 
 from optimizer.errors import InputError
 from optimizer.formats.structure_names import MAX_STRUCTURES
@@ -184,3 +185,7 @@ def test_an_empty_namesake_leaves_the_drawn_organ_its_name(shipped, admin_user):
     files = dicom.Patient().files([dicom.roi("Cord", []), *dicom.usual_rois()])
     patient = import_now(zipped(files), admin_user).patient
     assert _rows(patient)["Cord"] == ("serial", "SpinalCord", None)
+
+
+def test_the_form_of_a_study_takes_as_many_patients_as_the_api(shipped, user_client):
+    assert user_client.post(reverse("new-study"), {"patients": range(10_000)}).status_code == 200

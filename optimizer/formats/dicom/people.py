@@ -37,7 +37,7 @@ def identifying_words(tags: Dataset) -> frozenset[str]:
 
 def without_people(name: str, words: Iterable[str]) -> str:
     """Anatomy identifies nobody: it stays for a patient called Cord, Stern or `Breast^01`."""
-    if is_anatomical(name):
+    if propose(name).name or is_anatomical(name):
         return name
     letters = list(unicodedata.normalize("NFC", name))
     plain = _plain("".join(letters))

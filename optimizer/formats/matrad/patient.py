@@ -88,8 +88,9 @@ def _is_needed(place: Place) -> bool:
             return True
         case ("ct", "dicomInfo", "ImagePositionPatient" | "PatientPosition"):
             return True
-        case ("cst", (_, column)) | ("cst", (_, column), (0, 0)):
-            return column in (_NAME, _TYPE, _INDICES)
+        case ("cst", (int(row), column)) | ("cst", (int(row), column), (0, 0)):
+            # A longer table is refused, so its other rows need not be read.
+            return row < MAX_STRUCTURES and column in (_NAME, _TYPE, _INDICES)
     return False
 
 
@@ -165,7 +166,7 @@ def _structures(
         _text(row[_NAME])[:MAX_NAME_LENGTH].strip() or f"Structure {number}"
         for number, row in enumerate(cst, 1)
     ]
-    names = distinct_names(wanted, [(not np.size(_first(row[_INDICES])),) for row in cst])
+    names = distinct_names(wanted, [(not numbers(_first(row[_INDICES])).size,) for row in cst])
     for row, given, name in zip(cst, wanted, names, strict=True):
         if name != given:
             warnings.append(f"Two structures are named {given}; one is now {name}.")
