@@ -5,15 +5,15 @@ heavy inside `run`: every start loads all of these modules, and so does every ch
 """
 
 import argparse
-import io
 import os
 import re
 import sys
 from collections.abc import Sequence
+from importlib import import_module
 from typing import Any, NoReturn
 
 from bao_site.cli import backup, commission, dvh, field, inspect, manage, plan, serve, study
-from bao_site.cli.output import note
+from bao_site.cli.output import note, spell_out_missing_signs
 from optimizer import __version__
 from optimizer.errors import InputError
 from optimizer.wording import RESEARCH_NOTICE
@@ -29,6 +29,7 @@ _COMMANDS = (
     backup,
     manage,
 )
+_NEED_UNIX = ("serve", "worker", "manage", "backup", "restore", "doctor")
 _BAD_INPUT, _INTERRUPTED, _PIPE_CLOSED = 2, 130, 141
 
 
@@ -44,10 +45,10 @@ class _Parser(argparse.ArgumentParser):
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="replace")  # Not every terminal has ° and ≤.
+    spell_out_missing_signs()
     try:
         arguments = _parser().parse_args(argv)
+        _check_platform(arguments.command)
         status: int | None = arguments.run(arguments)
         sys.stdout.flush()
     except InputError as error:
@@ -63,12 +64,27 @@ def main(argv: Sequence[str] | None = None) -> int:
     return status or 0
 
 
+def _check_platform(command: str) -> None:
+    """The site's launcher rests on Unix's file locks, accounts and process groups."""
+    if command in _NEED_UNIX:
+        try:
+            for module in ("fcntl", "pwd", "resource"):
+                import_module(module)
+        except ImportError:
+            raise InputError(
+                f"bao {command} needs Linux (on Windows, use WSL or a server); "
+                "inspect, plan, study, field, dvh and commission run without it."
+            ) from None
+
+
 def _parser() -> argparse.ArgumentParser:
     parser: argparse.ArgumentParser = _Parser(
         prog="bao", description="Choose the beam angles of an IMRT plan.", epilog=RESEARCH_NOTICE
     )
     parser.add_argument("--version", action="version", version=f"BAO Planner {__version__}")
-    subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    subparsers = parser.add_subparsers(
+        title="commands", dest="command", metavar="COMMAND", required=True
+    )
     for command in _COMMANDS:
         command.add_parser(subparsers)
     return parser

@@ -1,11 +1,34 @@
 """How every command prints: results on stdout, and all else on stderr."""
 
+import codecs
+import io
 import json
 import re
 import sys
+import unicodedata
 from collections.abc import Iterable, Sequence
 
 from optimizer.wording import RESEARCH_NOTICE
+
+_SPELLINGS = {
+    "≤": "<=", "≥": ">=", "−": "-", "–": "-", "×": "x", "±": "+/-", "°": " deg", "·": "*",
+    "→": "->", "≈": "~", "σ": "sigma", "’": "'", "‘": "'", "“": '"', "”": '"',
+}  # fmt: skip
+
+
+def spell_out_missing_signs() -> None:
+    """Windows' code pages have no ≤ or −, and a ? in their place would hide a goal's sense."""
+    codecs.register_error("bao_spelling", _spelling)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="bao_spelling")
+
+
+def _spelling(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeEncodeError)
+    sign = error.object[error.start]
+    plain = unicodedata.normalize("NFKD", sign).encode("ascii", "ignore").decode()
+    return _SPELLINGS.get(sign) or plain or ascii(sign)[1:-1], error.start + 1
 
 
 def print_json(result: dict[str, object]) -> None:

@@ -4,8 +4,10 @@ import multiprocessing
 import os
 import pickle
 import signal
-from collections.abc import Callable, Iterable
+import sys
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
+from contextlib import contextmanager
 from dataclasses import replace
 from types import TracebackType
 from typing import Self, TypeVar
@@ -24,7 +26,7 @@ from optimizer.search import child
 
 _Result = TypeVar("_Result")
 
-MAX_WORKERS = 64
+MAX_WORKERS = 61 if sys.platform == "win32" else 64  # Windows waits on no more at once.
 POLL_S = 0.05
 """How long the owner waits for a child before it looks at the clock and at Cancel again."""
 
@@ -46,6 +48,19 @@ def results(futures: Iterable[Future[_Result]], check: Callable[[], None]) -> li
         for future in pending:
             future.cancel()
     return [future.result() for future in ordered]
+
+
+@contextmanager
+def _ctrl_c_held_back() -> Iterator[None]:
+    """Children inherit the block, so that Ctrl-C cannot reach them before they ignore it."""
+    if not hasattr(signal, "pthread_sigmask"):  # as on Windows
+        yield
+        return
+    usual = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, usual)
 
 
 class PlannerPool:
@@ -85,12 +100,8 @@ class PlannerPool:
 
     def start(self, check: Callable[[], None]) -> float:
         """Start the children and load their kernels. Gives the seconds that the case took them."""
-        # The children inherit the block, so that Ctrl-C cannot reach them before they ignore it.
-        usual = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
-        try:
+        with _ctrl_c_held_back():
             futures = [self._executor.submit(child.set_up_seconds) for _ in range(self.size)]
-        finally:
-            signal.pthread_sigmask(signal.SIG_SETMASK, usual)
         seconds = max(results(futures, check))
         self._is_ready = True
         return seconds
