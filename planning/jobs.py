@@ -134,6 +134,7 @@ def attempt(model: type[JobT], job_id: int, work: Callable[[JobT], None]) -> boo
     try:
         if not activity.is_stopping and (job := _claim(model, job_id)):
             activity.note(job)
+            activity.database_full_at = -inf  # It took that write.
             with suppress(SupersededError):
                 _work_on(job, work)
     except DATABASE_LOST as error:

@@ -105,7 +105,9 @@ def _queue_state(name: str, workers: list[WorkerState], pending: list[Job]) -> Q
 
 
 def _warnings(workers: list[WorkerState]) -> list[str]:
-    warnings = [f"The site’s disk is full: make room in {name}." for name in space.full_folders()]
+    warnings = []
+    if folders := space.full_folders():
+        warnings.append(f"The site’s disk is full: make room in {listing(folders)}.")
     if full := [worker.name for worker in workers if worker.is_disk_full]:
         warnings.append(
             f"A full disk holds up {counted(len(full), 'worker')} ({listing(full)}). Jobs go on by "

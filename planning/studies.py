@@ -176,7 +176,9 @@ def cohort_of(study: Study) -> Cohort:
         raise InputError("No planned patient is left in this study after a deletion.")
     if not plans:
         raise InputError("No patient of this study was planned to the end, so it has no result.")
+    runs_by_id = {run.pk: run for run in study.runs}
     for row in Plan.objects.filter(run__in=list(plans)).defer(None):
+        row.run = runs_by_id[row.run_id]  # which its value asks for, at a query each
         plans[row.run_id].append(row.value)
     finished, failures = {}, {}
     for label, member in labelled(study).items():

@@ -1,5 +1,6 @@
 """What a run's row does when messages come twice, workers die and people cancel."""
 
+import errno
 from concurrent.futures.process import BrokenProcessPool
 from dataclasses import replace
 from math import inf
@@ -12,10 +13,12 @@ from django.core.files.storage import default_storage
 from django.db import transaction
 
 import optimizer
+from bao_site import space
 from optimizer.errors import InputError
 from optimizer.model.settings import Settings
 from planning import execution, jobs, recovery, runs, status, tasks
 from planning.models import Run, Status
+from planning.models.job import MAX_INTERRUPTIONS, NO_ROOM
 from tests.web.rows import queued_on, stored_files
 
 
@@ -51,6 +54,22 @@ def test_a_run_outlasts_a_broker_that_is_down(transactional_db, patient, monkeyp
     settings.BAO_LEASE_S = 0
     recovery.resend_lost("searches")
     assert queued_on() == ["searches", "short"]
+
+
+def test_a_run_waits_for_room_but_fails_at_a_quota(patient, client, monkeypatch):
+    run = runs.start_run(patient, Settings(), user=None)
+    no_space = _raising(OSError(errno.ENOSPC, "No space left on device"))
+    with monkeypatch.context() as patch:
+        patch.setattr(space, "FULL_BYTES", inf)
+        for _ in range(MAX_INTERRUPTIONS):
+            jobs.attempt(Run, run.pk, no_space)
+        run.refresh_from_db()
+        assert (run.status, status.waiting_reason(run)) == (Status.QUEUED, status.DISK_FULL)
+        assert "disk space" in client.get("/healthz").json()["missing"]
+    assert "disk space" not in client.get("/healthz").json()["missing"]
+    jobs.attempt(Run, run.pk, _raising(OSError(errno.EDQUOT, "Disk quota exceeded")))
+    run.refresh_from_db()
+    assert (run.status, run.error, run.can_retry) == (Status.FAILED, NO_ROOM, True)
 
 
 def test_a_busy_worker_sends_again_only_what_it_has_overtaken(transactional_db, patient, settings):
