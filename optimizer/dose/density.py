@@ -27,8 +27,8 @@ def electron_density(case: Case, machine: Machine) -> Floats:
     density[body] = machine.hu_to_density(hu[body])
     if not case.overrides:
         return density.reshape(case.grid.shape)
-    # Of two that are equal in size, the later holds.
-    overrides = sorted(case.overrides[::-1], key=lambda each: each.region.filled.sum())
+    overrides = sorted(case.overrides, key=lambda each: -each.region.filled.sum())
+    overrides.reverse()  # Of two that are equal in size, the later holds.
     *shares, in_body = _shares([*(each.region for each in overrides), case.body], hu.size)
     taken, given, rest = np.zeros((3, hu.size), dtype=np.float32)
     for override, share in zip(overrides, shares, strict=True):

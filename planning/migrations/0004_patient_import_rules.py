@@ -4,20 +4,19 @@ from django.db import migrations, models
 
 
 class Migration(migrations.Migration):
-
     dependencies = [
-        ('planning', '0003_unchanging_sign_offs'),
+        ("planning", "0003_unchanging_sign_offs"),
     ]
 
     operations = [
         migrations.AddField(
-            model_name='patient',
-            name='import_rules',
+            model_name="patient",
+            name="import_rules",
             field=models.PositiveSmallIntegerField(default=1),
         ),
         migrations.AddField(
-            model_name='patient',
-            name='needs_reimport',
+            model_name="patient",
+            name="needs_reimport",
             field=models.BooleanField(default=False),
         ),
     ]

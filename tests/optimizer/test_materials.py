@@ -203,7 +203,7 @@ def test_merging_a_matrad_cube_does_not_hide_a_pin():
 
 
 def test_metal_takes_a_density_with_or_without_a_contour(load, both):
-    all_water_cc = 2048
+    all_water_cc = water_cc(load(patient_files()))
     ready = prepared(both, metal_density=6.7)
     assert water_cc(ready.case) - all_water_cc == pytest.approx(0.288 * 5.7, abs=0.02)
     assert not any("density table" in warning for warning in ready.warnings)

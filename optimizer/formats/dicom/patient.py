@@ -65,7 +65,7 @@ def _case(
     if left_out := [n for n in equipment if n not in stated]:
         warnings.append(
             f"Left out, as couch, fixation or bolus, which the dose does not account for: "
-            f"{listing(left_out)}."
+            f"{listing(left_out, most=len(left_out))}."
         )
     if not contours:
         raise InputError(f"{bundle.structure_set.member.label} has no structure with a volume.")

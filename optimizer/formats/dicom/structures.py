@@ -13,6 +13,7 @@ from optimizer.formats.dicom.files import code, items, number, uid
 from optimizer.formats.dicom.headers import frames_of_structure_set
 from optimizer.formats.dicom.planes import MAX_COORDINATE_MM, Floats
 from optimizer.formats.dicom.roi_names import roi_names
+from optimizer.formats.dicom.tilted import common_slope, levelled, upright
 from optimizer.formats.sources import Member
 from optimizer.formats.structure_names import MAX_STRUCTURES
 from optimizer.model.bridging import Kind, Span, stacked
@@ -60,6 +61,8 @@ class _Roi:
     polygons_mm: list[Floats] = field(default_factory=list)
     lack: str = _EMPTY
     """Why it has no polygons, or what else it has beside them."""
+    slope: Floats | None = None
+    """Of its planes, if they are tilted. Its polygons are then the levelled ones."""
     is_xor: bool = False
     is_united: bool = False
     is_bridged: bool = False
@@ -87,6 +90,7 @@ def structure_set_from(
     for roi, frame in zip(rois, frames, strict=True):
         if frame not in ("", frame_uid):
             roi.polygons_mm, roi.lack = [], _ELSEWHERE
+    _level(rois)
     if slices_mm is None:
         slices_mm = slices_under(roi.polygons_mm for roi in rois)
     elif between := [roi.name for roi in rois if not _snap(roi.polygons_mm, slices_mm)]:
@@ -136,18 +140,39 @@ def _add(roi: _Roi, contour: Dataset, member: Member) -> None:
     if np.abs(points_mm).max(initial=0) > MAX_COORDINATE_MM:
         raise InputError(f"{roi.name} in {member.label} has a point over 10 m from the origin.")
     shape = code(contour, "ContourGeometricType")
-    if roi.lack == _TILTED or not points_mm.size:
+    if not points_mm.size:
         return
     if shape.startswith("OPEN"):
         roi.lack = _OPEN
     elif shape == "POINT" or len(points_mm) < 3:
         roi.lack = _POINTS if roi.lack == _EMPTY else roi.lack
-    elif np.ptp(points_mm[:, 2]) > _ROUNDING_MM:
-        roi.polygons_mm, roi.lack = [], _TILTED
     else:
-        points_mm[:, 2] = np.median(points_mm[:, 2])
         roi.polygons_mm.append(points_mm)
         roi.is_xor |= shape.endswith("XOR")
+
+
+def _level(rois: list[_Roi]) -> None:
+    """Give each polygon one z, be it drawn on an axial plane or on a tilted CT's slice."""
+    slope = common_slope([polygon for roi in rois for polygon in roi.polygons_mm])
+    for roi in rois:
+        if slope is not None:
+            sheared_mm = [levelled(polygon, slope) for polygon in roi.polygons_mm]
+            if _unevenness_mm(sheared_mm) < _unevenness_mm(roi.polygons_mm) / 2:
+                roi.polygons_mm, roi.slope = sheared_mm, slope
+        if _unevenness_mm(roi.polygons_mm) > _ROUNDING_MM:
+            roi.polygons_mm, roi.lack = [], _TILTED
+        for polygon_mm in roi.polygons_mm:
+            polygon_mm[:, 2] = np.median(polygon_mm[:, 2])
+    # One oblique plane is no stack of slices, so nothing gives it a thickness.
+    tilted = [roi for roi in rois if roi.slope is not None]
+    heights_mm = [polygon[0, 2] for roi in tilted for polygon in roi.polygons_mm]
+    if heights_mm and np.ptp(heights_mm) < _ROUNDING_MM:
+        for roi in tilted:
+            roi.polygons_mm, roi.lack = [], _TILTED
+
+
+def _unevenness_mm(polygons_mm: list[Floats]) -> float:
+    return max((float(np.ptp(polygon[:, 2])) for polygon in polygons_mm), default=0)
 
 
 def _snap(polygons_mm: list[Floats], slices_mm: Floats) -> bool:
@@ -174,11 +199,13 @@ def _contours(roi: _Roi, slices_mm: Floats, member: Member) -> Contours | None:
             return None
         loops_mm = [planes[n].loops_mm for n in solid]
         stack = stacked(loops_mm, z_mm[solid], planes_of(slices_mm)[0], kind)
+        contours = Contours.from_stack(stack)
+        if roi.slope is not None and contours.volume_cc:
+            contours = upright(contours, roi.slope)
     except TooIntricateError:
         raise InputError(f"{roi.name} in {member.label} is too intricate; smooth it.") from None
     roi.is_united = any(plane.has_overlaps for plane in planes)
     roi.is_bridged, roi.unclear_mm = stack.is_bridged, stack.unclear_mm
-    contours = Contours.from_stack(stack)
     return contours if contours.volume_cc else None
 
 
@@ -190,6 +217,8 @@ def _mended(rois: list[_Roi]) -> Iterator[str]:
     if united := [roi.name for roi in rois if roi.is_united]:
         names = listing(united, MAX_STRUCTURES)
         yield f"Loops that partly overlap on a slice are united in {names}."
+    if tilted := [roi.name for roi in rois if roi.slope is not None and roi.polygons_mm]:
+        yield f"Drawn on tilted planes, and cut anew into axial ones: {listing(tilted)}."
     if bridged := [roi.name for roi in rois if roi.is_bridged]:
         yield (
             "Drawn on only some slices, and bridged by interpolating between them: "

@@ -14,7 +14,7 @@ from optimizer.formats.dicom.files import UnsupportedError
 from optimizer.model.dose_level import HIGHEST_PEAK_GY, LOWEST_PEAK_GY
 
 _SAMPLES = 50_000
-_LEAST_LEVELS = 64
+_LEAST_LEVELS = 12
 """A dose of fewer distinct values is a pattern of steps, and rough either way."""
 _NOISE = 0.15
 """Random values have a roughness of 0.29."""
