@@ -3,12 +3,12 @@
 from collections.abc import Iterable, Iterator
 from html import escape
 
-from bao_site.cohort_figures import metric_figure
 from bao_site.standalone import html_page, html_plot, html_table, tagged
 from optimizer import __version__
 from optimizer.analysis.cohort import METHOD, Cohort, CohortRow, CohortTable
 from optimizer.analysis.cohort_grids import differences_grid, means_grid, patients_grid
 from optimizer.analysis.tables import ROBUST_MEANING
+from optimizer.figures.cohort import metric_figure
 from optimizer.wording import counted
 
 

@@ -10,7 +10,7 @@ from tabulate import tabulate
 
 from optimizer.formats.dataset import load_case
 from optimizer.formats.protocols import shipped_protocols
-from optimizer.matching import apply_protocol, choose_protocol
+from optimizer.matching.regions import apply_protocol, choose_protocol
 from optimizer.model.case import Case
 from optimizer.model.protocol import Intent
 from optimizer.search.pool import available_cores

@@ -11,9 +11,8 @@ from benchmarks.harness import DESIGN_PATIENTS, HELD_OUT_PATIENTS, load, parser,
 from benchmarks.rotation import Doubles
 from optimizer.commissioning.residuals import Residuals, find_residuals
 from optimizer.commissioning.tank import WaterTank
-from optimizer.comparison import Observer, compare
+from optimizer.comparison.run import Observer, compare
 from optimizer.dose.geometry import Beam
-from optimizer.field import FieldDose, field_dose
 from optimizer.fmo.problem import build_problem
 from optimizer.formats.arrays import dump_delivery, parse_delivery
 from optimizer.formats.csv_table import read_columns
@@ -23,6 +22,7 @@ from optimizer.model.case import Case
 from optimizer.model.plan import Delivery, Plan
 from optimizer.model.protocol import Intent
 from optimizer.model.settings import Settings
+from optimizer.verification.field import FieldDose, field_dose
 
 PARTS = ("water", "patient", "rotation", "stored")
 

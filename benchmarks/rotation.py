@@ -14,7 +14,7 @@ from optimizer.fmo.problem import build_problem
 from optimizer.fmo.request import Request
 from optimizer.formats.machines import default_machine
 from optimizer.formats.protocols import load_protocol
-from optimizer.matching import apply_protocol
+from optimizer.matching.regions import apply_protocol
 from optimizer.model.case import BODY, Case, Grid, Structure
 from optimizer.model.constraints import beam_set, equispaced
 from optimizer.search.robust import shifted_requests

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
+from optimizer.comparison.materials import OverrideRow, override_rows
+from optimizer.dose.metal import metal_note
 from optimizer.errors import InputError
-from optimizer.materials import OverrideRow, override_rows
-from optimizer.metal import metal_note
 from planning.models import Machine, Patient
 from planning.review.stored import case_of
 

@@ -5,7 +5,7 @@ from time import monotonic
 
 from django.conf import settings
 
-from optimizer.comparison import Observer, Resume, compare, plan_warnings
+from optimizer.comparison.run import Observer, Resume, compare, plan_warnings
 from optimizer.formats.arrays import dump_delivery
 from optimizer.formats.records import to_record
 from optimizer.model.plan import Delivery, Plan

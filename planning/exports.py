@@ -8,9 +8,9 @@ from itertools import chain
 from django.http import HttpRequest, HttpResponse
 from django.views.decorators.debug import sensitive_variables
 
+from optimizer.comparison.materials import with_densities
 from optimizer.formats.export.dicom import DicomExport, plan_stem
 from optimizer.formats.export.sheets import ComparisonSheets, fluence_csv
-from optimizer.materials import with_densities
 from planning import audit, outdated
 from planning.models import Patient, Plan
 from planning.review.comparison import Review

@@ -8,8 +8,8 @@ from django.db import transaction
 from django.http import HttpRequest
 from django.shortcuts import get_object_or_404
 
+from optimizer.comparison.landscapes import beam_sensitivity, two_beam_surface
 from optimizer.formats.records import to_record
-from optimizer.landscapes import beam_sensitivity, two_beam_surface
 from optimizer.model.landscape import Sensitivity, TwoBeamSurface
 from optimizer.model.settings import SEARCHES
 from planning import access, audit, jobs, runs

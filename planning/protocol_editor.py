@@ -8,10 +8,10 @@ from typing import Any, ClassVar, Self
 
 from django import forms
 
-from optimizer.analysis.metrics import Metric
 from optimizer.errors import FieldError
+from optimizer.matching.protocol_notes import exact
+from optimizer.model.metrics import Metric
 from optimizer.model.protocol import Goal, Objective, Protocol, Region, Role
-from optimizer.protocol_notes import exact
 from planning.protocols import MAX_GOALS, MAX_REGIONS, check_counts
 
 ROLE_TITLES = {

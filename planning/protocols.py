@@ -15,8 +15,8 @@ from optimizer.errors import FieldError, InputError
 from optimizer.formats.goal_csv import dump_goals, with_goals
 from optimizer.formats.protocols import dump_protocol, parse_protocol
 from optimizer.formats.records import to_record
+from optimizer.matching.protocol_notes import changes
 from optimizer.model import protocol as model
-from optimizer.protocol_notes import changes
 from planning import access, audit
 from planning.models import Protocol, Right, Team
 from planning.models.library import EXAMPLE_MARK, next_version

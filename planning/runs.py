@@ -7,9 +7,9 @@ from django.contrib.auth.models import User
 from django.db import transaction
 from django.http import HttpRequest
 
+from optimizer.comparison.materials import prepare
 from optimizer.errors import InputError
 from optimizer.formats.records import to_record
-from optimizer.materials import prepare
 from optimizer.model.protocol import Intent
 from optimizer.model.settings import Settings
 from optimizer.wording import counted

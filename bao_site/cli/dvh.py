@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from bao_site.cli import options, output
 
 if TYPE_CHECKING:
-    from optimizer.analysis.stored_dose import StructureMetrics
+    from optimizer.verification.stored_dose import StructureMetrics
 
 _DEFAULT_METRICS = ("Mean[Gy]", "Min[Gy]", "D95%[Gy]", "D0.03cc[Gy]", "Max[Gy]")
 
@@ -42,8 +42,8 @@ def add_parser(subparsers: options.Subparsers) -> None:
 
 
 def _run(arguments: argparse.Namespace) -> None:
-    from optimizer.analysis.stored_dose import check_request, measure
     from optimizer.formats.dicom import read_dose, read_structure_set
+    from optimizer.verification.stored_dose import check_request, measure
 
     metrics = list(dict.fromkeys(arguments.metric or _DEFAULT_METRICS))
     check_request(metrics, arguments.prescription_gy)
@@ -66,8 +66,8 @@ def _run(arguments: argparse.Namespace) -> None:
 
 def _tables(structures: Sequence["StructureMetrics"], metrics: Sequence[str]) -> Iterator[str]:
     from optimizer.analysis.indices import CONFORMITY_MEANING, HOMOGENEITY_MEANING
-    from optimizer.analysis.metrics import Metric
     from optimizer.analysis.tables import format_value
+    from optimizer.model.metrics import Metric
 
     def cells(structure: "StructureMetrics") -> Iterator[str]:
         yield structure.name

@@ -46,12 +46,12 @@ def _run(arguments: argparse.Namespace) -> None:
     import numpy as np
 
     from bao_site.cli.runner import Prescriber, machine_from
+    from optimizer.comparison.materials import density_notes, override_rows, with_densities
     from optimizer.dose.geometry import Beam
-    from optimizer.field import field_dose
     from optimizer.fmo.problem import build_problem
     from optimizer.formats.csv_table import read_columns
     from optimizer.formats.text import read_file
-    from optimizer.materials import density_notes, override_rows, with_densities
+    from optimizer.verification.field import field_dose
 
     warnings: list[str] = []
     columns = read_columns(read_file(arguments.points), arguments.points.name, _OFFSETS, warnings)

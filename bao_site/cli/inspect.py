@@ -54,11 +54,11 @@ def _overview_blocks(result: dict[str, Any]) -> list[str]:
 
 
 def _contents(dataset: "Dataset") -> dict[str, Any]:
+    from optimizer.comparison.materials import override_rows
+    from optimizer.dose.metal import metal_note
     from optimizer.formats.machines import default_machine
     from optimizer.formats.protocols import shipped_protocols
-    from optimizer.matching import apply_protocol, choose_protocol
-    from optimizer.materials import override_rows
-    from optimizer.metal import metal_note
+    from optimizer.matching.regions import apply_protocol, choose_protocol
 
     case = dataset.case
     try:
@@ -86,7 +86,7 @@ def _contents(dataset: "Dataset") -> dict[str, Any]:
 
 
 def _describe(structure: "Structure", case: "Case", intent: "Intent | None") -> dict[str, Any]:
-    from optimizer.names import propose
+    from optimizer.anatomy.names import propose
 
     regions = {intent.structure_names[r.name]: r for r in intent.protocol.regions} if intent else {}
     region = regions.get(structure.name)

@@ -25,8 +25,8 @@ def add_parser(subparsers: options.Subparsers) -> None:
 def _run(arguments: argparse.Namespace) -> None:
     from bao_site.cli.report import plan_json, plan_report
     from bao_site.cli.runner import Runner
+    from optimizer.comparison.materials import with_densities
     from optimizer.formats.export.dicom import DicomExport
-    from optimizer.materials import with_densities
 
     if arguments.export_id and not arguments.out:
         raise InputError("--export-id is for the files that --out writes; give a folder too.")

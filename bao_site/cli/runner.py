@@ -8,14 +8,14 @@ from pathlib import Path
 from tqdm import tqdm
 
 from bao_site.cli import options, output
-from optimizer.comparison import Comparison, Observer, compare
+from optimizer.comparison.materials import OverrideRow, override_rows, prepare
+from optimizer.comparison.run import Comparison, Observer, compare
 from optimizer.errors import InputError
 from optimizer.formats.export.dicom import DicomExport
 from optimizer.formats.machines import default_machine, load_machine
 from optimizer.formats.plan_folder import PlanFolder
 from optimizer.formats.protocols import load_protocol, shipped_protocols
-from optimizer.matching import NoTargetError, apply_protocol, choose_protocol
-from optimizer.materials import OverrideRow, override_rows, prepare
+from optimizer.matching.regions import NoTargetError, apply_protocol, choose_protocol
 from optimizer.model.case import Case
 from optimizer.model.machine import Machine
 from optimizer.model.plan import Delivery, Plan

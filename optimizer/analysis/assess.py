@@ -9,12 +9,12 @@ from numpy.typing import NDArray
 
 from optimizer.analysis.gaps import open_gaps, with_gaps
 from optimizer.analysis.indices import conformity_index, homogeneity_index
-from optimizer.analysis.metrics import Metric
 from optimizer.analysis.overlap import explain_failure
 from optimizer.analysis.sampling import Samples, lies_in, sample_structure
 from optimizer.model.assessment import Assessment, Dvh, GoalResult, StructureDose
 from optimizer.model.case import Case, Point, Structure
 from optimizer.model.dose import DoseGrid
+from optimizer.model.metrics import Metric
 from optimizer.model.protocol import MAX_DOSE_GY, Goal, Intent, Region
 
 DVH_STEP_GY = 0.25

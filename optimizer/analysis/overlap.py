@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from optimizer.analysis.metrics import Metric, gy_per_unit
 from optimizer.analysis.sampling import Samples, lies_in
 from optimizer.model.case import Case
+from optimizer.model.metrics import Metric, gy_per_unit
 from optimizer.model.protocol import Goal, Intent, Protocol, Role
 from optimizer.wording import listing
 

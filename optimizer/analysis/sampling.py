@@ -6,10 +6,10 @@ from itertools import product
 import numpy as np
 from numpy.typing import NDArray
 
-from optimizer.analysis.metrics import Metric
 from optimizer.model.case import Grid, Structure
 from optimizer.model.contours import Contours
 from optimizer.model.dose import DoseGrid
+from optimizer.model.metrics import Metric
 from optimizer.model.outline import Floats
 
 _FEWEST_POINTS, _USUAL_POINTS, _MOST_POINTS = 2**13, 2**15, 2**17

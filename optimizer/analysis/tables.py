@@ -6,8 +6,8 @@ from enum import Enum, auto
 
 from optimizer.analysis.assess import TARGET_METRICS
 from optimizer.analysis.indices import CONFORMITY_MEANING, HOMOGENEITY_MEANING, LEVELS_MEANING
-from optimizer.analysis.metrics import Metric
 from optimizer.model.assessment import Assessment, StructureDose
+from optimizer.model.metrics import Metric
 from optimizer.model.plan import Plan
 from optimizer.model.protocol import Role
 from optimizer.model.settings import STRATEGY_TITLES

@@ -12,9 +12,9 @@ from optimizer.dose.density import electron_density
 from optimizer.dose.geometry import Beam
 from optimizer.dose.operator_kernels import TILE_ROWS, BeamOperator, add_dose
 from optimizer.errors import InputError
+from optimizer.kernels.simd import LANES
 from optimizer.model.case import Case
 from optimizer.model.machine import Machine
-from optimizer.simd import LANES
 
 Floats = NDArray[np.float32]
 

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from scipy.special import erf
 
 from optimizer.dose.operator_kernels import TILE_ROWS, Banded, Factor, find_spans
+from optimizer.kernels.simd import LANES
 from optimizer.model.machine import Machine
-from optimizer.simd import LANES
 
 Doubles = NDArray[np.floating]
 

@@ -17,8 +17,8 @@ import numpy as np
 from numba.typed import List
 from numpy.typing import NDArray
 
-from optimizer.jit import inlined, kernel
-from optimizer.simd import (
+from optimizer.kernels.jit import inlined, kernel
+from optimizer.kernels.simd import (
     LANES,
     PAIRS,
     Vector,

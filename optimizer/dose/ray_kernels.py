@@ -5,7 +5,7 @@ from math import ceil, floor, sqrt
 import numpy as np
 from numpy.typing import NDArray
 
-from optimizer.jit import inlined, kernel
+from optimizer.kernels.jit import inlined, kernel
 
 Floats = NDArray[np.float32]
 Doubles = NDArray[np.float64]

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from optimizer.dose.operator_kernels import BeamOperator, add_dose, back_project, curvature
-from optimizer.jit import kernel
+from optimizer.kernels.jit import kernel
 
 Floats = NDArray[np.float32]
 Doubles = NDArray[np.float64]

@@ -13,9 +13,9 @@ from enum import IntEnum
 import numpy as np
 from numpy.typing import NDArray
 
-from optimizer.analysis.metrics import Metric, Volumes
 from optimizer.fmo.problem import Problem
 from optimizer.model.case import Case
+from optimizer.model.metrics import Metric, Volumes
 from optimizer.model.protocol import Goal, Intent, Objective, Role
 
 Doses = NDArray[np.float32]

@@ -4,12 +4,12 @@ import re
 from dataclasses import dataclass, replace
 from typing import Literal
 
-from optimizer.analysis.metrics import Metric
+from optimizer.anatomy.names import is_same_structure, propose
 from optimizer.errors import InputError
 from optimizer.formats.csv_table import CsvTable, read_table
 from optimizer.formats.spreadsheets import csv_file, unguarded
+from optimizer.model.metrics import Metric
 from optimizer.model.protocol import Goal, Protocol, Region, Role
-from optimizer.names import is_same_structure, propose
 from optimizer.wording import listing
 
 MAX_GOALS = 500

@@ -8,7 +8,8 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from optimizer.anatomy import assemble_case
+from optimizer.anatomy.body import assemble_case
+from optimizer.anatomy.names import dose_level_gy, is_target_like
 from optimizer.errors import InputError
 from optimizer.formats.csv_table import CsvTable, read_list, read_table
 from optimizer.formats.dicom.files import begins_with_tag, has_preamble
@@ -18,7 +19,6 @@ from optimizer.formats.text import check_text_size, decode_text
 from optimizer.model.case import BODY, Grid, Structure
 from optimizer.model.dataset import Dataset, ReferenceDose
 from optimizer.model.dose import DoseGrid
-from optimizer.names import dose_level_gy, is_target_like
 from optimizer.wording import listing
 
 _Scalar = TypeVar("_Scalar", bound=np.generic)

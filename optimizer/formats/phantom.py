@@ -6,7 +6,7 @@ from math import ceil
 import numpy as np
 from numpy.typing import NDArray
 
-from optimizer.anatomy import Mask
+from optimizer.anatomy.body import Mask
 from optimizer.errors import InputError
 from optimizer.model.case import BODY, Case, Grid, Point, Structure
 

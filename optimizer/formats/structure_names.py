@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping, Sequence
 
+from optimizer.anatomy.names import propose
 from optimizer.model.case import BODY
 from optimizer.model.protocol import Role
-from optimizer.names import propose
 
 MAX_STRUCTURES = 500
 MAX_NAME_LENGTH = 64

@@ -9,8 +9,8 @@ from enum import StrEnum
 from math import isfinite
 from typing import Literal
 
-from optimizer.analysis.metrics import Metric
 from optimizer.errors import FieldError, InputError
+from optimizer.model.metrics import Metric
 
 MAX_DOSE_GY = 200.0
 """No course comes near this, so a larger number is a dose in cGy or a slip."""

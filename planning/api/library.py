@@ -7,9 +7,9 @@ from ninja.errors import HttpError
 from ninja.pagination import paginate
 
 from optimizer.errors import InputError
+from optimizer.matching.protocol_notes import cautions
 from optimizer.model import protocol as model
 from optimizer.model.protocol import Goal, Objective, Region
-from optimizer.protocol_notes import cautions
 from planning import access, machines, protocols
 from planning.api.paging import Paging
 from planning.models import Machine, Protocol, Right, Team

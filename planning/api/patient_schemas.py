@@ -4,9 +4,9 @@ from typing import Literal
 from ninja import Field, Schema
 from pydantic import ConfigDict
 
-from optimizer.materials import OverrideRow
+from optimizer.comparison.materials import OverrideRow
+from optimizer.matching.proposals import Reading
 from optimizer.model.protocol import Role
-from optimizer.proposals import Reading
 from planning import outdated
 from planning.densities import densities_of
 from planning.models import Patient, Status, Structure

@@ -7,7 +7,7 @@ from ninja.decorators import decorate_view
 from ninja.pagination import paginate
 
 from optimizer.errors import InputError
-from optimizer.proposals import Reading
+from optimizer.matching.proposals import Reading
 from planning import access, audit, imports, runs
 from planning.api.paging import Paging
 from planning.api.patient_schemas import ChoiceIn, PatientDetail, PatientOut, ReviewIn, UploadOut

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from optimizer.analysis.metrics import Metric, gy_per_unit
+from optimizer.model.metrics import Metric, gy_per_unit
 from planning.review.comparison import Review
 
 

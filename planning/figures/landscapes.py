@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from bao_site.style import STRATEGY_LINES
+from optimizer.figures.style import STRATEGY_LINES
 from optimizer.model.constraints import Constraints
 from optimizer.model.landscape import BeamSensitivity, TwoBeamSurface
 from optimizer.model.settings import STRATEGY_TITLES

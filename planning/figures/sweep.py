@@ -1,8 +1,8 @@
 from collections.abc import Sequence
 from typing import Any
 
-from bao_site.style import STRATEGY_LINES
 from optimizer.analysis.sweep import robust_value
+from optimizer.figures.style import STRATEGY_LINES
 from optimizer.model.plan import Plan
 from optimizer.model.settings import STRATEGY_TITLES
 from planning.figures import Figure

@@ -6,10 +6,10 @@ from typing import Any, cast
 from django import forms
 from django.contrib.auth.models import User
 
+from optimizer.anatomy.organs import ORGANS
 from optimizer.errors import FieldError, InputError
+from optimizer.matching.proposals import Reading
 from optimizer.model.protocol import Role
-from optimizer.organs import ORGANS
-from optimizer.proposals import Reading
 from planning.intake import roles
 from planning.models import Patient, Protocol, Structure
 from planning.models.patient import ROLE_TITLES

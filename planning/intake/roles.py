@@ -6,14 +6,14 @@ from django.contrib.auth.models import User
 from django.db import transaction
 from django.utils import timezone
 
+from optimizer.anatomy.names import is_same_structure, is_target_like, propose, side
+from optimizer.anatomy.near_names import near_matches
 from optimizer.errors import FieldError, InputError
 from optimizer.formats.protocols import shipped_protocols
-from optimizer.matching import apply_protocol
+from optimizer.matching.proposals import Proposals, Reading, is_exact_match, propose_roles
+from optimizer.matching.regions import apply_protocol
 from optimizer.model.case import BODY, Case
 from optimizer.model.protocol import Role
-from optimizer.names import is_same_structure, is_target_like, propose, side
-from optimizer.near_names import near_matches
-from optimizer.proposals import Proposals, Reading, is_exact_match, propose_roles
 from planning.models import Patient, Protocol, Structure, Team
 from planning.models.patient import KnownName, assignments_of
 

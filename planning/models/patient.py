@@ -5,10 +5,10 @@ from django.core.files.storage import default_storage
 from django.db import models
 from django.urls import reverse
 
-from bao_site.style import structure_colours
 from optimizer.errors import InputError
+from optimizer.figures.style import structure_colours
 from optimizer.formats.arrays import parse_case
-from optimizer.matching import Assignments, apply_protocol
+from optimizer.matching.regions import Assignments, apply_protocol
 from optimizer.model.case import BODY, Case
 from optimizer.model.dataset import DicomSource
 from optimizer.model.protocol import Intent, Region, Role

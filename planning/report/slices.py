@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from PIL import Image, ImageColor
 from scipy.ndimage import map_coordinates
 
-from bao_site.style import CT_WINDOWS, DOSE_COLOURS, DoseScale
 from optimizer.analysis.display import Box, body_dose, focus_mm, shares
+from optimizer.figures.style import CT_WINDOWS, DOSE_COLOURS, DoseScale
 from optimizer.model.case import Case, Grid, Point
 from planning.report.paper import MUTED, Paper, round_doses_gy
 from planning.review.comparison import Review

@@ -6,13 +6,13 @@ from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
-from bao_site.style import DoseScale
 from optimizer.analysis.assess import goal_spot_mm
 from optimizer.analysis.display import snapped_mm
 from optimizer.analysis.scorecard import GoalRow, Score, goals_sentence, main_differences, scorecard
 from optimizer.analysis.tables import Pooling, Table, dose_tables, plan_tables
 from optimizer.analysis.verdict import Verdict, judge
 from optimizer.errors import InputError
+from optimizer.figures.style import DoseScale
 from optimizer.model.assessment import StructureDose
 from optimizer.model.case import Point
 from optimizer.model.constraints import Constraints

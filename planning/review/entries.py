@@ -4,9 +4,9 @@ from collections import Counter
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from bao_site.style import Line, distinct_lines
 from optimizer.analysis.scorecard import misses
 from optimizer.analysis.verdict import caveats
+from optimizer.figures.style import Line, distinct_lines
 from optimizer.model import plan as model
 from optimizer.model.assessment import Assessment
 from optimizer.model.protocol import Intent

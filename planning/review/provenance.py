@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 
-from optimizer.materials import override_rows, with_densities
+from optimizer.comparison.materials import override_rows, with_densities
 from optimizer.model.case import Point
 from planning.models import Run
 from planning.review.comparison import Review

@@ -8,8 +8,8 @@ from django.template import Context, RequestContext
 from django.urls import reverse
 from django.utils.html import format_html
 
-from bao_site.style import STRATEGY_LINES, Line
 from optimizer.analysis.tables import ROBUST_MEANING, format_value
+from optimizer.figures.style import STRATEGY_LINES, Line
 from optimizer.model.plan import RobustDecrease
 from optimizer.model.settings import STRATEGY_TITLES, Settings
 from optimizer.wording import counted

@@ -8,7 +8,7 @@ from typing import Any
 from django import template
 from django.template import RequestContext
 
-from bao_site.style import CT_WINDOWS
+from optimizer.figures.style import CT_WINDOWS
 from planning import access
 from planning.models import Patient
 from planning.review.selection import MAX_COMPARED

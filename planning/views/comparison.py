@@ -9,9 +9,9 @@ from django.shortcuts import render
 from django.urls import reverse
 from django.views.decorators.http import require_safe
 
-from bao_site.style import CT_WINDOWS, DIFFERENCE_COLOURS, DOSE_COLOURS
 from optimizer.analysis.verdict import default_beam_count
 from optimizer.errors import InputError
+from optimizer.figures.style import CT_WINDOWS, DIFFERENCE_COLOURS, DOSE_COLOURS
 from planning import access, audit
 from planning.figures.dvh import dvh_data
 from planning.models import Patient

@@ -7,8 +7,8 @@ from django.shortcuts import get_object_or_404, redirect, render
 from django.urls import reverse
 from django.views.decorators.http import require_POST, require_safe
 
+from optimizer.comparison.landscapes import NUDGE_DEG, STEP_DEG
 from optimizer.errors import InputError
-from optimizer.landscapes import NUDGE_DEG, STEP_DEG
 from optimizer.model.constraints import beam_set
 from optimizer.model.landscape import Sensitivity, TwoBeamSurface
 from optimizer.model.settings import MAX_MANUAL_BEAMS

@@ -14,10 +14,10 @@ from django.shortcuts import redirect, render
 from django.urls import reverse
 from django.views.decorators.http import require_http_methods, require_POST, require_safe
 
-from optimizer.analysis.metrics import Metric
 from optimizer.errors import FieldError, InputError
+from optimizer.matching.protocol_notes import cautions, changes
 from optimizer.model import protocol as model
-from optimizer.protocol_notes import cautions, changes
+from optimizer.model.metrics import Metric
 from planning import access, protocols
 from planning.models import Protocol, Right, Team
 from planning.protocol_editor import NEW_ROW, ROLE_TITLES, Editor, FileForm

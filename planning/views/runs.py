@@ -9,8 +9,8 @@ from django.shortcuts import redirect, render
 from django.views.decorators.http import require_POST, require_safe
 from django_htmx.http import HTMX_STOP_POLLING
 
-from bao_site.style import STRATEGY_LINES
 from optimizer.analysis.verdict import caveats, default_beam_count
+from optimizer.figures.style import STRATEGY_LINES
 from optimizer.model.plan import Plan
 from optimizer.model.settings import SEARCHES, STRATEGY_TITLES, Settings
 from planning import access, audit, runs, status

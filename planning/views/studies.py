@@ -8,10 +8,10 @@ from django.shortcuts import redirect, render
 from django.views.decorators.http import require_http_methods, require_POST, require_safe
 from django_htmx.http import HttpResponseClientRefresh
 
-from bao_site.cohort_figures import metric_figure
 from optimizer.analysis.cohort import METHOD, Cohort, CohortTable
 from optimizer.analysis.cohort_grids import differences_grid, means_grid, patients_grid
 from optimizer.errors import InputError
+from optimizer.figures.cohort import metric_figure
 from planning import access, audit, runs, studies
 from planning.forms import StudyForm
 from planning.models import Right, Status, Study

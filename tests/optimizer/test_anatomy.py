@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
-from optimizer.anatomy import assemble_case, find_patient
+from optimizer.anatomy.body import assemble_case, find_patient
 from optimizer.formats.dataset import load_case
 from optimizer.formats.phantom import make_phantom
 from optimizer.formats.protocols import shipped_protocols
-from optimizer.matching import apply_protocol, choose_protocol
+from optimizer.matching.regions import apply_protocol, choose_protocol
 from optimizer.model.case import Grid, Structure
 
 

@@ -4,10 +4,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from optimizer.analysis.assess import assess, cumulative_dvh
-from optimizer.analysis.metrics import Metric
 from optimizer.errors import InputError
 from optimizer.formats.protocols import load_protocol
-from optimizer.matching import apply_protocol
+from optimizer.matching.regions import apply_protocol
+from optimizer.model.metrics import Metric
 from tests.support.values import ROW_VOXELS, row_case
 
 RAMP_GY = np.arange(1, 101, dtype=np.float32)

@@ -10,12 +10,12 @@ from itertools import combinations
 import numpy as np
 import pytest
 
-from optimizer.comparison import Observer, compare
+from optimizer.comparison.landscapes import beam_sensitivity, two_beam_surface
+from optimizer.comparison.run import Observer, compare
 from optimizer.fmo.planner import Planner
 from optimizer.fmo.problem import build_problem
 from optimizer.fmo.request import SEARCH, Request
 from optimizer.formats.machines import default_machine
-from optimizer.landscapes import beam_sensitivity, two_beam_surface
 from optimizer.model.constraints import Constraints, Sector
 from optimizer.model.plan import RobustDecrease, SearchStop
 from optimizer.model.progress import SearchAdvanced
@@ -171,7 +171,7 @@ def test_two_beam_surface_has_single_beams_on_its_diagonal_and_a_search_on_it():
 def test_the_library_needs_no_django_and_its_caller_no_numba():
     program = """
 import importlib, pkgutil, sys
-import optimizer.comparison, optimizer.landscapes
+import optimizer.comparison.run, optimizer.comparison.landscapes
 assert "numba" not in sys.modules
 for module in pkgutil.walk_packages(optimizer.__path__, "optimizer."):
     importlib.import_module(module.name)

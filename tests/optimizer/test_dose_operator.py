@@ -14,8 +14,8 @@ from optimizer.dose.factors import CELL_MM
 from optimizer.dose.geometry import Beam
 from optimizer.dose.operator_kernels import TILE_ROWS, add_dose, back_project, find_spans, multiply
 from optimizer.formats.machines import default_machine
+from optimizer.kernels.simd import LANES
 from optimizer.model.machine import Curve
-from optimizer.simd import LANES
 from tests.support.phantom import small_phantom
 
 SEEDS = st.integers(0, 2**16)

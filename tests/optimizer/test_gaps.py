@@ -7,7 +7,7 @@ from optimizer.analysis.assess import assess
 from optimizer.analysis.gaps import gap_warnings, misread_structures, open_gaps, with_gaps
 from optimizer.analysis.scorecard import scorecard
 from optimizer.formats.protocols import load_protocol
-from optimizer.matching import apply_protocol
+from optimizer.matching.regions import apply_protocol
 from optimizer.model.case import BODY, Case, Grid, Structure
 from optimizer.model.contours import Contours
 from tests.support.shapes import prism, square

@@ -6,12 +6,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from optimizer.analysis.assess import assess
+from optimizer.anatomy.names import propose
 from optimizer.errors import InputError
 from optimizer.formats.protocols import load_protocol, shipped_protocols
-from optimizer.matching import NoTargetError, apply_protocol, choose_protocol
+from optimizer.matching.proposals import Reading, propose_roles
+from optimizer.matching.regions import NoTargetError, apply_protocol, choose_protocol
 from optimizer.model.protocol import Goal, Objective, Protocol, Region, Role
-from optimizer.names import propose
-from optimizer.proposals import Reading, propose_roles
 from tests.support.values import named_case, row_case
 
 OPENKBP, PAPER = load_protocol("openkbp"), load_protocol("nasopharynx")

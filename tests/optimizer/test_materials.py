@@ -10,9 +10,11 @@ import numpy as np
 import pydicom
 import pytest
 
+from optimizer.comparison.materials import override_rows, prepare, with_densities
 from optimizer.dose.density import electron_density
 from optimizer.dose.engine import DoseEngine, as_rows
 from optimizer.dose.geometry import Beam
+from optimizer.dose.metal import find_metal, metal_note
 from optimizer.errors import InputError
 from optimizer.formats.arrays import dump_case, fingerprint, parse_case
 from optimizer.formats.dataset import load_case
@@ -21,9 +23,7 @@ from optimizer.formats.export.dicom import DicomExport
 from optimizer.formats.machines import default_machine
 from optimizer.formats.matrad.geometry import Layout
 from optimizer.formats.protocols import load_protocol
-from optimizer.matching import apply_protocol
-from optimizer.materials import override_rows, prepare, with_densities
-from optimizer.metal import find_metal, metal_note
+from optimizer.matching.regions import apply_protocol
 from optimizer.model.case import Grid, Position
 from optimizer.model.constraints import Constraints
 from optimizer.model.density import Density

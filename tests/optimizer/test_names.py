@@ -4,11 +4,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from optimizer.anatomy.names import Proposal, is_same_structure, propose
+from optimizer.anatomy.near_names import near_matches
+from optimizer.anatomy.organs import ORGANS
 from optimizer.formats.dicom.people import without_people
 from optimizer.model.protocol import Role
-from optimizer.names import Proposal, is_same_structure, propose
-from optimizer.near_names import near_matches
-from optimizer.organs import ORGANS
 
 SPELLINGS = {
     "Parotid_L": "Lt Parotid|PAROTID_L|parótida esq|LPAROTID|ParotidL|Parotide G|Parotide_S|"

@@ -8,7 +8,7 @@ import pytest
 from optimizer.fmo.problem import build_problem
 from optimizer.formats.phantom import make_phantom
 from optimizer.formats.protocols import load_protocol
-from optimizer.matching import apply_protocol
+from optimizer.matching.regions import apply_protocol
 from optimizer.model.case import BULKY_CC, Structure
 from tests.support.phantom import small_phantom
 from tests.support.values import row_case

@@ -3,8 +3,8 @@ from dataclasses import replace
 import pytest
 
 from optimizer.formats.protocols import load_protocol, shipped_protocols
+from optimizer.matching.protocol_notes import cautions, changes
 from optimizer.model.protocol import Goal
-from optimizer.protocol_notes import cautions, changes
 
 LUNG = load_protocol("lung")
 

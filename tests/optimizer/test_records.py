@@ -10,7 +10,7 @@ from optimizer.formats.machines import default_machine
 from optimizer.formats.phantom import make_phantom
 from optimizer.formats.protocols import load_protocol
 from optimizer.formats.records import from_record, to_record
-from optimizer.matching import apply_protocol
+from optimizer.matching.regions import apply_protocol
 from optimizer.model import landscape, progress
 from optimizer.model.constraints import Constraints, Sector
 from optimizer.model.plan import Delivery, Fluence

@@ -4,7 +4,7 @@ from functools import cache
 
 from optimizer.formats.phantom import make_phantom
 from optimizer.formats.protocols import load_protocol
-from optimizer.matching import apply_protocol
+from optimizer.matching.regions import apply_protocol
 
 
 @cache

@@ -1,10 +1,10 @@
 import pytest
 from django.test import Client
 
-from optimizer.comparison import compare
+from optimizer.comparison.run import compare
 from optimizer.formats.dataset import load_dataset
 from optimizer.formats.protocols import shipped_protocols
-from optimizer.matching import apply_protocol, choose_protocol
+from optimizer.matching.regions import apply_protocol, choose_protocol
 from optimizer.model.settings import Settings
 from planning import imports
 from planning.bootstrap import store_shipped

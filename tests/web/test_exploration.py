@@ -5,8 +5,8 @@ from functools import partial
 
 import pytest
 
-from optimizer import landscapes as library
 from optimizer.analysis.sweep import beam_count_matches
+from optimizer.comparison import landscapes as library
 from optimizer.fmo.request import Effort
 from optimizer.model.landscape import BeamSensitivity
 from optimizer.model.plan import RobustDecrease

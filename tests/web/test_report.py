@@ -6,7 +6,7 @@ import numpy as np
 from PIL import ImageColor
 from pypdf import PdfReader
 
-from bao_site.style import DOSE_COLOURS
+from optimizer.figures.style import DOSE_COLOURS
 from optimizer.wording import RESEARCH_NOTICE
 from planning.models import AuditEntry, Patient
 from tests.web.reviewed import add_sloped_dose, api_url, compare_url, plan_now

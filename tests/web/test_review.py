@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from bao_site.style import DoseScale, distinct_lines
+from optimizer.figures.style import DoseScale, distinct_lines
 from optimizer.model.case import Position
 from optimizer.model.outline import Outline
 from optimizer.model.protocol import Goal

@@ -7,8 +7,8 @@ from functools import partial
 from django.core.files.storage import default_storage
 from playwright.sync_api import expect
 
+from optimizer.comparison.landscapes import two_beam_surface
 from optimizer.formats.records import to_record
-from optimizer.landscapes import two_beam_surface
 from optimizer.model.constraints import Constraints, Sector
 from planning import jobs, landscapes
 from planning.models import Landscape, Run

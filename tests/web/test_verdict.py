@@ -2,8 +2,8 @@
 
 import pytest
 
-from bao_site.style import STRATEGY_LINES, structure_colours
 from optimizer.analysis.verdict import judge
+from optimizer.figures.style import STRATEGY_LINES, structure_colours
 from optimizer.model.assessment import Assessment, GoalResult
 from optimizer.model.constraints import Constraints, Sector
 from optimizer.model.plan import Plan, RobustDecrease, SearchStop, SolverStop, Timing

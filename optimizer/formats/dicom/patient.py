@@ -5,7 +5,8 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from optimizer.anatomy import assemble_case, cropped, with_metal
+from optimizer.anatomy.body import assemble_case, cropped, with_metal
+from optimizer.anatomy.names import is_target_like, normal_form, propose
 from optimizer.errors import InputError
 from optimizer.formats.dicom import ct, files
 from optimizer.formats.dicom.grid import choose_grid
@@ -18,7 +19,6 @@ from optimizer.model.case import BODY, BULKY_CC, Case, Grid, Position, Structure
 from optimizer.model.contours import Contours
 from optimizer.model.dataset import Dataset, DicomSource
 from optimizer.model.protocol import Role
-from optimizer.names import is_target_like, normal_form, propose
 from optimizer.wording import listing
 
 _EQUIPMENT_TYPES = ("SUPPORT", "FIXATION", "BOLUS")

@@ -9,8 +9,8 @@ from itertools import pairwise
 from pydicom.datadict import dictionary_has_tag, dictionary_VR
 from pydicom.dataset import Dataset
 
+from optimizer.anatomy.names import is_anatomical, propose
 from optimizer.formats.dicom.files import items
-from optimizer.names import is_anatomical, propose
 
 _SEQUENCES_WITH_NAMES = ("RTROIObservationsSequence", "OverrideSequence", "ApprovalSequence")
 _LEAST_ID_LENGTH = 5

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from pydicom.dataset import Dataset
 
+from optimizer.anatomy.names import propose
 from optimizer.errors import InputError
 from optimizer.formats.dicom import files
 from optimizer.formats.dicom.files import code, items, number, uid
@@ -22,7 +23,6 @@ from optimizer.model.loops import TooIntricateError, untangled
 from optimizer.model.outline import Outline
 from optimizer.model.protocol import Role
 from optimizer.model.slices import planes_of, slices_under
-from optimizer.names import propose
 from optimizer.wording import listing
 
 MAX_POINTS = 10_000_000

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from pydicom import Dataset
 from pydicom.uid import UID, CTImageStorage, RTStructureSetStorage
 
+from optimizer.anatomy.names import propose
 from optimizer.formats.export.elements import (
     LONG_BYTES,
     Study,
@@ -21,7 +22,6 @@ from optimizer.formats.export.elements import (
     reference,
 )
 from optimizer.model.case import Case, Grid, Structure
-from optimizer.names import propose
 
 _STUDY_CLASS = UID("1.2.840.10008.3.1.2.3.1")
 """Retired, yet what structure sets name when they refer to their study."""

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from optimizer.anatomy import assemble_case, with_metal
+from optimizer.anatomy.body import assemble_case, with_metal
 from optimizer.errors import InputError
 from optimizer.formats.machines import default_machine
 from optimizer.formats.matrad.geometry import Layout, field, is_numeric, numbers

@@ -5,7 +5,7 @@ import zipfile
 import numpy as np
 import pytest
 
-from optimizer.anatomy import find_patient
+from optimizer.anatomy.body import find_patient
 from optimizer.errors import InputError
 from optimizer.formats.dataset import find_datasets, load_dataset
 from optimizer.formats.dicom import read_dose

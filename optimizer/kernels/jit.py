@@ -17,8 +17,8 @@ def _cache_folder() -> str:
     numba checks only the file of the cached function, so it would keep a kernel whose callee in
     another file has changed.
     """
-    package = Path(__file__).parent
-    sources = [package / "jit.py", package / "simd.py", *sorted(package.glob("*/*kernels.py"))]
+    package = Path(__file__).parents[1]
+    sources = sorted([*package.glob("kernels/*.py"), *package.glob("*/*kernels.py")])
     digest = hashlib.sha256(b"".join(source.read_bytes() for source in sources)).hexdigest()
     root = Path(numba.config.CACHE_DIR or user_cache_path("bao-planner"))
     return str(root / f"kernels-{digest[:16]}")

@@ -4,9 +4,9 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
 
+from optimizer.comparison.materials import with_densities
 from optimizer.fmo.problem import build_problem
 from optimizer.formats.machines import default_machine
-from optimizer.materials import with_densities
 from optimizer.model.case import Case
 from optimizer.model.constraints import BeamSet, Constraints, beam_set
 from optimizer.model.landscape import BeamSensitivity, PathPoint, Sensitivity, TwoBeamSurface

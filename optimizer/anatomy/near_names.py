@@ -5,9 +5,9 @@ from collections.abc import Iterable
 from difflib import SequenceMatcher
 from functools import cache
 
-from optimizer.anatomy_words import ANATOMY_WORDS
+from optimizer.anatomy.names import is_target_like, propose, side, spellings, without_sides
+from optimizer.anatomy.words import ANATOMY_WORDS
 from optimizer.model.protocol import Role
-from optimizer.names import is_target_like, propose, side, spellings, without_sides
 
 _LEAST_LIKENESS = 0.8
 _SHORTENED = 0.82

@@ -3,10 +3,10 @@
 from collections.abc import Iterator, Mapping
 from math import isclose
 
+from optimizer.anatomy.names import is_alias, is_same_structure, is_target_like, propose, unnumbered
+from optimizer.anatomy.near_names import near_matches
 from optimizer.model.case import Case
 from optimizer.model.protocol import Intent, Protocol, Region, Role
-from optimizer.names import is_alias, is_same_structure, is_target_like, propose, unnumbered
-from optimizer.near_names import near_matches
 from optimizer.wording import listing
 
 

@@ -6,11 +6,7 @@ from dataclasses import replace
 from types import MappingProxyType
 
 from optimizer.analysis.gaps import gap_warnings
-from optimizer.errors import InputError
-from optimizer.left_out import left_out
-from optimizer.model.case import BODY, Case
-from optimizer.model.protocol import Intent, Protocol, Region, Role
-from optimizer.names import (
+from optimizer.anatomy.names import (
     dose_level_gy,
     is_alias,
     is_same_structure,
@@ -18,8 +14,12 @@ from optimizer.names import (
     propose,
     unnumbered,
 )
-from optimizer.organs import Site
-from optimizer.prescribing import coverage_goal, fitted_objectives, scaled_goal
+from optimizer.anatomy.organs import Site
+from optimizer.errors import InputError
+from optimizer.matching.left_out import left_out
+from optimizer.matching.prescribing import coverage_goal, fitted_objectives, scaled_goal
+from optimizer.model.case import BODY, Case
+from optimizer.model.protocol import Intent, Protocol, Region, Role
 from optimizer.wording import counted, listing
 
 Assignments = Mapping[str, Region | None]

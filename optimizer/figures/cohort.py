@@ -3,8 +3,8 @@
 from html import escape
 from typing import Any
 
-from bao_site.style import STRATEGY_LINES
 from optimizer.analysis.cohort import Cohort, CohortRow
+from optimizer.figures.style import STRATEGY_LINES
 
 _PATIENT_LINE = {"color": "#c9d1d9", "width": 1}
 

@@ -3,9 +3,9 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
+from optimizer.dose.metal import find_metal, metal_note, sectors_through
 from optimizer.errors import InputError
 from optimizer.fmo.problem import build_problem
-from optimizer.metal import find_metal, metal_note, sectors_through
 from optimizer.model.case import BODY, Case, Override, Structure
 from optimizer.model.density import Density
 from optimizer.model.machine import Machine

@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache, lru_cache
 
-from optimizer.anatomy_words import ANATOMY_WORDS
+from optimizer.anatomy.organs import ORGANS, Organ, Site
+from optimizer.anatomy.words import ANATOMY_WORDS
 from optimizer.model.protocol import MAX_DOSE_GY, Region, Role
-from optimizer.organs import ORGANS, Organ, Site
 
 _SIDE_WORDS = {
     "L": "l lt lft left esq esquerda esquerdo izq izda izdo izquierda izquierdo li links linke "

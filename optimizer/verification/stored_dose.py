@@ -7,14 +7,14 @@ import numpy as np
 
 from optimizer.analysis.assess import uncovered_sentence
 from optimizer.analysis.indices import conformity_index, homogeneity_index
-from optimizer.analysis.metrics import Metric
 from optimizer.analysis.sampling import sample_contours
+from optimizer.anatomy.names import is_target_like
 from optimizer.errors import InputError
 from optimizer.formats.dicom import StoredDose, StructureSet
 from optimizer.model.dose import DoseGrid
+from optimizer.model.metrics import Metric
 from optimizer.model.protocol import MAX_DOSE_GY
 from optimizer.model.slices import THICKEST_SLICE_MM
-from optimizer.names import is_target_like
 from optimizer.wording import listing
 
 _TARGET_TYPES = ("PTV", "CTV", "GTV")

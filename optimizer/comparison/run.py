@@ -1,4 +1,4 @@
-"""One patient from case to finished plans. Commands, pages and the API all call `compare`."""
+"""The order in which a comparison makes its plans."""
 
 import time
 from collections.abc import Iterable
@@ -12,11 +12,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from optimizer.analysis.assess import assess
+from optimizer.comparison.materials import prepare
 from optimizer.fmo.problem import build_problem
 from optimizer.fmo.request import SEARCH, Request, Solution
 from optimizer.fmo.tuning import tune_weights
 from optimizer.formats.machines import default_machine
-from optimizer.materials import prepare
 from optimizer.model.case import Case
 from optimizer.model.constraints import BeamSet, beam_set, equispaced
 from optimizer.model.machine import FIELD_RANGE_MM, Machine

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from optimizer.analysis.metrics import Metric
+from optimizer.model.metrics import Metric
 from optimizer.model.protocol import Goal, Objective, Protocol, Region, Role
 
 _COVERAGE = 0.95

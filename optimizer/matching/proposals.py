@@ -4,12 +4,12 @@ from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
+from optimizer.anatomy.names import dose_level_gy, is_same_structure, normal_form, propose
+from optimizer.anatomy.near_names import near_matches
 from optimizer.errors import InputError
-from optimizer.matching import Assignments, apply_protocol, closest_protocol, matched_names
+from optimizer.matching.regions import Assignments, apply_protocol, closest_protocol, matched_names
 from optimizer.model.case import Case
 from optimizer.model.protocol import Intent, Protocol, Region, Role
-from optimizer.names import dose_level_gy, is_same_structure, normal_form, propose
-from optimizer.near_names import near_matches
 from optimizer.wording import listing
 
 _ORGAN_ROLES = (Role.SERIAL, Role.PARALLEL)

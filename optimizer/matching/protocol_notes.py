@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from itertools import chain
 
-from optimizer.analysis.metrics import Metric
+from optimizer.model.metrics import Metric
 from optimizer.model.protocol import Goal, Protocol
 from optimizer.wording import listing
 

@@ -1,0 +1,1 @@
+"""What is known of anatomy: the body's outline, the organs, and what clinics call them."""

@@ -1,0 +1,1 @@
+"""Colours and plots that commands and pages share. Nothing here needs Django."""

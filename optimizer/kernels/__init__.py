@@ -1,0 +1,1 @@
+"""What all numba kernels share: their decorator and vector instructions."""

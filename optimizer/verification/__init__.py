@@ -1,0 +1,1 @@
+"""Doses and metrics to hold against a measurement or another program."""
