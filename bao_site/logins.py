@@ -13,7 +13,7 @@ from django.http import HttpRequest, HttpResponse, HttpResponseBase
 from django.views.decorators.http import require_safe
 from django_htmx.http import HttpResponseClientRefresh
 
-from bao_site.middleware import Handler
+from bao_site.web.middleware import Handler
 from optimizer.wording import counted
 
 _ACTIVE_AT = "active_at"

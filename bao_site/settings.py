@@ -6,7 +6,7 @@ from importlib.resources import files
 
 import django_stubs_ext
 
-from bao_site import environment, exposure
+from bao_site.config import environment, exposure
 
 django_stubs_ext.monkeypatch()  # lets annotations subscript Django's generic classes
 
@@ -47,17 +47,17 @@ INSTALLED_APPS = [
     "django.contrib.staticfiles",
     "django_htmx",
     "dramatiq_postgres.django",  # has the queues' tables
-    "bao_site.broker.BrokerConfig",  # sets the broker, so it comes before any app with actors
+    "bao_site.backends.broker.BrokerConfig",  # sets the broker, so it comes before any app with actors
     "ninja",  # makes the API's docs load from this site
     "planning",
 ]
 
 MIDDLEWARE = [
-    "bao_site.middleware.health_at_any_address",
+    "bao_site.web.middleware.health_at_any_address",
     "django.middleware.security.SecurityMiddleware",
-    "bao_site.middleware.content_security_policy",
+    "bao_site.web.middleware.content_security_policy",
     "whitenoise.middleware.WhiteNoiseMiddleware",
-    "bao_site.middleware.no_store",
+    "bao_site.web.middleware.no_store",
     "django.contrib.sessions.middleware.SessionMiddleware",
     "django.middleware.common.CommonMiddleware",
     "django.middleware.csrf.CsrfViewMiddleware",
@@ -136,7 +136,7 @@ LOGGING = {
     "disable_existing_loggers": False,
     "formatters": {
         "plain": {
-            "class": "bao_site.logs.Discreet",
+            "class": "bao_site.config.logs.Discreet",
             "format": "%(asctime)s %(levelname)s %(name)s: %(message)s",
         },
     },

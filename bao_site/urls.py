@@ -1,9 +1,9 @@
 from django.urls import include, path
 
-from bao_site.health import healthz
 from bao_site.logins import still_logged_in
+from planning.jobs.health import healthz
 
-handler500 = "bao_site.unavailable.server_error"
+handler500 = "bao_site.web.unavailable.server_error"
 
 urlpatterns = [
     path("healthz", healthz, name="healthz"),

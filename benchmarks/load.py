@@ -133,7 +133,7 @@ def fill(file: Path, reviewers: int) -> tuple["Run", list[str], list[str]]:
     from django.test import Client
 
     from planning.models import Upload
-    from planning.runs import start_run
+    from planning.runs.queueing import start_run
     from tests.web.crowd import multiply
     from tests.web.reviewed import plan_now
     from tests.web.rows import import_now

@@ -32,7 +32,7 @@ from playwright.sync_api import Page, sync_playwright
 from bao_site.launch.postgres import running_postgres
 from bao_site.wsgi import application
 from benchmarks import harness
-from planning.bootstrap import store_shipped
+from planning.intake.first_start import store_shipped
 from planning.models import Run, Team
 from tests.web.crowd import multiply, query_count
 from tests.web.reviewed import plan_now

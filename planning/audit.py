@@ -1,4 +1,4 @@
-"""Writing the audit trail. `planning.trail` reads it."""
+"""Writing the audit trail. `planning.accounts.trail` reads it."""
 
 from datetime import timedelta
 

@@ -7,14 +7,16 @@ from typing import Any
 
 import dramatiq
 
-from planning import execution, imports, jobs, landscapes, recovery
+from planning.intake import importing
+from planning.jobs import lifecycle, recovery
 from planning.models import Job, Landscape, Run, Upload
 from planning.models.job import SEARCH_QUEUE, SHORT_QUEUE
+from planning.runs import execution, landscapes
 
 # A sweep may take hours, and `jobs.attempt` decides what is tried again.
 _UNLIMITED: dict[str, Any] = {"time_limit": inf, "max_retries": 0}
 _WORK: dict[type[Job], Callable[[Any], None]] = {
-    Upload: imports.execute,
+    Upload: importing.execute,
     Run: execution.execute,
     Landscape: landscapes.execute,
 }
@@ -38,14 +40,16 @@ def map_landscape(landscape_id: int) -> None:
 
 def _answer(model: type[Job], job_id: int) -> None:
     """Interrupted jobs of the same queue go first, or one would wait behind a whole cohort."""
-    with suppress(*jobs.DATABASE_LOST):  # which the attempt below meets too, and deals with
+    with suppress(*lifecycle.DATABASE_LOST):  # which the attempt below meets too, and deals with
         queue = model._default_manager.filter(pk=job_id).values_list("sent_to", flat=True).first()
-        while queue and not jobs.activity.is_stopping and (job := recovery.first_in_line(queue)):
+        while (
+            queue and not lifecycle.activity.is_stopping and (job := recovery.first_in_line(queue))
+        ):
             if not _attempt(type(job), job.pk):
                 break
     _attempt(model, job_id)
 
 
 def _attempt(model: type[Job], job_id: int) -> bool:
-    jobs.wait_for_room()
-    return jobs.attempt(model, job_id, _WORK[model])
+    lifecycle.wait_for_room()
+    return lifecycle.attempt(model, job_id, _WORK[model])

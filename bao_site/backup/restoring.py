@@ -14,12 +14,12 @@ from django.core.management import call_command
 from django.db import Error, connection, transaction
 
 from bao_site.backup import archive, tables
-from bao_site.backup.explaining import database_refusal, progress, storage_errors
-from bao_site.checksums import with_checksum
+from bao_site.backup.messages import database_refusal, progress, storage_errors
 from bao_site.launch import migrations
 from optimizer.errors import InputError
-from planning import stored_files
 from planning.models import Status, Upload
+from planning.storage import inventory
+from planning.storage.checksums import with_checksum
 
 NOT_KEPT = "The site was restored from a backup, which holds no uploaded files; upload them again."
 
@@ -40,7 +40,7 @@ def restore(reader: archive.Reader) -> None:
         )
     marker = with_checksum("restoring", ContentFile(manifest.model_dump_json().encode()))
     with storage_errors(f"{_NOTHING}, as the storage cannot be read"):
-        found = set(stored_files.present())
+        found = set(inventory.present())
     if found and not (marker in found and found <= {marker, *manifest.files}):
         raise InputError(
             "The storage is not empty; restore with a new BAO_DATA_DIR, "

@@ -17,12 +17,11 @@ from django.utils import timezone
 
 import optimizer
 from bao_site.backup import archive, tables
-from bao_site.backup.explaining import database_refusal, progress, storage_errors
-from bao_site.checksums import recorded_sha256
+from bao_site.backup.messages import database_refusal, progress, storage_errors
 from bao_site.launch import migrations
 from optimizer.errors import InputError
-from planning import stored_files
-from planning.intake import incoming
+from planning.storage import incoming, inventory
+from planning.storage.checksums import recorded_sha256
 
 _TRIES = 5
 
@@ -30,7 +29,7 @@ _TRIES = 5
 @dataclass(frozen=True)
 class Saved:
     manifest: archive.Manifest
-    faults: dict[str, stored_files.Fault]
+    faults: dict[str, inventory.Fault]
     """By file. One bad file must not keep all the others from being saved."""
 
 
@@ -57,7 +56,7 @@ def _write(writer: archive.Writer) -> Saved:
         applied = migrations.applied(migrations.known())
         models = tables.models_after(applied)
         dumped = tables.dump(models, writer)
-        names = [name for name in stored_files.referenced(models) if not incoming.is_raw(name)]
+        names = [name for name in inventory.referenced(models) if not incoming.is_raw(name)]
     faults = {}
     for name in progress(names, "Saving"):
         if fault := _add_file(writer, name, models):
@@ -75,12 +74,12 @@ def _write(writer: archive.Writer) -> Saved:
 
 def _add_file(
     writer: archive.Writer, name: str, models: list[type[Model]]
-) -> stored_files.Fault | None:
+) -> inventory.Fault | None:
     chunks = _read(name)
     try:
         first = next(chunks, b"")
     except InputError as error:
-        if name not in stored_files.referenced(models):
+        if name not in inventory.referenced(models):
             raise _DeletedMeanwhileError from None
         if isinstance(error.__cause__, FileNotFoundError):
             return "missing"

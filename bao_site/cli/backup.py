@@ -48,7 +48,7 @@ def add_parser(subparsers: "argparse._SubParsersAction[argparse.ArgumentParser]"
 
 
 def _back_up(arguments: argparse.Namespace) -> int:
-    from bao_site import environment
+    from bao_site.config import environment
     from bao_site.launch import installation, supervisor
 
     environment.check()
@@ -64,8 +64,8 @@ def _back_up(arguments: argparse.Namespace) -> int:
 
 
 def _restore(arguments: argparse.Namespace) -> None:
-    from bao_site import environment
     from bao_site.backup.archive import verified
+    from bao_site.config import environment
     from bao_site.launch import installation, supervisor
 
     environment.check()
@@ -86,7 +86,7 @@ def _contents(manifest: "Manifest") -> str:
 
 
 def _examine(arguments: argparse.Namespace) -> int:
-    from bao_site.doctor import examine
+    from bao_site.backup.doctor import examine
 
     report = examine()
     if arguments.json:

@@ -46,7 +46,7 @@ def add_parser(subparsers: options.Subparsers) -> None:
 
 
 def _run(arguments: argparse.Namespace) -> None:
-    from bao_site import commission_report as report
+    from bao_site.cli.reports import commission as report
     from optimizer.commissioning.fit import fit_machine
     from optimizer.commissioning.residuals import find_residuals
     from optimizer.formats.plan_folder import claim_folder, write_whole

@@ -23,7 +23,7 @@ def add_parser(subparsers: options.Subparsers) -> None:
 
 
 def _run(arguments: argparse.Namespace) -> None:
-    from bao_site.cli.report import plan_json, plan_report
+    from bao_site.cli.reports.plan import plan_json, plan_report
     from bao_site.cli.runner import Runner
     from optimizer.comparison.materials import with_densities
     from optimizer.formats.export.dicom import DicomExport

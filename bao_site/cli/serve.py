@@ -2,7 +2,7 @@
 
 import argparse
 
-from bao_site.queues import QUEUES
+from planning.queues import QUEUES
 
 _SHARED = "BAO_DATA_DIR, BAO_WORKERS, DATABASE_URL, BAO_BROKER_URL and BAO_STORAGE"
 
@@ -36,6 +36,6 @@ def _serve(arguments: argparse.Namespace) -> None:
 
 
 def _work(arguments: argparse.Namespace) -> None:
-    from bao_site.launch.joining import join
+    from bao_site.launch.remote_worker import join
 
     join([arguments.queue] if arguments.queue else QUEUES)

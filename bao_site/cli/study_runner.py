@@ -8,9 +8,9 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
 from bao_site.cli import output
-from bao_site.cli.report import plan_json
+from bao_site.cli.reports.cohort import cohort_html
+from bao_site.cli.reports.plan import plan_json
 from bao_site.cli.runner import Outcome, Runner
-from bao_site.cohort_report import cohort_html
 from optimizer.analysis.cohort import METHOD, Cohort, study_cohort
 from optimizer.analysis.cohort_grids import TextGrid, differences_grid, means_grid, patients_grid
 from optimizer.analysis.tables import ROBUST_MEANING

@@ -16,7 +16,7 @@ from django.core.files.storage import default_storage
 from django.core.management import execute_from_command_line
 from django.db import OperationalError, connection
 
-from bao_site import environment
+from bao_site.config import environment
 from bao_site.launch.locks import lock_file, try_lock
 from bao_site.launch.postgres import has_cluster, running_postgres
 from optimizer.errors import InputError

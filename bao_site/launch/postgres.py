@@ -24,7 +24,7 @@ from pathlib import Path
 import psycopg
 from psycopg import sql
 
-from bao_site.environment import EMBEDDED_NAME, EMBEDDED_PORT, runtime_dir, socket_dir
+from bao_site.config.environment import EMBEDDED_NAME, EMBEDDED_PORT, runtime_dir, socket_dir
 from bao_site.launch.children import Process, wait_until
 from bao_site.launch.locks import lock_file, try_lock
 from optimizer.errors import InputError

@@ -16,7 +16,7 @@ from pathlib import Path
 from django.core.management import call_command
 from django.db import connection
 
-from bao_site import environment, exposure
+from bao_site.config import environment, exposure
 from bao_site.launch import installation, migrations
 from bao_site.launch.postgres import embedded_postgres, stop_postgres
 from bao_site.launch.supervisor import Service, interrupt_on_signals, keep_running, say
@@ -71,8 +71,8 @@ def _prepare_installation(data: Path, port: int) -> None:
     # Said at once: if a later step failed, nobody would ever learn the password.
     say(_how_to_log_in(data, port, installation.create_first_admin()))
 
-    from planning.bootstrap import first_start  # needs Django set up
-    from planning.recovery import release_abandoned
+    from planning.intake.first_start import first_start  # needs Django set up
+    from planning.jobs.recovery import release_abandoned
 
     first_start()
     if environment.database_is_embedded():  # no worker can have been heard while it was down

@@ -31,7 +31,7 @@ class _Spool(OverflowableBuffer):
 
     def append(self, s: bytes) -> None:
         """The rest of a lost body is still read, as a browser hears no answer before it is sent."""
-        from planning.intake.incoming import refusing_full_disk  # needs Django set up
+        from planning.storage.incoming import refusing_full_disk  # needs Django set up
 
         if self.refusal:
             return

@@ -10,7 +10,7 @@ from typing import Any
 
 import waitress
 
-from bao_site import exposure
+from bao_site.config import exposure
 from bao_site.launch.children import Process, end_with_parent, start_module
 
 _PART_HEADER_BYTES = 2048
@@ -26,10 +26,10 @@ def _serve(descriptor: int) -> None:
     from django.conf import settings
     from django.db import connections
 
-    from bao_site.health import SITE_THREADS
     from bao_site.launch.spooling import answer_full_disk
     from bao_site.wsgi import application  # sets Django up, which importing this module must not
     from optimizer.formats.sources import MAX_UPLOAD_BYTES
+    from planning.jobs.health import SITE_THREADS
 
     # Each thread keeps its connection: making one takes longer than answering a poll.
     connections.settings["default"].update(CONN_MAX_AGE=600, CONN_HEALTH_CHECKS=True)

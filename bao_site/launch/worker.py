@@ -9,7 +9,7 @@ from functools import partial
 from importlib import import_module
 from typing import NoReturn
 
-from bao_site import environment
+from bao_site.config import environment
 from bao_site.launch.children import Process, end_with_parent, start_module
 from bao_site.launch.supervisor import Service
 

@@ -105,7 +105,7 @@ class TrailForm(forms.Form):
     until = _day("To (UTC)")
 
     def filters(self) -> dict[str, Any]:
-        """As `planning.trail.entries` takes them."""
+        """As `planning.accounts.trail.entries` takes them."""
         filters = dict(self.cleaned_data)
         patient = filters.pop("patient")
         if number := re.fullmatch("#([0-9]{1,18})", patient):

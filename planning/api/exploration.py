@@ -4,10 +4,11 @@ from ninja import Field, Router, Schema, Status
 from pydantic import BaseModel, ConfigDict
 
 from optimizer.model.landscape import Sensitivity, TwoBeamSurface
-from planning import access, audit, landscapes, models, what_if
+from planning import access, audit, models
 from planning.api.run_schemas import RunDetail
 from planning.models import Landscape, Right, Run
 from planning.models.landscape import LandscapeKind
+from planning.runs import landscapes, what_if
 
 router = Router(tags=["Exploration"])
 

@@ -1,9 +1,10 @@
 from django.http import HttpRequest, HttpResponse
 from ninja import Field, Query, Router, Schema
 
-from planning import access, exports
+from planning import access
+from planning.comparison import exports
+from planning.comparison.selection import select
 from planning.models import Right
-from planning.review.selection import select
 
 router = Router(tags=["Exports"])
 

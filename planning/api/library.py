@@ -10,9 +10,11 @@ from optimizer.errors import InputError
 from optimizer.matching.protocol_notes import cautions
 from optimizer.model import protocol as model
 from optimizer.model.protocol import Goal, Objective, Region
-from planning import access, machines, protocols
+from planning import access
 from planning.api.paging import Paging
+from planning.machines import saving
 from planning.models import Machine, Protocol, Right, Team
+from planning.protocols import versions
 
 router = Router(tags=["Protocols and machines"])
 
@@ -49,7 +51,7 @@ class ProtocolContent(Schema, extra="forbid", allow_inf_nan=False):
     goals: tuple[Goal, ...]
 
     def as_protocol(self, name: str) -> model.Protocol:
-        protocols.check_counts(
+        versions.check_counts(
             regions=len(self.regions), objectives=len(self.objectives), goals=len(self.goals)
         )
         fields = {field: getattr(self, field) for field in ProtocolContent.model_fields}
@@ -95,8 +97,8 @@ def import_protocol(
 ) -> Status[Protocol]:
     """A file whose name is taken needs `replaces_id`: the version in use under that name."""
     team = access.get_team(request, team_id, Right.PLAN)
-    value = protocols.read_protocol(file)
-    if replaces_id is None and (present := protocols.in_use(team, value.name)):
+    value = versions.read_protocol(file)
+    if replaces_id is None and (present := versions.in_use(team, value.name)):
         raise InputError(
             f"There is a protocol named {present.name}; give replaces_id={present.pk} to make "
             "this its next version."
@@ -106,13 +108,13 @@ def import_protocol(
 
 @router.get("/protocols/{int:protocol_id}", response=ProtocolOut, operation_id="get_protocol")
 def get_protocol(request: HttpRequest, protocol_id: int) -> Protocol:
-    return protocols.get_version(request, protocol_id)
+    return versions.get_version(request, protocol_id)
 
 
 @router.delete("/protocols/{int:protocol_id}", response={204: None}, operation_id="delete_protocol")
 def delete_protocol(request: HttpRequest, protocol_id: int) -> Status[None]:
     """One of a team's versions, on which no patient or run rests."""
-    protocols.delete(request, protocols.get_version(request, protocol_id))
+    versions.delete(request, versions.get_version(request, protocol_id))
     return Status(204, None)
 
 
@@ -125,8 +127,8 @@ def edit_protocol(
     request: HttpRequest, protocol_id: int, body: ProtocolContent, team_id: int | None = None
 ) -> Status[Protocol]:
     """The team's next version after this one. 409 if this one is no longer in use."""
-    version = protocols.get_version(request, protocol_id)
-    team = protocols.editing_team(request, version, team_id)
+    version = versions.get_version(request, protocol_id)
+    team = versions.editing_team(request, version, team_id)
     return _save(request, team, body.as_protocol(version.name), version.pk)
 
 
@@ -140,9 +142,9 @@ def import_goals(
 
     `warnings` names the file's columns that are ignored.
     """
-    version = protocols.get_version(request, protocol_id)
-    team = protocols.editing_team(request, version, team_id)
-    value, warnings = protocols.read_goals(version, file)
+    version = versions.get_version(request, protocol_id)
+    team = versions.editing_team(request, version, team_id)
+    value, warnings = versions.read_goals(version, file)
     saved = _save(request, team, value, version.pk)
     saved.value.file_warnings = warnings
     return saved
@@ -151,12 +153,12 @@ def import_goals(
 @router.get("/protocols/{int:protocol_id}/protocol.json", operation_id="export_protocol")
 def export_protocol(request: HttpRequest, protocol_id: int) -> HttpResponse:
     """The file that the import and `bao plan --protocol` read."""
-    return protocols.protocol_file(request, protocols.get_version(request, protocol_id))
+    return versions.protocol_file(request, versions.get_version(request, protocol_id))
 
 
 @router.get("/protocols/{int:protocol_id}/goals.csv", operation_id="export_protocol_goals")
 def export_protocol_goals(request: HttpRequest, protocol_id: int) -> HttpResponse:
-    return protocols.goals_file(request, protocols.get_version(request, protocol_id))
+    return versions.goals_file(request, versions.get_version(request, protocol_id))
 
 
 @router.get("/machines", response=list[MachineOut], operation_id="list_machines")
@@ -170,13 +172,13 @@ def list_machines(request: HttpRequest) -> QuerySet[Machine]:
 def add_machine(request: HttpRequest, file: File[UploadedFile]) -> Status[Machine]:
     """Admins only. The file is one made by `bao commission`."""
     access.require_site_admin(request)
-    return Status(201, machines.add_machine(file))
+    return Status(201, saving.add_machine(file))
 
 
 def _save(
     request: HttpRequest, team: Team, value: model.Protocol, replaces_id: int | None
 ) -> Status[Protocol]:
     try:
-        return Status(201, protocols.save(request, team, value, replaces_id))
-    except protocols.EditConflictError as conflict:
+        return Status(201, versions.save(request, team, value, replaces_id))
+    except versions.EditConflictError as conflict:
         raise HttpError(409, str(conflict)) from None

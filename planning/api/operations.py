@@ -3,9 +3,10 @@ from typing import Literal
 from django.http import HttpRequest
 from ninja import Router, Schema
 
-from planning import access, retrying
+from planning import access
+from planning.jobs import retry_rights
+from planning.jobs.status import SiteStatus, site_status
 from planning.models import Job, Status
-from planning.status import SiteStatus, site_status
 
 router = Router(tags=["Operations"])
 
@@ -28,4 +29,4 @@ def retry_job(
     request: HttpRequest, kind: Literal["run", "upload", "landscape"], job_id: int
 ) -> Job:
     """Queue a failed job again, with all that it had finished. Any other stays as it is."""
-    return retrying.retry(request, kind, job_id)
+    return retry_rights.retry(request, kind, job_id)

@@ -7,9 +7,9 @@ from pydantic import ConfigDict
 from optimizer.comparison.materials import OverrideRow
 from optimizer.matching.proposals import Reading
 from optimizer.model.protocol import Role
-from planning import outdated
-from planning.densities import densities_of
 from planning.models import Patient, Status, Structure
+from planning.patients import outdated
+from planning.patients.densities import densities_of
 
 
 class StructureOut(Schema):

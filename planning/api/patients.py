@@ -8,14 +8,15 @@ from ninja.pagination import paginate
 
 from optimizer.errors import InputError
 from optimizer.matching.proposals import Reading
-from planning import access, audit, imports, runs
+from planning import access, audit
 from planning.api.paging import Paging
 from planning.api.patient_schemas import ChoiceIn, PatientDetail, PatientOut, ReviewIn, UploadOut
 from planning.api.run_schemas import RunDetail
-from planning.intake import roles
+from planning.intake import importing, roles
 from planning.intake.receiving import dismiss, packs_files, read_form, receive
 from planning.models import Patient, Protocol, Right, Run, Upload
 from planning.models.patient import labelled
+from planning.runs import queueing
 
 router = Router(tags=["Patients"])
 
@@ -74,7 +75,7 @@ def reoptimize(request: HttpRequest, patient_id: int, clinic_plan_id: int) -> Ht
     """A manual plan with the clinic's angles and isocentre, beside as many equispaced beams."""
     patient = access.get_patient(request, patient_id, Right.PLAN)
     plan = get_object_or_404(patient.clinic_plans, pk=clinic_plan_id)
-    run = runs.start_run(patient, plan.settings(), user=access.user_of(request))
+    run = queueing.start_run(patient, plan.settings(), user=access.user_of(request))
     audit.record(request, audit.Action.RUN, patient, f"Run {run.pk}")
     return HttpStatus(202, run)
 
@@ -101,15 +102,15 @@ def upload_patient(request: HttpRequest) -> HttpStatus[Upload]:
 @paginate(Paging)
 def list_uploads(request: HttpRequest, batch_id: int | None = None) -> QuerySet[Upload]:
     """Newest first. With `batch_id`, that upload and those of its further patients."""
-    imports.expire_choices()
+    importing.expire_choices()
     uploads = access.uploads(request)
-    return uploads if batch_id is None else imports.in_batch(uploads, batch_id)
+    return uploads if batch_id is None else importing.in_batch(uploads, batch_id)
 
 
 @router.get("/uploads/{int:upload_id}", response=UploadOut, operation_id="get_upload")
 def get_upload(request: HttpRequest, upload_id: int) -> Upload:
     """Admins only."""
-    imports.expire_choices()
+    importing.expire_choices()
     return access.get_upload(request, upload_id)
 
 
@@ -118,7 +119,7 @@ def get_upload(request: HttpRequest, upload_id: int) -> Upload:
 )
 def choose_dataset(request: HttpRequest, upload_id: int, body: ChoiceIn) -> HttpStatus[Upload]:
     """Go on with one of the `choices` of an upload whose outcome is `needs_choice`."""
-    return HttpStatus(202, imports.choose(access.get_upload(request, upload_id), body.key))
+    return HttpStatus(202, importing.choose(access.get_upload(request, upload_id), body.key))
 
 
 @router.delete("/uploads/{int:upload_id}", response={204: None}, operation_id="dismiss_upload")

@@ -18,13 +18,13 @@ from optimizer.errors import InputError
 from planning.accounts import tokens
 from planning.api import (
     accounts,
+    comparison,
     discussion,
     exploration,
     exports,
     library,
     operations,
     patients,
-    review,
     runs,
     sharing,
     studies,
@@ -77,7 +77,7 @@ api = Api(
 for module in (
     patients,
     runs,
-    review,
+    comparison,
     discussion,
     sharing,
     exploration,

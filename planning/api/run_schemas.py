@@ -10,9 +10,9 @@ from optimizer.model.plan import SearchStop, SolverStop
 from optimizer.model.progress import Event
 from optimizer.model.protocol import Objective
 from optimizer.model.settings import Settings
-from planning import outdated
+from planning.jobs.status import waiting_reason
 from planning.models import Plan, Run, Status
-from planning.status import waiting_reason
+from planning.patients import outdated
 
 
 class RunIn(BaseModel):

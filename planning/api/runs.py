@@ -9,7 +9,7 @@ from optimizer.analysis.sweep import beam_count_sentences
 from optimizer.analysis.tables import plan_tables
 from optimizer.analysis.verdict import default_beam_count, judge
 from optimizer.errors import InputError
-from planning import access, audit, runs
+from planning import access, audit
 from planning.api.paging import MAX_INDEX, Paging
 from planning.api.run_schemas import (
     ComparisonOut,
@@ -20,6 +20,7 @@ from planning.api.run_schemas import (
     RunOut,
 )
 from planning.models import Machine, Plan, Protocol, Right, Run
+from planning.runs import queueing
 from planning.views.runs import cancel_and_record
 
 router = Router(tags=["Runs and plans"])
@@ -41,7 +42,7 @@ def list_runs(request: HttpRequest, patient_id: int | None = None) -> QuerySet[R
 def start_run(request: HttpRequest, body: RunIn) -> Status[Run]:
     """Queue a comparison. Settings that are left out have the defaults of `bao plan`."""
     patient = access.get_patient(request, body.patient_id, Right.PLAN)
-    run = runs.start_run(
+    run = queueing.start_run(
         patient,
         body.settings,
         user=access.user_of(request),

@@ -8,8 +8,8 @@ from pydantic import BaseModel
 
 from planning import access
 from planning.api.paging import Ids, Paging
+from planning.comparison.selection import select
 from planning.models import Link, Right, Share
-from planning.review.selection import select
 from planning.sharing import links, shares
 
 router = Router(tags=["Sharing"])

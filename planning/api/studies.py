@@ -10,10 +10,11 @@ from pydantic import BaseModel, ConfigDict
 from optimizer.analysis.cohort import METHOD, Cohort
 from optimizer.errors import InputError
 from optimizer.model.settings import Settings
-from planning import access, audit, models, runs, studies
+from planning import access, audit, models
 from planning.api.paging import Paging
 from planning.models import Machine, Protocol, Right, Study, StudyMember
 from planning.models.study import MAX_NAME_LENGTH
+from planning.runs import queueing, studies
 
 router = Router(tags=["Studies"])
 
@@ -88,8 +89,8 @@ def start_study(request: HttpRequest, body: StudyIn) -> Status[Study]:
         body.settings,
         user=access.user_of(request),
         name=body.name.strip(),
-        protocol=runs.chosen(Protocol, body.protocol_id),
-        machine=runs.chosen(Machine, body.machine_id),
+        protocol=queueing.chosen(Protocol, body.protocol_id),
+        machine=queueing.chosen(Machine, body.machine_id),
     )
     studies.record(request, audit.Action.RUN, study)
     return Status(202, studies.get_study(request, study.pk))

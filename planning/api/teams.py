@@ -5,13 +5,14 @@ from django.http import HttpRequest, HttpResponse
 from ninja import Query, Router, Status
 from ninja.pagination import paginate
 
-from planning import access, deletion, trail
-from planning.accounts import authority, invitations, teams, users
+from planning import access
+from planning.accounts import authority, invitations, teams, trail, users
 from planning.accounts.invitations import Issued
 from planning.api import patients
 from planning.api import team_schemas as schemas
 from planning.api.paging import Paging
 from planning.models import AuditEntry, Invitation, Membership, Right, Team
+from planning.patients import deletion
 
 router = Router(tags=["Teams"])
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from optimizer.model.metrics import Metric, gy_per_unit
-from planning.review.comparison import Review
+from planning.comparison.result import Review
 
 
 @dataclass(frozen=True)

@@ -1,8 +1,8 @@
 from collections.abc import Sequence
 from html import escape
 
+from planning.comparison.result import Review
 from planning.figures import Figure
-from planning.review.comparison import Review
 
 
 def old_and_new_figure(review: Review, titles: Sequence[str]) -> Figure:

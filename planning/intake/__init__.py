@@ -1,1 +1,1 @@
-"""From uploaded files to a patient that is ready to plan. `planning.imports` runs the steps."""
+"""From uploaded files to a patient that is ready to plan. `planning.intake.importing` runs the steps."""

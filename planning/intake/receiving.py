@@ -13,10 +13,11 @@ from django.http import HttpRequest, HttpResponseBase
 
 from optimizer.errors import InputError
 from optimizer.formats.sources import MAX_UPLOAD_BYTES
-from planning import access, audit, imports
-from planning.intake import incoming
+from planning import access, audit
+from planning.intake import importing
 from planning.models import Right, Upload
 from planning.models.upload import MAX_LABEL_LENGTH
+from planning.storage import incoming
 
 _FIELD = "file"
 _MAX_BODY_BYTES = MAX_UPLOAD_BYTES + 2**25
@@ -120,7 +121,7 @@ def read_form(request: HttpRequest) -> UploadForm:
 
 def dismiss(request: HttpRequest, upload_id: int) -> None:
     upload = access.get_upload(request, upload_id)
-    imports.dismiss(upload)
+    importing.dismiss(upload)
     if upload.file:
         audit.record(request, audit.Action.DELETE, upload.team, f"Gave up upload {upload.pk}")
 
@@ -133,6 +134,6 @@ def receive(request: HttpRequest, form: UploadForm) -> Upload:
     packer = request.upload_handlers[0]
     assert isinstance(packer, _Packer)
     label, user = form.cleaned_data["label"], access.user_of(request)
-    upload = imports.start_import(packer.packed(), label, team=team, user=user)
+    upload = importing.start_import(packer.packed(), label, team=team, user=user)
     audit.record(request, audit.Action.UPLOAD, team, f"Upload {upload.pk}")
     return upload

@@ -14,12 +14,13 @@ from optimizer.model.dataset import Dataset
 from optimizer.model.dose import DoseGrid
 from optimizer.model.protocol import Role
 from optimizer.wording import listing
-from planning import audit, jobs
+from planning import audit
 from planning.intake import roles
+from planning.jobs import lifecycle
 from planning.models import Patient, ReferenceDose, Status, Structure, Team, Upload
 from planning.models.imported import ClinicPlan
 from planning.models.upload import Outcome
-from planning.outdated import IMPORT_RULES
+from planning.patients.outdated import IMPORT_RULES
 
 
 @contextmanager
@@ -27,7 +28,7 @@ def finishing(upload: Upload, dataset: Dataset, *, is_openkbp: bool) -> Iterator
     """End the upload with its patient. All of it is undone if the block fails."""
     dataset = replace(dataset, case=replace(dataset.case, name=upload.label))
     try:
-        with ExitStack() as files, jobs.guarded(upload) as row:
+        with ExitStack() as files, lifecycle.guarded(upload) as row:
             # Two workers with the same anatomy must take turns, or neither would find the other's.
             team = Team.objects.select_for_update(no_key=True).get(pk=row.team_id)
             anatomy = _anatomy_fingerprint(dataset)
@@ -63,7 +64,7 @@ def _new_patient(
         team=upload.team,
         label=case.name,
         is_synthetic=upload.is_phantom,
-        case_file=files.enter_context(jobs.stored_file(upload, "case.npz", data)),
+        case_file=files.enter_context(lifecycle.stored_file(upload, "case.npz", data)),
         case_sha256=sha256(data).hexdigest(),
         fingerprint=anatomy,
         import_rules=IMPORT_RULES,
@@ -98,7 +99,7 @@ def _add_doses_and_plans(
     for number, found in enumerate(dataset.reference_doses):
         digest, name = _dose_fingerprint(found.dose), found.name + ending
         if all(row.fingerprint != digest for row in doses):
-            stored = jobs.stored_file(upload, f"dose-{number}.npz", dump_dose(found.dose))
+            stored = lifecycle.stored_file(upload, f"dose-{number}.npz", dump_dose(found.dose))
             path = files.enter_context(stored)
             ReferenceDose.objects.create(
                 patient=patient, name=name, dose_file=path, fingerprint=digest

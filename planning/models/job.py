@@ -6,7 +6,7 @@ from django.db import models
 from django.db.models.functions import Now
 from django.utils import timezone
 
-from bao_site import queues
+from planning import queues
 
 SEARCH_QUEUE, SHORT_QUEUE = queues.QUEUES
 

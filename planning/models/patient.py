@@ -38,7 +38,7 @@ class Patient(models.Model):
     fingerprint = models.CharField(max_length=64, db_index=True)
     """Equal for uploads of the same CT and structures."""
     import_rules = models.PositiveSmallIntegerField(default=1)
-    """The version of the rules that read its files; see `planning.outdated`."""
+    """The version of the rules that read its files; see `planning.patients.outdated`."""
     needs_reimport = models.BooleanField(default=False)
     """Those rules may have misread it."""
     spacing_mm = models.JSONField()

@@ -11,12 +11,13 @@ from optimizer.analysis.tables import ROBUST_MEANING
 from optimizer.model.assessment import GoalOutcome
 from optimizer.model.case import Point
 from optimizer.wording import counted
-from planning import access, audit, outdated
+from planning import access, audit
+from planning.comparison.provenance import format_angles, format_point, run_facts
+from planning.comparison.result import Review
 from planning.models import Plan
+from planning.patients import outdated
 from planning.report import histogram, slices
 from planning.report.paper import MUTED, Paper, new_paper
-from planning.review.comparison import Review
-from planning.review.provenance import format_angles, format_point, run_facts
 from planning.sharing.sign_offs import listed
 from planning.templatetags.bao import fmo, percent, shift_range
 

@@ -1,8 +1,8 @@
 """The report's DVHs."""
 
+from planning.comparison.result import Review
 from planning.figures.dvh import goal_markers
 from planning.report.paper import MUTED, RULE, Paper, round_doses_gy
-from planning.review.comparison import Review
 
 HEIGHT_MM = 88
 _AXIS_ROOM_MM = 11

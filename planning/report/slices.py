@@ -12,12 +12,12 @@ from scipy.ndimage import map_coordinates
 from optimizer.analysis.display import Box, body_dose, focus_mm, shares
 from optimizer.figures.style import CT_WINDOWS, DOSE_COLOURS, DoseScale
 from optimizer.model.case import Case, Grid, Point
+from planning.comparison.entries import Entry
+from planning.comparison.provenance import format_angles
+from planning.comparison.result import Review
+from planning.comparison.volumes import beams_of
 from planning.report.paper import MUTED, Paper, round_doses_gy
-from planning.review.comparison import Review
-from planning.review.entries import Entry
-from planning.review.provenance import format_angles
-from planning.review.stored import case_of, dose_of
-from planning.review.volumes import beams_of
+from planning.storage.cached import case_of, dose_of
 
 Floats = NDArray[np.float64]
 

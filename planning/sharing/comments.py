@@ -7,8 +7,8 @@ from optimizer.analysis.display import Box
 from optimizer.errors import InputError
 from planning import access, audit
 from planning.models import Comment, Patient, Plan, Right
-from planning.review.stored import case_of
 from planning.sharing.text import checked_text
+from planning.storage.cached import case_of
 
 
 @transaction.atomic

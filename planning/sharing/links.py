@@ -12,11 +12,11 @@ from django.utils import timezone
 from optimizer.errors import InputError
 from optimizer.wording import counted
 from planning import access, audit
+from planning.comparison.result import Review
+from planning.comparison.selection import Selection
 from planning.models import Link, Patient, Right
 from planning.models.credentials import digest_of, new_secret
 from planning.models.team import MAX_NAME_LENGTH
-from planning.review.comparison import Review
-from planning.review.selection import Selection
 from planning.sharing.text import checked_text
 
 USUAL_DAYS = 7

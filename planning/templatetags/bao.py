@@ -13,9 +13,9 @@ from optimizer.figures.style import STRATEGY_LINES, Line
 from optimizer.model.plan import RobustDecrease
 from optimizer.model.settings import STRATEGY_TITLES, Settings
 from optimizer.wording import counted
+from planning.comparison.entries import Entry
+from planning.comparison.provenance import format_angles
 from planning.models import Run
-from planning.review.entries import Entry
-from planning.review.provenance import format_angles
 
 register = template.Library()
 register.filter("angles", format_angles)

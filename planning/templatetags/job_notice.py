@@ -3,7 +3,7 @@
 from django import template
 from django.template import RequestContext
 
-from planning import retrying, status
+from planning.jobs import retry_rights, status
 from planning.models import Job
 
 register = template.Library()
@@ -12,4 +12,4 @@ register.filter(status.waiting_reason)
 
 @register.simple_tag(takes_context=True)
 def may_retry(context: RequestContext, job: Job) -> bool:
-    return job.can_retry and retrying.may_retry(context.request, job)
+    return job.can_retry and retry_rights.may_retry(context.request, job)

@@ -4,8 +4,8 @@ from typing import Any
 
 from django import template
 
-from planning import outdated
 from planning.models import Patient
+from planning.patients import outdated
 
 register = template.Library()
 

@@ -10,8 +10,8 @@ from django.template import RequestContext
 
 from optimizer.figures.style import CT_WINDOWS
 from planning import access
+from planning.comparison.selection import MAX_COMPARED
 from planning.models import Patient
-from planning.review.selection import MAX_COMPARED
 
 register = template.Library()
 

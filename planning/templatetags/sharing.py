@@ -8,9 +8,9 @@ from django.template import RequestContext
 from django.urls import reverse
 
 from planning import access
+from planning.comparison.provenance import format_point
 from planning.models import Patient, Plan, Right
 from planning.models.team import MAX_NAME_LENGTH
-from planning.review.provenance import format_point
 from planning.sharing import links, shares, sign_offs, threads
 
 register = template.Library()

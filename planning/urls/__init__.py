@@ -2,16 +2,16 @@ from django.urls import path
 
 from planning.api.root import api_urls
 from planning.urls import (
+    comparison,
     exports,
     library,
     operations,
     patients,
-    review,
     runs,
     sharing,
     studies,
     teams,
 )
 
-_PARTS = (patients, runs, review, sharing, exports, studies, library, teams, operations)
+_PARTS = (patients, runs, comparison, sharing, exports, studies, library, teams, operations)
 urlpatterns = [*(route for part in _PARTS for route in part.urlpatterns), path("api/", api_urls())]

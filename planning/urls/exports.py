@@ -1,6 +1,6 @@
 from django.urls import path
 
-from planning.exports import COMPARISON_FILES
+from planning.comparison.exports import COMPARISON_FILES
 from planning.views import exports
 
 urlpatterns = [

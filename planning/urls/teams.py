@@ -1,7 +1,7 @@
 from django.contrib.auth.views import LogoutView
 from django.urls import path
 
-from planning.views import deletion, joining, teams, trail, users
+from planning.views import deletion, invitations, teams, trail, users
 
 _TEAM = "teams/<int:team_id>"
 _MEMBER = f"{_TEAM}/members/<int:user_id>"
@@ -32,8 +32,8 @@ urlpatterns = [
     path(f"{_USER}/reactivate/", users.set_active, {"is_active": True}, name="reactivate-user"),
     path("tokens/", users.token_list, name="tokens"),
     path("tokens/<int:token_id>/revoke/", users.revoke_token, name="revoke-token"),
-    path("join/<slug:secret>/", joining.join, name="join"),
-    path("reset/<slug:secret>/", joining.reset_password, name="reset-password"),
+    path("join/<slug:secret>/", invitations.join, name="join"),
+    path("reset/<slug:secret>/", invitations.reset_password, name="reset-password"),
     path("password/", users.ChangePassword.as_view(), name="password"),
     path("login/", users.LogIn.as_view(), name="login"),
     path("logout/", LogoutView.as_view(), name="logout"),

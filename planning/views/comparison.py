@@ -13,11 +13,11 @@ from optimizer.analysis.verdict import default_beam_count
 from optimizer.errors import InputError
 from optimizer.figures.style import CT_WINDOWS, DIFFERENCE_COLOURS, DOSE_COLOURS
 from planning import access, audit
+from planning.comparison.provenance import run_facts, weight_rows
+from planning.comparison.result import Review
+from planning.comparison.selection import Selection, key_of, select, select_run
 from planning.figures.dvh import dvh_data
 from planning.models import Patient
-from planning.review.comparison import Review
-from planning.review.provenance import run_facts, weight_rows
-from planning.review.selection import Selection, key_of, select, select_run
 from planning.views.query import whole_number
 
 

@@ -6,10 +6,11 @@ from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect, render
 from django.views.decorators.http import require_http_methods, require_safe
 
-from planning import access, deletion
+from planning import access
 from planning.models import Plan, Right, Study
 from planning.models.job import PENDING
 from planning.models.patient import labelled
+from planning.patients import deletion
 
 PATIENTS_PER_PAGE = 25
 _FILES_REMAIN = (

@@ -10,8 +10,8 @@ from planning import access
 from planning.models import Plan, Right
 from planning.sharing import comments, sign_offs
 from planning.sharing.threads import threads_of
+from planning.views.comparison_data import parse_point_mm
 from planning.views.refusals import refusing_in_place
-from planning.views.review_data import parse_point_mm
 
 REQUESTS_PER_PAGE = 25
 

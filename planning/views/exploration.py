@@ -12,14 +12,15 @@ from optimizer.errors import InputError
 from optimizer.model.constraints import beam_set
 from optimizer.model.landscape import Sensitivity, TwoBeamSurface
 from optimizer.model.settings import MAX_MANUAL_BEAMS
-from planning import access, audit, landscapes, runs, what_if
+from planning import access, audit
+from planning.comparison.result import Review
+from planning.comparison.selection import select
 from planning.figures.landscapes import beam_figures, surface_figure
 from planning.figures.what_if import old_and_new_figure
-from planning.forms import WhatIfForm
 from planning.models import Plan, Right, Run
 from planning.models.landscape import LandscapeKind
-from planning.review.comparison import Review
-from planning.review.selection import select
+from planning.runs import landscapes, queueing, what_if
+from planning.views.forms import WhatIfForm
 from planning.views.polling import answer_poll, is_poll
 from planning.views.progress import progress_of
 from planning.views.query import whole_number
@@ -140,7 +141,7 @@ def _card(request: HttpRequest, plan: Plan, kind: LandscapeKind) -> dict[str, An
         "kind": kind,
         "job": job,
         "state": progress_of([job] if job else []),
-        "may_cancel": job and runs.may_cancel(request, job, plan.run.patient),
+        "may_cancel": job and queueing.may_cancel(request, job, plan.run.patient),
         "step_deg": STEP_DEG,
         "nudge_deg": NUDGE_DEG,
     }

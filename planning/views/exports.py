@@ -10,10 +10,11 @@ from django.views.decorators.http import require_http_methods, require_safe
 
 from optimizer.errors import InputError
 from optimizer.formats.export.elements import checked_patient_id
-from planning import access, audit, exports
+from planning import access, audit
+from planning.comparison import exports
+from planning.comparison.result import Review
+from planning.comparison.selection import Selection
 from planning.models import Right
-from planning.review.comparison import Review
-from planning.review.selection import Selection
 from planning.views.comparison import requested_selection
 
 

@@ -4,9 +4,10 @@ from django.shortcuts import redirect, render
 from django.views.decorators.http import require_POST, require_safe
 
 from optimizer.errors import InputError
-from planning import access, machines
-from planning.forms import MachineForm
+from planning import access
+from planning.machines import saving
 from planning.models import Machine
+from planning.views.forms import MachineForm
 
 
 @require_safe
@@ -20,7 +21,7 @@ def add_machine(request: HttpRequest) -> HttpResponse:
     form = MachineForm(request.POST, request.FILES)
     if form.is_valid():
         try:
-            machine = machines.add_machine(form.cleaned_data["file"])
+            machine = saving.add_machine(form.cleaned_data["file"])
         except InputError as error:
             form.add_error("file", str(error))
         else:

@@ -8,9 +8,10 @@ from django.views.decorators.http import require_POST, require_safe
 
 import optimizer
 from optimizer.errors import InputError
-from planning import access, retrying
+from planning import access
+from planning.jobs import retry_rights
+from planning.jobs.status import site_status
 from planning.models import Run
-from planning.status import site_status
 
 
 @require_safe
@@ -24,7 +25,7 @@ def status_page(request: HttpRequest) -> HttpResponse:
 def retry(request: HttpRequest, kind: str, job_id: int) -> HttpResponse:
     """Goes back to the page that has the button."""
     try:
-        job = retrying.retry(request, kind, job_id)
+        job = retry_rights.retry(request, kind, job_id)
     except InputError as error:
         messages.error(request, str(error))
     else:

@@ -9,15 +9,17 @@ from django.views.decorators.http import require_POST, require_safe
 
 from optimizer.errors import InputError
 from optimizer.formats.sources import MAX_MEMBERS, MAX_UPLOAD_BYTES
-from planning import access, audit, imports, runs
-from planning.densities import densities_of
-from planning.forms import ComparisonForm
-from planning.intake import incoming
+from planning import access, audit
+from planning.intake import importing
 from planning.intake.receiving import UploadForm
 from planning.models import Patient, Right, Run
 from planning.models.job import PENDING
 from planning.models.patient import labelled
 from planning.models.upload import Outcome
+from planning.patients.densities import densities_of
+from planning.runs import queueing
+from planning.storage import incoming
+from planning.views.forms import ComparisonForm
 from planning.views.polling import answer_poll, is_poll, state_of
 
 PATIENTS_PER_PAGE = 25
@@ -37,7 +39,7 @@ _UPLOAD_LIMITS = {
 def patient_list(request: HttpRequest) -> HttpResponse:
     if is_poll(request):
         return answer_poll(request, "patients/table.html", _table(request))
-    imports.expire_choices()
+    importing.expire_choices()
     return list_page(request, UploadForm())
 
 
@@ -66,7 +68,7 @@ def start_run(request: HttpRequest, patient_id: int) -> HttpResponse:
     form = ComparisonForm(patient, request.POST)
     if form.is_valid():
         try:
-            run = runs.start_run(
+            run = queueing.start_run(
                 patient,
                 form.settings,
                 user=access.user_of(request),
@@ -86,7 +88,7 @@ def reoptimize(request: HttpRequest, patient_id: int, clinic_plan_id: int) -> Ht
     patient = access.get_patient(request, patient_id, Right.PLAN)
     plan = get_object_or_404(patient.clinic_plans, pk=clinic_plan_id)
     try:
-        run = runs.start_run(patient, plan.settings(), user=access.user_of(request))
+        run = queueing.start_run(patient, plan.settings(), user=access.user_of(request))
     except InputError as error:
         messages.error(request, str(error))
         return redirect(patient)

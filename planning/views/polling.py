@@ -15,8 +15,8 @@ from django.http import HttpRequest, HttpResponse
 from django.shortcuts import render
 from django_htmx.http import HTMX_STOP_POLLING
 
+from planning.jobs.status import waiting_reason
 from planning.models import Job
-from planning.status import waiting_reason
 
 _POLLS_PER_S = 15
 _watchers: TTLCache[object, None] = TTLCache(maxsize=10 * _POLLS_PER_S, ttl=15)

@@ -18,9 +18,10 @@ from optimizer.errors import FieldError, InputError
 from optimizer.matching.protocol_notes import cautions, changes
 from optimizer.model import protocol as model
 from optimizer.model.metrics import Metric
-from planning import access, protocols
+from planning import access
 from planning.models import Protocol, Right, Team
-from planning.protocol_editor import NEW_ROW, ROLE_TITLES, Editor, FileForm
+from planning.protocols import versions
+from planning.protocols.editor import NEW_ROW, ROLE_TITLES, Editor, FileForm
 from planning.views.query import whole_number
 
 _SHOW_OR_SAVE = ("GET", "HEAD", "POST")
@@ -33,7 +34,7 @@ def protocol_list(request: HttpRequest) -> HttpResponse:
 
 @require_safe
 def protocol_page(request: HttpRequest, protocol_id: int) -> HttpResponse:
-    version = protocols.get_version(request, protocol_id)
+    version = versions.get_version(request, protocol_id)
     return _version_page(request, version, version.team or _team(request, Right.VIEW), FileForm())
 
 
@@ -44,7 +45,7 @@ def new_protocol(request: HttpRequest) -> HttpResponse:
         return _save(request, team, None)
     if (copied_id := whole_number(request, "copy")) is None:
         return _editor_page(request, team, None, Editor.blank())
-    copied = protocols.get_version(request, copied_id)
+    copied = versions.get_version(request, copied_id)
     value = replace(copied.value, name=f"{copied.name}-copy", title=f"Copy of {copied.title}")
     return _editor_page(request, team, None, Editor.showing(value))
 
@@ -52,15 +53,15 @@ def new_protocol(request: HttpRequest) -> HttpResponse:
 @require_http_methods(_SHOW_OR_SAVE)
 def edit_protocol(request: HttpRequest, protocol_id: int) -> HttpResponse:
     """Starts from any version, which is how an older one is brought back."""
-    version = protocols.get_version(request, protocol_id)
+    version = versions.get_version(request, protocol_id)
     team = _planning_team(request, version)
-    present = protocols.in_use(team, version.name) or version
+    present = versions.in_use(team, version.name) or version
     if request.method == "POST":
         return _save(request, team, present)
-    editor = Editor.showing(protocols.editable(version), present.pk)
+    editor = Editor.showing(versions.editable(version), present.pk)
     if version == present:
         return _editor_page(request, team, present, editor)
-    differences = changes(protocols.editable(present), protocols.editable(version))
+    differences = changes(versions.editable(present), versions.editable(version))
     origin = f"This starts from version {version.version}."
     return _editor_page(request, team, present, editor, origin=origin, differences=differences)
 
@@ -73,35 +74,35 @@ def import_protocol(request: HttpRequest) -> HttpResponse:
     if not form.is_valid():
         return _list_page(request, team, form)
     try:
-        value = protocols.read_protocol(form.cleaned_data["file"])
+        value = versions.read_protocol(form.cleaned_data["file"])
     except InputError as error:
         form.add_error("file", str(error))
         return _list_page(request, team, form)
-    present = protocols.in_use(team, value.name)
+    present = versions.in_use(team, value.name)
     return _review_page(request, team, present, value)
 
 
 @require_POST
 def import_goals(request: HttpRequest, protocol_id: int) -> HttpResponse:
-    version = protocols.get_version(request, protocol_id)
+    version = versions.get_version(request, protocol_id)
     team = _planning_team(request, version)
     form = FileForm(request.POST, request.FILES)
     if not form.is_valid():
         return _version_page(request, version, team, form)
     try:
-        value, warnings = protocols.read_goals(version, form.cleaned_data["file"])
+        value, warnings = versions.read_goals(version, form.cleaned_data["file"])
     except InputError as error:
         form.add_error("file", str(error))
         return _version_page(request, version, team, form)
-    return _review_page(request, team, protocols.in_use(team, version.name), value, warnings)
+    return _review_page(request, team, versions.in_use(team, version.name), value, warnings)
 
 
 @require_POST
 def delete_protocol(request: HttpRequest, protocol_id: int) -> HttpResponse:
-    version = protocols.get_version(request, protocol_id)
+    version = versions.get_version(request, protocol_id)
     team = _planning_team(request, version)
     try:
-        protocols.delete(request, version)
+        versions.delete(request, version)
     except InputError as error:
         messages.error(request, str(error))
         return redirect(_address(team, "protocol", protocol_id))
@@ -111,12 +112,12 @@ def delete_protocol(request: HttpRequest, protocol_id: int) -> HttpResponse:
 
 @require_safe
 def protocol_file(request: HttpRequest, protocol_id: int) -> HttpResponse:
-    return protocols.protocol_file(request, protocols.get_version(request, protocol_id))
+    return versions.protocol_file(request, versions.get_version(request, protocol_id))
 
 
 @require_safe
 def goals_file(request: HttpRequest, protocol_id: int) -> HttpResponse:
-    return protocols.goals_file(request, protocols.get_version(request, protocol_id))
+    return versions.goals_file(request, versions.get_version(request, protocol_id))
 
 
 def _team(request: HttpRequest, right: Right) -> Team | None:
@@ -127,7 +128,7 @@ def _team(request: HttpRequest, right: Right) -> Team | None:
 
 def _planning_team(request: HttpRequest, version: Protocol | None = None) -> Team:
     if version and version.team_id:
-        return protocols.editing_team(request, version, None)
+        return versions.editing_team(request, version, None)
     return _team(request, Right.PLAN) or access.get_team(request, None, Right.PLAN)
 
 
@@ -158,14 +159,14 @@ def _version_page(
 ) -> HttpResponse:
     value = version.value
     objectives = {objective.region: objective for objective in value.objectives}
-    history = list(protocols.history(team, version.name))
-    steps = [changes(*map(protocols.editable, (old, new))) for new, old in pairwise(history)]
+    history = list(versions.history(team, version.name))
+    steps = [changes(*map(versions.editable, (old, new))) for new, old in pairwise(history)]
     return _render(
         request,
         "version",
         team,
         version=version,
-        in_use=protocols.in_use(team, version.name),
+        in_use=versions.in_use(team, version.name),
         history=list(zip(history, [*steps, []], strict=True)),
         regions=[(r, ROLE_TITLES[r.role], objectives.get(r.name)) for r in value.regions],
         goals=[(goal, Metric.parse(goal.metric).unit) for goal in value.goals],
@@ -189,8 +190,8 @@ def _editor_page(
         editor=editor,
         action=_address(team, *route),
         new_row=NEW_ROW,
-        max_regions=protocols.MAX_REGIONS,
-        max_goals=protocols.MAX_GOALS,
+        max_regions=versions.MAX_REGIONS,
+        max_goals=versions.MAX_GOALS,
         **notes,
     )
 
@@ -203,7 +204,7 @@ def _review_page(
     warnings: Sequence[str] = (),
 ) -> HttpResponse:
     editor = Editor.showing(value, present.pk if present else None)
-    differences = changes(protocols.editable(present), value) if present else []
+    differences = changes(versions.editable(present), value) if present else []
     origin = "The file is read, but nothing is saved yet."
     notes = {"origin": origin, "differences": differences, "warnings": warnings}
     return _editor_page(request, team, present, editor, **notes)
@@ -221,13 +222,13 @@ def _save(request: HttpRequest, team: Team, present: Protocol | None) -> HttpRes
     if not (value := editor.value()):
         return _editor_page(request, team, present, editor)
     try:
-        version = protocols.save(request, team, value, editor.head.cleaned_data["replaces"])
+        version = versions.save(request, team, value, editor.head.cleaned_data["replaces"])
     except FieldError as error:
         editor.refuse(error)
         return _editor_page(request, team, present, editor)
-    except protocols.EditConflictError as conflict:
+    except versions.EditConflictError as conflict:
         data["replaces"] = str(conflict.in_use.pk)  # Now warned, the user may save over it.
-        differences = changes(protocols.editable(conflict.in_use), value)
+        differences = changes(versions.editable(conflict.in_use), value)
         notes = {"conflict": str(conflict), "differences": differences}
         return _editor_page(request, team, conflict.in_use, Editor.submitted(data), **notes)
     if version == present:

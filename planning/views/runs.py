@@ -13,9 +13,11 @@ from optimizer.analysis.verdict import caveats, default_beam_count
 from optimizer.figures.style import STRATEGY_LINES
 from optimizer.model.plan import Plan
 from optimizer.model.settings import SEARCHES, STRATEGY_TITLES, Settings
-from planning import access, audit, runs, status
+from planning import access, audit
+from planning.jobs import status
 from planning.models import Run
 from planning.models.job import PENDING
+from planning.runs import queueing
 from planning.templatetags.bao import percent, shift_range
 from planning.views.polling import pause_s
 from planning.views.query import whole_number
@@ -55,7 +57,7 @@ def cancel_and_record(request: HttpRequest, run_id: int) -> Run:
     run = access.get_run_to_cancel(request, run_id)
     if run.is_pending:
         audit.record(request, audit.Action.RUN, run.patient, f"Cancelled run {run.pk}")
-    return runs.cancel_run(run)
+    return queueing.cancel_run(run)
 
 
 def _setup(settings: Settings) -> dict[str, Any]:

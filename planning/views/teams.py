@@ -18,7 +18,7 @@ from planning.accounts.forms import (
     refusals_in,
 )
 from planning.models import Membership, Right, Team, TeamRole
-from planning.views.issued import invitation_page
+from planning.views.new_secrets import invitation_page
 
 
 @require_safe

@@ -3,8 +3,8 @@ from django.http import HttpRequest, HttpResponse
 from django.shortcuts import render
 from django.views.decorators.http import require_safe
 
-from planning import access, trail
-from planning.accounts import teams
+from planning import access
+from planning.accounts import teams, trail
 from planning.accounts.forms import TrailForm, refusals_in
 from planning.models import Right
 

@@ -5,8 +5,8 @@ from django.views.decorators.csrf import csrf_exempt, csrf_protect
 from django.views.decorators.http import require_POST
 
 from optimizer.errors import InputError
-from planning import access, imports
-from planning.intake import receiving
+from planning import access
+from planning.intake import importing, receiving
 from planning.intake.receiving import UploadForm, packs_files, read_form, receive
 from planning.views.patients import list_page
 
@@ -34,7 +34,7 @@ def _start(request: HttpRequest, form: UploadForm) -> HttpResponse:
 def choose(request: HttpRequest, upload_id: int) -> HttpResponse:
     waiting = access.get_upload(request, upload_id)
     try:
-        imports.choose(waiting, request.POST.get("key", ""))
+        importing.choose(waiting, request.POST.get("key", ""))
     except InputError as error:
         messages.error(request, str(error))
     return redirect("patients")

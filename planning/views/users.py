@@ -15,7 +15,7 @@ from optimizer.errors import InputError
 from planning import access, audit
 from planning.accounts import authority, tokens, users
 from planning.accounts.forms import OwnPasswordForm, TokenForm, refusals_in
-from planning.views.issued import reset_page, token_page
+from planning.views.new_secrets import reset_page, token_page
 
 USERS_PER_PAGE = 50
 

@@ -1,6 +1,6 @@
 import pytest
 
-from bao_site.cohort_report import cohort_html
+from bao_site.cli.reports.cohort import cohort_html
 from optimizer.analysis.cohort import study_cohort
 from tests.support.openkbp import patient_files, under, write_zip
 from tests.support.values import make_plan, parotid_dose

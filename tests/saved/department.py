@@ -10,8 +10,12 @@ from django.apps import apps
 from django.contrib.auth.models import User
 from django.test import Client
 
-from planning import deletion, execution, imports, jobs, landscapes, models
-from planning.bootstrap import store_shipped
+from planning import models
+from planning.intake import importing
+from planning.intake.first_start import store_shipped
+from planning.jobs import lifecycle
+from planning.patients import deletion
+from planning.runs import execution, landscapes
 from tests.saved.values import dose_essence, essence
 from tests.web.datasets import as_upload, dicom_files, patient_zip, zipped
 
@@ -21,7 +25,7 @@ _COMMENT = "Cord dose is fine: ≤ 45 Gy.\n\tSee <b>slice</b> \\N, 脊髓."
 _SETTINGS = {"beam_count": 2, "beamlet_mm": 20, "max_evaluations": 12}
 _ONE_PLAN = _SETTINGS | {"strategies": ["equispaced"]}
 _WORK = {
-    models.Upload: imports.execute,
+    models.Upload: importing.execute,
     models.Run: execution.execute,
     models.Landscape: landscapes.execute,
 }
@@ -59,7 +63,7 @@ def _accepted(response):
 def _work():
     for model, execute in _WORK.items():
         for job in model.objects.filter(status=models.Status.QUEUED).order_by("id"):
-            jobs.attempt(model, job.pk, execute)
+            lifecycle.attempt(model, job.pk, execute)
             job.refresh_from_db()
             assert job.status == models.Status.FINISHED, job.error
 
@@ -93,7 +97,7 @@ def fill():
 
     # What a backup finds under way: a run with its worker, and an upload that waits for one.
     run = planner.post("runs", patient_id=second, settings=_ONE_PLAN)
-    jobs.attempt(models.Run, run["id"], lambda held: None)
+    lifecycle.attempt(models.Run, run["id"], lambda held: None)
     return {
         "note": "Synthetic. The password, tokens and link open this saved installation alone.",
         "password": _PASSWORD,

@@ -6,7 +6,7 @@ import sys
 import pytest
 
 from optimizer import __version__
-from planning.outdated import HEADLINE
+from planning.patients.outdated import HEADLINE
 from tests.saved.values import (
     RELEASES,
     differences,

@@ -46,7 +46,7 @@ def essence(value):
 
 
 def dose_essence(packet):
-    """Of the dose that the viewer loads; `planning.review.volumes` has the layout."""
+    """Of the dose that the viewer loads; `planning.comparison.volumes` has the layout."""
     start = 4 + int.from_bytes(packet[:4], "little")
     header = json.loads(packet[4:start])
     place = header["dose"]["values"]

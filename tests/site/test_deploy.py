@@ -11,7 +11,7 @@ import psutil
 import pytest
 import yaml
 
-from bao_site import environment
+from bao_site.config import environment
 from bao_site.launch.children import wait_until
 from tests.site.guest import Guest
 from tests.site.served import BAO, PATIENCE_S, Served, run_bao

@@ -8,8 +8,8 @@ from contextlib import contextmanager, suppress
 import psutil
 import pytest
 
-from planning.intake.incoming import DISK_FULL
 from planning.models.job import GAVE_UP, MAX_INTERRUPTIONS
+from planning.storage.incoming import DISK_FULL
 from tests.site.served import Served, assert_all_end, is_alive
 from tests.site.visitor import BRIEF_SEARCH, LONG_SEARCH, Visitor, eventually
 from tests.web.datasets import patient_zip

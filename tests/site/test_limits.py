@@ -5,8 +5,8 @@ from contextlib import ExitStack, contextmanager, suppress
 import psycopg
 import pytest
 
-from bao_site.health import WORKER_CONNECTIONS
-from planning.status import DISK_FULL
+from planning.jobs.health import WORKER_CONNECTIONS
+from planning.jobs.status import DISK_FULL
 from tests.site.served import Served, WorkerHost
 from tests.site.visitor import BRIEF_SEARCH, Visitor, eventually
 from tests.support.servers import Postgres

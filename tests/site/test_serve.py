@@ -10,7 +10,7 @@ from types import SimpleNamespace
 import psutil
 import pytest
 
-from bao_site.environment import runtime_dir, socket_dir
+from bao_site.config.environment import runtime_dir, socket_dir
 from tests.site.served import PATIENCE_S, Served, assert_all_end, assert_refused, run_bao
 
 HEALTHY = (200, {"ready": True, "missing": []})

@@ -8,9 +8,9 @@ from django.core.management import call_command
 from django.templatetags.static import static
 from dramatiq_postgres.django.models import Job
 
-from bao_site import environment
+from bao_site.config import environment
 from bao_site.launch.children import wait_until
-from bao_site.queues import QUEUES
+from planning.queues import QUEUES
 
 
 @pytest.mark.django_db

@@ -5,7 +5,7 @@ import time
 import psycopg
 import requests
 
-from bao_site.environment import socket_dir
+from bao_site.config.environment import socket_dir
 from optimizer.search.journal import PAGE_INTERVAL_S
 from tests.site.served import PATIENCE_S
 

@@ -11,7 +11,7 @@ from django.db import connections
 from bao_site.launch.children import stop_group, wait_until
 from bao_site.launch.postgres import running_postgres
 from bao_site.launch.worker import start_worker
-from bao_site.queues import QUEUES
+from planning.queues import QUEUES
 
 
 @pytest.fixture(scope="session")

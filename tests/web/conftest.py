@@ -6,8 +6,8 @@ from optimizer.formats.dataset import load_dataset
 from optimizer.formats.protocols import shipped_protocols
 from optimizer.matching.regions import apply_protocol, choose_protocol
 from optimizer.model.settings import Settings
-from planning import imports
-from planning.bootstrap import store_shipped
+from planning.intake import importing
+from planning.intake.first_start import store_shipped
 from planning.models import Team
 from tests.web.datasets import patient_zip
 from tests.web.people import log_in
@@ -57,7 +57,7 @@ def shipped(db):
 def patient(shipped, dataset, loaded, admin_user, django_capture_on_commit_callbacks):
     """Hundreds of tests need one, so its file is parsed only once."""
     with django_capture_on_commit_callbacks(execute=True), pytest.MonkeyPatch.context() as patch:
-        patch.setattr(imports, "load_dataset", lambda *_, **__: loaded)
+        patch.setattr(importing, "load_dataset", lambda *_, **__: loaded)
         return import_now(dataset.read_bytes(), admin_user).patient
 
 

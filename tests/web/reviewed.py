@@ -8,7 +8,7 @@ from optimizer.comparison.run import compare
 from optimizer.formats.arrays import dump_dose
 from optimizer.model.dose import DoseGrid
 from optimizer.model.settings import Settings
-from planning.review.selection import query_of
+from planning.comparison.selection import query_of
 from tests.web.rows import Tape
 
 _tapes = {}  # A comparison starts a process, so each is made only once.

@@ -6,17 +6,19 @@ from django.conf import settings
 from dramatiq_postgres.django.models import Job as Message
 
 from optimizer.comparison.run import Observer
-from planning import imports, jobs, runs
-from planning.execution import Recorder
+from planning.intake import importing
+from planning.jobs import lifecycle
 from planning.models import Run, Status, Upload
+from planning.runs import queueing
+from planning.runs.execution import Recorder
 from tests.web.datasets import as_upload
 
 
 def import_now(data, admin, label=""):
-    upload = imports.start_import(
+    upload = importing.start_import(
         as_upload(data), label, team=admin.memberships.get().team, user=admin
     )
-    jobs.attempt(Upload, upload.pk, imports.execute)
+    lifecycle.attempt(Upload, upload.pk, importing.execute)
     return Upload.objects.get(pk=upload.pk)
 
 
@@ -55,14 +57,14 @@ class Tape(Observer):
 
     def play_to_the_end(self, run, part=slice(None)):
         self.play(run, part)
-        with jobs.guarded(run) as row:
+        with lifecycle.guarded(run) as row:
             row.end(Status.FINISHED)
 
     def begin(self, patient, user, intent=None):
         """A run that a worker has just taken, as that worker holds it."""
         held = []
-        run = runs.start_run(patient, self.settings, user=user, intent=intent)
-        jobs.attempt(Run, run.pk, held.append)
+        run = queueing.start_run(patient, self.settings, user=user, intent=intent)
+        lifecycle.attempt(Run, run.pk, held.append)
         return held[0]
 
     def finish(self, patient, user, intent=None):

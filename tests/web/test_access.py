@@ -8,9 +8,9 @@ from django.db import transaction
 from django.test import Client
 from django.urls import URLResolver, get_resolver, reverse
 
-from planning import runs
 from planning.models import Run, Status
 from planning.report import document
+from planning.runs import queueing
 from tests.web.access_rules import EVERYONE, IGNORE_THE_METHOD, READERS, RULES, USERS
 from tests.web.clinic import LABEL, Clinic
 
@@ -118,7 +118,7 @@ def test_a_session_needs_the_csrf_token_to_write(clinic):
 @pytest.mark.parametrize("name", ["cancel-run", "api:cancel_run"])
 def test_a_planner_cancels_only_their_own_run(name, patient, tape, user, user_client):
     for author, status in ((None, Status.QUEUED), (user, Status.CANCELLED)):
-        run = runs.start_run(patient, tape.settings, user=author)
+        run = queueing.start_run(patient, tape.settings, user=author)
         assert (">Cancel<" in user_client.get(run.get_absolute_url()).text) == (author == user)
         user_client.post(reverse(name, args=[run.pk]))
         assert Run.objects.get(pk=run.pk).status == status

@@ -3,8 +3,10 @@ import pytest
 from optimizer.formats.records import to_record
 from optimizer.model.constraints import Constraints, Sector
 from optimizer.model.settings import Settings
-from planning import imports, jobs, runs
+from planning.intake import importing
+from planning.jobs import lifecycle
 from planning.models import Run, Upload
+from planning.runs import queueing
 from tests.web.datasets import as_upload
 
 
@@ -17,7 +19,7 @@ def test_an_upload_is_followed_to_its_patient(shipped, admin_client, dataset):
     form = {"file": as_upload(dataset.read_bytes()), "label": "Seven"}
     upload = admin_client.post("/api/uploads", form).json()
     assert (upload["status"], upload["patient_id"]) == ("queued", None)
-    jobs.attempt(Upload, upload["id"], imports.execute)
+    lifecycle.attempt(Upload, upload["id"], importing.execute)
     patient_id = admin_client.get(f"/api/uploads/{upload['id']}").json()["patient_id"]
     patient = admin_client.get(f"/api/patients/{patient_id}").json()
     assert patient["label"] == "Seven"
@@ -91,7 +93,7 @@ def test_events_are_paged_by_a_cursor(run, tape, user_client):
 
 
 def test_lists_are_paged(patient, user_client):
-    ids = [runs.start_run(patient, Settings(), user=None).pk for _ in range(3)]
+    ids = [queueing.start_run(patient, Settings(), user=None).pk for _ in range(3)]
     page = user_client.get(f"/api/runs?patient_id={patient.pk}&limit=1&offset=2").json()
     assert (page["count"], [run["id"] for run in page["items"]]) == (3, ids[:1])
     for query in ("limit=501", "limit=0", f"offset={10**30}"):

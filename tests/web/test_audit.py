@@ -8,9 +8,11 @@ import pytest
 from django.db import IntegrityError, transaction
 from django.test import Client
 
-from planning import audit, runs, trail
+from planning import audit
+from planning.accounts import trail
 from planning.audit import Action
 from planning.models import AuditEntry, Team
+from planning.runs import queueing
 from tests.web.datasets import as_upload
 from tests.web.people import listed, refusal, send
 
@@ -69,7 +71,7 @@ def test_logins_uploads_runs_and_studies_are_recorded(patient, user, admin_clien
 
 
 def test_polling_and_images_do_not_flood_it(run, tape, user, user_client, admin_client):
-    waiting = runs.start_run(run.patient, tape.settings, user=user)
+    waiting = queueing.start_run(run.patient, tape.settings, user=user)
     patient = f"/patients/{run.patient_id}"
     for path in ("/", f"{patient}/", f"/runs/{waiting.pk}/progress/", f"/api/runs/{waiting.pk}"):
         assert _added_by(user_client.get, path, headers={"HX-Request": "true"}) == [], path

@@ -6,7 +6,7 @@ from playwright.sync_api import expect
 
 from optimizer.model.plan import SearchStop
 from optimizer.model.progress import HypercubesPolled
-from planning import jobs
+from planning.jobs import lifecycle
 from planning.models import Patient, Run, Status
 from tests.support.browser import SLOW_MS
 from tests.web.datasets import BAD_DATASETS, patient_zip
@@ -139,9 +139,9 @@ def test_the_page_starts_afresh_with_the_run_and_leaves_with_the_session(site, t
     tape.play(run, slice(last_plan))
     site.goto(run.get_absolute_url())
     expect(site.locator(".hypercubes")).to_be_visible()
-    with jobs.guarded(run) as row:
-        jobs.interrupt(row)
-    jobs.attempt(Run, run.pk, lambda _: None)
+    with lifecycle.guarded(run) as row:
+        lifecycle.interrupt(row)
+    lifecycle.attempt(Run, run.pk, lambda _: None)
     expect(site.get_by_text("has resumed from its last checkpoint")).to_be_visible()
     expect(site.locator(".hypercubes")).to_be_hidden()
     site.context.clear_cookies()

@@ -6,10 +6,12 @@ from django.core.files.base import ContentFile
 from django.core.files.storage import default_storage
 from django.db.models import FileField
 
-from bao_site.storage import DurableFolder
-from planning import bootstrap, jobs, studies
-from planning.deletion import delete_patient
+from bao_site.backends.folder import DurableFolder
+from planning.intake import first_start
+from planning.jobs import lifecycle
 from planning.models import AuditEntry, Landscape, Patient, Run, Upload
+from planning.patients.deletion import delete_patient
+from planning.runs import studies
 from tests.web.cohort import other_patient
 from tests.web.datasets import dicom_files, zipped
 from tests.web.people import listed, refusal
@@ -56,7 +58,7 @@ def test_a_running_job_stops_and_keeps_no_file(patient, tape, user):
     running = tape.begin(patient, user)
     delete_patient(patient)
     writing = next(index for index, call in enumerate(tape.calls) if call[0] == "on_plan")
-    with pytest.raises(jobs.SupersededError):
+    with pytest.raises(lifecycle.SupersededError):
         tape.play(running, slice(writing, None))
     assert (stored_files(), Run.objects.count()) == ([], 0)
 
@@ -69,7 +71,7 @@ def test_files_that_the_storage_kept_go_at_the_next_start(patient, admin_client,
         broken.setattr(DurableFolder, "delete", refuse)
         assert admin_client.delete(f"/api/patients/{patient.pk}").status_code == 202
     assert (len(stored_files()), Patient.objects.count()) == (1, 0)
-    bootstrap.first_start()
+    first_start.first_start()
     assert stored_files() == []
 
 
@@ -79,7 +81,7 @@ def test_a_study_stays_readable_and_says_what_it_lost(
     second = other_patient(admin_user, "Second", 7)
     study = studies.start_study(team, [patient, second], tape.settings, user=admin_user)
     for run in study.runs:
-        jobs.attempt(Run, run.pk, tape.play_to_the_end)
+        lifecycle.attempt(Run, run.pk, tape.play_to_the_end)
     delete_patient(second)
     for path in (study.get_absolute_url(), f"/studies/{study.pk}/export.csv"):
         text = admin_client.get(path).text

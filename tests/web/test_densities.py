@@ -5,8 +5,9 @@ from django.urls import reverse
 from playwright.sync_api import expect
 
 from optimizer.model.density import Density
-from planning import execution, jobs
+from planning.jobs import lifecycle
 from planning.models import Patient, Run
+from planning.runs import execution
 from tests.support.materials import with_gas_and_metal
 from tests.web.datasets import zipped
 from tests.web.rows import import_now
@@ -45,7 +46,7 @@ def test_runs_of_the_api_record_their_densities_and_leave_the_patient(implanted,
         quick = {"strategies": ["equispaced"], "beam_count": 1, "beamlet_mm": 10}
         body = {"patient_id": implanted.pk, "settings": quick | {"tune_weights": False} | more}
         run = user_client.post("/api/runs", body, content_type="application/json").json()
-        jobs.attempt(Run, run["id"], execution.execute)
+        lifecycle.attempt(Run, run["id"], execution.execute)
         return Run.objects.get(pk=run["id"])
 
     plain = plan()

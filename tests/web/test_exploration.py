@@ -12,9 +12,10 @@ from optimizer.model.landscape import BeamSensitivity
 from optimizer.model.plan import RobustDecrease
 from optimizer.model.settings import Settings
 from optimizer.search.evaluator import Trial
-from planning import execution, jobs, landscapes, what_if
 from planning.figures.sweep import sweep_figure
+from planning.jobs import lifecycle
 from planning.models import Landscape, Run, Status
+from planning.runs import execution, landscapes, what_if
 from tests.support.phantom import small_phantom
 
 
@@ -30,7 +31,7 @@ def _what_if(client, plan, gantry_deg):
 
 def test_the_old_angles_give_the_old_plan_again(plan, user_client):
     started = _what_if(user_client, plan, plan.outline.gantry_deg).json()["run"]
-    jobs.attempt(Run, started["id"], execution.execute)
+    lifecycle.attempt(Run, started["id"], execution.execute)
     run = Run.objects.get(pk=started["id"])
     assert run.queue == "short"
     assert run.shared_intent == plan.run.shared_intent != plan.run.intent
@@ -77,7 +78,7 @@ def test_a_map_is_cancelled_fails_and_is_tried_again(plan, user_client, monkeypa
 
     def attempt(work):
         assert user_client.post(path).json()["status"] == Status.QUEUED
-        jobs.attempt(Landscape, Landscape.objects.get().pk, work)
+        lifecycle.attempt(Landscape, Landscape.objects.get().pk, work)
         return user_client.get(path).json()
 
     def cancelled_meanwhile(landscape):

@@ -17,7 +17,7 @@ from django.urls import reverse
 from optimizer.model.settings import STRATEGY_TITLES
 from planning.models import Patient, Plan, Team
 from planning.models.audit import AuditEntry
-from planning.transfers import file_stem
+from planning.storage.small_files import file_stem
 
 TYPED_ID = "MRN-73914652"
 

@@ -6,9 +6,9 @@ from hypothesis import HealthCheck, given, settings, strategies
 from optimizer.errors import InputError
 from optimizer.model.constraints import Constraints, Sector
 from optimizer.model.settings import Settings
-from planning import runs
-from planning.forms import ComparisonForm
 from planning.models import Patient, Protocol, Run, Team
+from planning.runs import queueing
+from planning.views.forms import ComparisonForm
 from tests.web.datasets import dicom_files, zipped
 from tests.web.rows import import_now
 
@@ -116,8 +116,8 @@ def test_only_the_teams_own_protocols_are_offered_and_taken(patient, team, user)
     assert own in offered
     assert foreign not in offered
     with pytest.raises(InputError, match="no protocol"):
-        runs.start_run(patient, Settings(), user=user, protocol=foreign)
-    assert runs.start_run(patient, Settings(), user=user, protocol=own).protocol == own
+        queueing.start_run(patient, Settings(), user=user, protocol=foreign)
+    assert queueing.start_run(patient, Settings(), user=user, protocol=own).protocol == own
 
 
 def test_only_those_who_may_plan_see_the_form(patient, user, user_client):
@@ -130,7 +130,7 @@ def test_a_team_has_only_so_many_waiting_runs(patient, user_client, settings):
     settings.BAO_MAX_QUEUED_RUNS = 1
     assert _start(user_client, patient).status_code == 302
     assert "may have 1 run waiting" in _start(user_client, patient).text
-    runs.cancel_run(Run.objects.get())
+    queueing.cancel_run(Run.objects.get())
     assert _start(user_client, patient).status_code == 302
 
 

@@ -12,9 +12,9 @@ from django.test import Client
 from django.utils import timezone
 
 from optimizer.formats.protocols import shipped_protocols
-from planning import imports, jobs
-from planning.bootstrap import first_start
-from planning.intake import incoming
+from planning.intake import importing
+from planning.intake.first_start import first_start
+from planning.jobs import lifecycle
 from planning.models import (
     AuditEntry,
     Machine,
@@ -26,6 +26,7 @@ from planning.models import (
     Team,
     Upload,
 )
+from planning.storage import incoming
 from tests.support import dicom
 from tests.support.openkbp import write_folder
 from tests.web.datasets import (
@@ -47,7 +48,7 @@ def work(shipped, django_capture_on_commit_callbacks):
     def work():
         while upload := Upload.objects.filter(status=Status.QUEUED).first():
             with django_capture_on_commit_callbacks(execute=True):
-                jobs.attempt(Upload, upload.pk, imports.execute)
+                lifecycle.attempt(Upload, upload.pk, importing.execute)
         return list(Upload.objects.order_by("id"))
 
     return work
@@ -84,7 +85,7 @@ def test_a_bad_dataset_gets_one_sentence_and_leaves_nothing(
     make, cause = BAD_DATASETS[fault]
     admin_client.post("/uploads/", {"file": as_upload(make())})
     with django_capture_on_commit_callbacks(execute=True):
-        jobs.attempt(Upload, Upload.objects.get().pk, imports.execute)
+        lifecycle.attempt(Upload, Upload.objects.get().pk, importing.execute)
     upload = Upload.objects.get()
     assert upload.status == Status.FAILED
     assert cause in upload.error
@@ -111,9 +112,9 @@ def test_the_form_refuses_what_needs_no_worker(form, sentence, shipped, admin_cl
 @pytest.mark.parametrize(
     ("limit", "sentence"),
     [
-        ("planning.intake.incoming.MAX_UPLOAD_BYTES", incoming.TOO_LARGE),
+        ("planning.storage.incoming.MAX_UPLOAD_BYTES", incoming.TOO_LARGE),
         ("planning.intake.receiving._MAX_BODY_BYTES", incoming.TOO_LARGE),
-        ("planning.intake.incoming.MAX_MEMBERS", incoming.TOO_MANY),
+        ("planning.storage.incoming.MAX_MEMBERS", incoming.TOO_MANY),
         ("django.conf.settings.DATA_UPLOAD_MAX_NUMBER_FILES", incoming.TOO_MANY),
     ],
 )
@@ -229,7 +230,7 @@ def test_the_same_upload_points_to_its_patient_within_the_team(admin_user, admin
     assert "is here already" not in admin_client.get("/").text
     assert import_now(zipped(dicom_files("PTV_5000")), admin_user).outcome == "imported"
     other = Team.objects.create(name="Lung")
-    imports.start_import(as_upload(zipped(files)), "", team=other, user=None)
+    importing.start_import(as_upload(zipped(files)), "", team=other, user=None)
     assert work()[-1].patient.team == other
 
 
@@ -281,7 +282,7 @@ def test_a_choice_that_is_not_made_leaves_nothing(
     with django_capture_on_commit_callbacks(execute=True):
         if end == "expiry":
             Upload.objects.update(ended_at=timezone.now() - timedelta(minutes=61))
-            assert imports.EXPIRED in admin_client.get("/").text
+            assert importing.EXPIRED in admin_client.get("/").text
         else:
             assert admin_client.delete(f"/api/uploads/{upload.pk}").status_code == 204
     assert stored_files() == []
@@ -312,12 +313,12 @@ def test_an_ordinary_user_sees_no_upload(shipped, admin_user, user_client):
 
 
 def test_the_list_polls_until_the_import_has_ended(shipped, admin_user, admin_client, dataset):
-    upload = imports.start_import(
+    upload = importing.start_import(
         as_upload(dataset.read_bytes()), "", team=admin_user.memberships.get().team, user=admin_user
     )
     poll = f"/?seen={admin_client.get('/').context['state']}"
     assert admin_client.get(poll, headers={"HX-Request": "true"}).status_code == 204
-    jobs.attempt(Upload, upload.pk, imports.execute)
+    lifecycle.attempt(Upload, upload.pk, importing.execute)
     answer = admin_client.get(poll, headers={"HX-Request": "true"})
     assert answer.status_code == 286
     assert Patient.objects.get(label="small").get_absolute_url() in answer.text
@@ -326,7 +327,7 @@ def test_the_list_polls_until_the_import_has_ended(shipped, admin_user, admin_cl
 @pytest.mark.django_db
 def test_only_the_very_first_start_brings_the_phantom():
     first_start()
-    jobs.attempt(Upload, Upload.objects.get().pk, imports.execute)
+    lifecycle.attempt(Upload, Upload.objects.get().pk, importing.execute)
     run = Run.objects.get()
     assert run.patient.is_synthetic
     assert run.settings.strategies == ("equispaced", "iterative", "multistart", "exchange")

@@ -2,7 +2,8 @@
 
 from playwright.sync_api import expect
 
-from planning import imports, jobs
+from planning.intake import importing
+from planning.jobs import lifecycle
 from planning.models import Patient, Upload
 from tests.support.openkbp import write_folder
 from tests.web.datasets import dicom_files, dicom_with_two_structure_sets, patient_files
@@ -18,7 +19,7 @@ def _drop(page, paths):
 
 def _work(page):
     expect(page.get_by_text("Importing")).to_be_visible()
-    jobs.attempt(Upload, Upload.objects.get().pk, imports.execute)
+    lifecycle.attempt(Upload, Upload.objects.get().pk, importing.execute)
 
 
 def test_dropped_folders_are_imported_and_reviewed(site, worker, tmp_path):

@@ -6,9 +6,9 @@ from importlib import import_module
 from django.apps import apps
 from pypdf import PdfReader
 
-from planning import outdated
 from planning.models import Patient
 from planning.models.imported import ClinicPlan
+from planning.patients import outdated
 from tests.web.datasets import dicom_files, patient_zip, zipped
 from tests.web.reviewed import compare_url, plan_now
 from tests.web.rows import import_now

@@ -8,8 +8,9 @@ import pytest
 from optimizer.analysis.sweep import beam_count_sentences
 from optimizer.formats.machines import default_machine
 from optimizer.formats.records import to_record
-from planning import jobs, runs
+from planning.jobs import lifecycle
 from planning.models import Machine, Plan, Run, Team
+from planning.runs import queueing
 from planning.views import runs as run_views
 from tests.web.crowd import copies, multiply, query_count
 from tests.web.datasets import as_upload
@@ -57,9 +58,9 @@ def test_polls_bring_each_event_once_and_then_stop(tape, patient, user_client, m
 
 def test_a_waiting_run_names_the_one_ahead(tape, patient, user_client):
     first = tape.begin(patient, None)
-    second = runs.start_run(patient, tape.settings, user=None)
+    second = queueing.start_run(patient, tape.settings, user=None)
     for row in (first, second):
-        jobs.send(row)
+        lifecycle.send(row)
     assert f"{first} on small" in user_client.get(second.get_absolute_url()).text
     assert "No plan yet" in user_client.get(f"/runs/{second.pk}/comparison/").text
 

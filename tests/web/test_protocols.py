@@ -15,9 +15,10 @@ from optimizer.formats.protocols import dump_protocol, load_protocol, parse_prot
 from optimizer.formats.records import to_record
 from optimizer.model.protocol import Goal
 from optimizer.model.settings import Settings
-from planning import protocols, runs
 from planning.models import Protocol, Run, Team
 from planning.models.audit import AuditEntry
+from planning.protocols import versions
+from planning.runs import queueing
 
 pytestmark = pytest.mark.usefixtures("shipped")
 
@@ -187,9 +188,9 @@ def test_a_new_protocol_cannot_take_a_name_that_is_in_use(user_client):
 
 def test_the_largest_protocol_fits_through_the_editor(user_client, team):
     lung = content()
-    count = protocols.MAX_REGIONS - len(lung["regions"])
+    count = versions.MAX_REGIONS - len(lung["regions"])
     regions = [*lung["regions"], *({"name": f"O{n}", "role": "serial"} for n in range(count))]
-    largest = lung | {"regions": regions, "goals": lung["goals"][:1] * protocols.MAX_GOALS}
+    largest = lung | {"regions": regions, "goals": lung["goals"][:1] * versions.MAX_GOALS}
     post_json(user_client, f"/api/protocols/{version().pk}/versions", largest)
     editor(user_client, version(team=team)).send(user_client, {"fractions": "33"})
     assert version(team=team).version == 3
@@ -235,7 +236,7 @@ def test_a_run_keeps_its_version_which_then_cannot_be_deleted(user_client, team,
         return version("nasopharynx", team)
 
     used = edit("35")
-    run = runs.start_run(patient, Settings(), user=user)
+    run = queueing.start_run(patient, Settings(), user=user)
     unused = edit("33")
     run = Run.objects.get(pk=run.pk)
     assert (run.protocol, run.intent.protocol.fractions) == (used, 35)

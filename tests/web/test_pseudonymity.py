@@ -17,7 +17,8 @@ from django.core.files.storage import default_storage
 from django.db import connection
 from django.utils import timezone
 
-from planning import imports, jobs, recovery
+from planning.intake import importing
+from planning.jobs import lifecycle, recovery
 from planning.models import Status, Upload
 from planning.models.job import MAX_INTERRUPTIONS
 from tests.support import matrad
@@ -74,7 +75,7 @@ def _send(client, data, ending=".zip"):
 
 
 def _work(upload):
-    jobs.attempt(Upload, upload.pk, imports.execute)
+    lifecycle.attempt(Upload, upload.pk, importing.execute)
     upload.refresh_from_db()
     return upload
 
@@ -99,10 +100,10 @@ def test_no_import_leaves_a_name(shipped, admin_client, caplog, monkeypatch, tmp
     Upload.objects.update(ended_at=timezone.now() - timedelta(hours=2))
     orphan = default_storage.save("incoming/orphan", ContentFile(NAME.encode()))
     os.utime(default_storage.path(orphan), (0, 0))
-    imports.tidy_up()
+    importing.tidy_up()
 
-    monkeypatch.setattr(imports, "load_dataset", lambda *_, **__: int(NAME))
-    assert _work(_send(admin_client, _named(files))).error == jobs.UNEXPECTED
+    monkeypatch.setattr(importing, "load_dataset", lambda *_, **__: int(NAME))
+    assert _work(_send(admin_client, _named(files))).error == lifecycle.UNEXPECTED
     assert "ValueError" in caplog.text
     assert _leaks(caplog.text) == set()
 

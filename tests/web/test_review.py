@@ -11,9 +11,9 @@ from optimizer.figures.style import DoseScale, distinct_lines
 from optimizer.model.case import Position
 from optimizer.model.outline import Outline
 from optimizer.model.protocol import Goal
+from planning.comparison.selection import MAX_COMPARED
+from planning.comparison.volumes import dose_packet
 from planning.models import AuditEntry
-from planning.review.selection import MAX_COMPARED
-from planning.review.volumes import dose_packet
 from tests.web.cohort import other_patient
 from tests.web.crowd import query_count
 from tests.web.datasets import patient_files, patient_zip

@@ -12,8 +12,8 @@ from django.test import Client
 from django.urls import URLResolver, get_resolver, resolve
 from playwright.sync_api import expect
 
-from bao_site import environment, exposure
-from bao_site.logs import Discreet
+from bao_site.config import environment, exposure
+from bao_site.config.logs import Discreet
 from optimizer.errors import InputError
 
 POLL = {"HX-Request": "true"}

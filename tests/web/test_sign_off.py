@@ -7,8 +7,8 @@ from django.db import IntegrityError, connection, transaction
 from django.test.utils import CaptureQueriesContext
 from pypdf import PdfReader
 
-from planning.deletion import delete_patient
 from planning.models import AuditEntry, Comment, Link, ReviewRequest, Run, Share, SignOff, Team
+from planning.patients.deletion import delete_patient
 from tests.web.people import MARKUP, Person, listed, refusal, send
 from tests.web.reviewed import compare_url
 

@@ -13,11 +13,12 @@ from django.core.files.base import ContentFile
 from django.core.files.storage import default_storage
 from django.db import connections
 
-from bao_site import doctor
-from bao_site.backup import archive, saving
+from bao_site.backup import archive, doctor, saving
 from optimizer.errors import InputError
-from planning import deletion, imports, stored_files
+from planning.intake import importing
 from planning.models import Plan
+from planning.patients import deletion
+from planning.storage import inventory
 from tests.support.dicom import SECRETS
 from tests.web.cohort import other_patient
 from tests.web.datasets import as_upload, dicom_files, zipped
@@ -33,7 +34,7 @@ def target(tmp_path):
 @pytest.fixture
 def waiting_upload(shipped, admin_user, team):
     file = as_upload(zipped(dicom_files()), f"{SECRETS[0]}.zip")
-    return imports.start_import(file, "", team=team, user=admin_user)
+    return importing.start_import(file, "", team=team, user=admin_user)
 
 
 @pytest.fixture
@@ -56,7 +57,7 @@ def meanwhile(monkeypatch):
 
 
 def test_every_file_has_its_checksum_in_its_row(run, waiting_upload):
-    rows = stored_files.referenced(apps.get_models())
+    rows = inventory.referenced(apps.get_models())
     assert {row.split()[0] for row in rows.values()} == {"patient", "plan", "upload"}
     for name in rows:
         with default_storage.open(name) as file:
@@ -65,7 +66,7 @@ def test_every_file_has_its_checksum_in_its_row(run, waiting_upload):
 
 def test_a_file_saved_twice_under_one_name_keeps_its_checksum():
     names = {default_storage.save("a/dose.npz", ContentFile(b"dose")) for _ in range(2)}
-    assert [stored_files.fault_of(name) for name in names] == [None, None]
+    assert [inventory.fault_of(name) for name in names] == [None, None]
 
 
 def test_a_backup_holds_no_raw_upload_and_no_session(patient, waiting_upload, user_client, target):
@@ -117,9 +118,9 @@ def test_a_file_whose_row_may_yet_come_is_no_orphan(tape, patient, user, waiting
     early, old, _new = (default_storage.save(name, ContentFile(b"")) for name in names)
     for name in (old, waiting_upload.file.name, waiting_upload.file.name + ".name"):
         os.utime(default_storage.path(name), (0, 0))
-    assert stored_files.orphans() == [old]
+    assert inventory.orphans() == [old]
     tape.play_to_the_end(run)
-    assert stored_files.orphans() == [old, early]
+    assert inventory.orphans() == [old, early]
 
 
 @pytest.mark.parametrize(

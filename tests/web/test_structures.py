@@ -6,8 +6,10 @@ from django.urls import reverse
 from optimizer.errors import InputError
 from optimizer.formats.structure_names import MAX_STRUCTURES
 from optimizer.model.settings import Settings
-from planning import imports, jobs, runs
+from planning.intake import importing
+from planning.jobs import lifecycle
 from planning.models import Protocol, Run, Team, Upload
+from planning.runs import queueing
 from tests.support import dicom
 from tests.web.datasets import as_upload, dicom_files, zipped
 from tests.web.rows import import_now
@@ -40,10 +42,10 @@ def test_nothing_is_planned_before_the_review(imported, user_client):
         "Lt Parotid": ("parallel", "Parotid_L", None),
     }
     with pytest.raises(InputError, match="Confirm the structures"):
-        runs.start_run(patient, Settings(), user=None)
+        queueing.start_run(patient, Settings(), user=None)
     assert "Start comparison" not in user_client.get(patient.get_absolute_url()).text
     assert _confirm(user_client, patient).json()["is_reviewed"]
-    intent = runs.start_run(patient, Settings(), user=None).intent
+    intent = queueing.start_run(patient, Settings(), user=None).intent
     assert intent.structure_names["Parotid_L"] == "Lt Parotid"
     assert [target.prescription_gy for target in intent.protocol.targets] == [59.4]
 
@@ -115,8 +117,8 @@ def test_a_team_is_offered_its_names_and_never_a_dose(given, proposed, imported,
     }
     assert "needs a prescription" in _confirm(user_client, second).json()["detail"]
     data = as_upload(zipped(dicom_files("Boost", "Myelum 2")))
-    upload = imports.start_import(data, "", team=Team.objects.create(name="Lung"), user=None)
-    jobs.attempt(Upload, upload.pk, imports.execute)
+    upload = importing.start_import(data, "", team=Team.objects.create(name="Lung"), user=None)
+    lifecycle.attempt(Upload, upload.pk, importing.execute)
     assert set(_rows(upload.team.patients.get()).values()) == {("", "", None)}
 
 
@@ -128,11 +130,11 @@ def test_a_mended_side_is_flagged_and_not_remembered(imported, user_client):
 
 
 def test_a_reopened_review_leaves_old_runs_their_intent(patient, user_client):
-    old = runs.start_run(patient, Settings(), user=None)
+    old = queueing.start_run(patient, Settings(), user=None)
     generic = Protocol.objects.get(name="generic")
     changes = {"name": "PTV70", "prescription_gy": 66}, {"name": "SpinalCord", "role": ""}
     _confirm(user_client, patient, *changes, protocol_id=generic.pk)
-    new = runs.start_run(patient, Settings(), user=None)
+    new = queueing.start_run(patient, Settings(), user=None)
     old = Run.objects.get(pk=old.pk)
     assert [run.intent.protocol.targets[0].prescription_gy for run in (old, new)] == [70, 66]
     assert ["SpinalCord" in run.intent.structure_names for run in (old, new)] == [True, False]

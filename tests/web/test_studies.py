@@ -10,8 +10,9 @@ from django.test import Client
 from openpyxl import load_workbook
 
 from optimizer.analysis.indices import HOMOGENEITY_MEANING
-from planning import jobs, studies
+from planning.jobs import lifecycle
 from planning.models import AuditEntry, Patient, Run, Status, Study, Team
+from planning.runs import studies
 from tests.web.cohort import other_patient
 from tests.web.crowd import query_count
 from tests.web.datasets import patient_files, patient_zip
@@ -31,7 +32,7 @@ def _post(client, patients, **body):
 def _finished(tape, team, patients, user):
     study = studies.start_study(team, patients, tape.settings, user=user)
     for run in study.runs:
-        jobs.attempt(Run, run.pk, tape.play_to_the_end)
+        lifecycle.attempt(Run, run.pk, tape.play_to_the_end)
     return study
 
 
@@ -108,7 +109,7 @@ def test_one_patient_with_a_renamed_structure_counts_once(patient, admin_user, u
 
 def test_a_cancelled_study_keeps_the_finished(cohort, tape, team, admin_client, user_client):
     pk = _post(admin_client, cohort, settings=asdict(tape.settings)).json()["id"]
-    jobs.attempt(Run, Study.objects.get().runs[0].pk, tape.play_to_the_end)
+    lifecycle.attempt(Run, Study.objects.get().runs[0].pk, tape.play_to_the_end)
     assert "still going" in user_client.get(f"/api/studies/{pk}/result").json()["detail"]
     assert user_client.post(f"/api/studies/{pk}/cancel").status_code == 403
     assert admin_client.post(f"/api/studies/{pk}/cancel").json()["status"] == Status.CANCELLED

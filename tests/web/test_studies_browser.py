@@ -10,8 +10,9 @@ from playwright.sync_api import expect
 from optimizer.comparison.landscapes import two_beam_surface
 from optimizer.formats.records import to_record
 from optimizer.model.constraints import Constraints, Sector
-from planning import jobs, landscapes
+from planning.jobs import lifecycle
 from planning.models import Landscape, Run
+from planning.runs import landscapes
 from tests.support.browser import SLOW_MS
 from tests.web.cohort import other_patient
 from tests.web.datasets import patient_files, patient_zip
@@ -68,7 +69,7 @@ def test_the_two_beam_surface_appears_when_it_is_done(site, patient, monkeypatch
     site.goto(f"/plans/{plan_now(patient)[0].pk}/sensitivity/")
     site.locator("#surface").get_by_role("button", name="Compute").click()
     expect(site.locator("#surface progress")).to_be_visible()
-    jobs.attempt(Landscape, Landscape.objects.get().pk, landscapes.execute)
+    lifecycle.attempt(Landscape, Landscape.objects.get().pk, landscapes.execute)
     expect(site.locator("#surface")).to_contain_text("The search ended at")
     site.locator("#surface").scroll_into_view_if_needed()
     expect(site.locator("#surface .heatmaplayer image")).to_be_visible()

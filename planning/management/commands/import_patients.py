@@ -16,11 +16,13 @@ from django.db import connection
 from optimizer.errors import InputError
 from optimizer.formats.text import unreadable
 from optimizer.wording import counted, listing
-from planning import audit, imports, jobs, recovery
-from planning.intake.incoming import Parcel
+from planning import audit
+from planning.intake import importing
 from planning.intake.receiving import UploadForm
+from planning.jobs import lifecycle, recovery
 from planning.models import Status, Team, Upload
 from planning.models.upload import Outcome
+from planning.storage.incoming import Parcel
 
 _BAD_INPUT = 2
 _CHUNK_BYTES = 2**20
@@ -57,24 +59,24 @@ class Command(BaseCommand):
             with closing(Parcel()) as parcel:
                 for path in paths:
                     _pack(parcel, path)
-                first = imports.start_import(parcel.as_file(), label, team=team, user=None)
+                first = importing.start_import(parcel.as_file(), label, team=team, user=None)
         except InputError as error:
             self.stderr.write(f"{listing(map(str, paths))}: {error}")
             return 1
         audit.record_as(audit.COMMAND_LINE, audit.Action.UPLOAD, team, f"Upload {first.pk}")
         failures = 0
         _finish(first)
-        for upload in imports.in_batch(Upload.objects.order_by("id"), first.pk):
+        for upload in importing.in_batch(Upload.objects.order_by("id"), first.pk):
             _finish(upload)
             chosen = [choice["key"] for choice in upload.choices if choice["key"] in keys]
             if upload.needs_choice and chosen:
-                _finish(imports.choose(upload, chosen[0]))
+                _finish(importing.choose(upload, chosen[0]))
                 upload.refresh_from_db()
             failures += not upload.patient_id
             called = f"{listing(map(str, paths))}: {upload}: {_outcome(upload)}"
             (self.stdout if upload.patient_id else self.stderr).write(called)
             if upload.needs_choice:
-                imports.dismiss(upload)
+                importing.dismiss(upload)
         return failures
 
 
@@ -125,7 +127,7 @@ def _finish(upload: Upload) -> None:
     """Do the import here, unless a worker is quicker."""
     while True:
         with _heartbeat():
-            jobs.attempt(Upload, upload.pk, imports.execute)
+            lifecycle.attempt(Upload, upload.pk, importing.execute)
         upload.refresh_from_db()
         if not upload.is_pending:
             return
@@ -140,7 +142,7 @@ def _heartbeat() -> Iterator[None]:
     done = threading.Event()
 
     def beat() -> None:
-        with closing(connection), suppress(*jobs.DATABASE_LOST):
+        with closing(connection), suppress(*lifecycle.DATABASE_LOST):
             while not done.wait(settings.BAO_LEASE_S / _BEATS_PER_LEASE):
                 recovery.beat()
 

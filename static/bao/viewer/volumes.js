@@ -1,4 +1,4 @@
-// Volumes in the patient's frame (LPS, mm), read from the packets of planning/review/volumes.py.
+// Volumes in the patient's frame (LPS, mm), read from the packets of planning/comparison/volumes.py.
 
 const ARRAYS = { uint8: Uint8Array, int16: Int16Array, uint16: Uint16Array, float32: Float32Array };
 

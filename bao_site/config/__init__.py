@@ -1,0 +1,1 @@
+"""What the environment says, which the launcher reads before Django is set up."""

@@ -1,0 +1,1 @@
+"""What every request goes through, and the answer to one that fails."""

@@ -1,0 +1,84 @@
+"""A comparison as the API writes it. Lists with one item for each entry are in their order."""
+
+from ninja import Field, Schema
+
+from optimizer.model.assessment import GoalOutcome, StructureDose
+from planning.api.run_schemas import TableOut
+from planning.comparison.result import Review
+from planning.patients import outdated
+
+
+class EntryOut(Schema):
+    key: str = Field(description="`plan-7` for the plan with the id 7, `dose-2` for a dose.")
+    title: str
+    gantry_deg: list[float] | None = Field(None, validation_alias="plan.gantry_deg")
+    robust_decrease_pct: float | None = Field(None, validation_alias="plan.robust.mean_pct")
+    is_clear_gain: bool = Field(False, validation_alias="plan.robust.is_clear_gain")
+    decrease_pct: float | None = Field(None, validation_alias="plan.decrease_pct")
+    goals_met: int = Field(validation_alias="assessment.goals_met")
+    caveats: list[str]
+    structures: list[StructureDose] = Field(validation_alias="assessment.structures")
+
+
+class ScoreOut(Schema):
+    outcome: GoalOutcome = Field(validation_alias="result.outcome")
+    value: float = Field(validation_alias="result.value")
+    margin: float = Field(validation_alias="result.margin", description="Negative for a miss.")
+    uncovered_pct: float = Field(
+        validation_alias="result.uncovered_pct",
+        description="Above 0 the true value may be higher, as the unknown part counts as 0 Gy.",
+    )
+    difference: float | None = Field(description="The value less the baseline's.")
+
+
+class GoalRowOut(Schema):
+    structure: str = Field(validation_alias="goal.structure")
+    metric: str = Field(validation_alias="goal.metric")
+    relation: str = Field(validation_alias="goal.relation")
+    limit: float = Field(validation_alias="goal.limit")
+    variation: float | None = Field(validation_alias="goal.variation")
+    scores: list[ScoreOut]
+    notes: list[str]
+
+
+class ReviewOut(Schema):
+    headline: str = Field(validation_alias="verdict.headline")
+    is_clear_gain: bool = Field(validation_alias="verdict.is_clear_gain")
+    best: str | None = Field(None, validation_alias="best.key", description="By robust decrease.")
+    baseline: str = Field(validation_alias="baseline.key")
+    goals_sentence: str
+    notes: list[str]
+    warnings: list[str]
+    reimport_reasons: list[str] = Field(description="Why its patient is to be imported again.")
+    protocol_id: int = Field(validation_alias="protocol.pk", description="All are judged by it.")
+    has_one_objective: bool = Field(description="Only then do the tables hold FMO values.")
+    entries: list[EntryOut]
+    goals: list[GoalRowOut] = Field(validation_alias="goal_rows")
+    tables: list[TableOut]
+
+    @staticmethod
+    def resolve_reimport_reasons(review: Review) -> list[str]:
+        return outdated.reimport_reasons(review.patient)
+
+    @staticmethod
+    def resolve_notes(review: Review) -> list[str]:
+        return [*review.verdict.notes, *review.basis_notes]
+
+
+class SpotOut(Schema):
+    point_mm: tuple[float, float, float] | None = Field(description="None where no dose is known.")
+    is_hot: bool
+
+
+class BeamOut(Schema):
+    gantry_deg: float
+    beamlet_mm: float
+    first_u_mm: float
+    first_v_mm: float = Field(description="With `first_u_mm`, the centre of `weights[0][0]`.")
+    weights: list[list[float]] = Field(description="Rows along v, columns along u (IEC Y and X).")
+    letters: dict[str, str] = Field(description="The patient's directions, with v upward.")
+    outlines_mm: dict[str, list[list[tuple[float, float]]]]
+
+
+class BeamsEyeOut(Schema):
+    beams: list[BeamOut]

@@ -1,0 +1,86 @@
+"""Plans as files to save. Each function audits its export, for the pages and the API alike."""
+
+import io
+import zipfile
+from collections.abc import Callable, Iterator
+from itertools import chain
+
+from django.http import HttpRequest, HttpResponse
+from django.views.decorators.debug import sensitive_variables
+
+from optimizer.comparison.materials import with_densities
+from optimizer.formats.export.dicom import DicomExport, plan_stem
+from optimizer.formats.export.sheets import ComparisonSheets, fluence_csv
+from planning import audit
+from planning.comparison.provenance import run_facts
+from planning.comparison.result import Review
+from planning.comparison.selection import Selection
+from planning.models import Patient, Plan
+from planning.patients import outdated
+from planning.storage.cached import case_of
+from planning.storage.small_files import attachment, file_stem
+
+COMPARISON_FILES: dict[str, Callable[[ComparisonSheets], bytes]] = {
+    "tables.xlsx": ComparisonSheets.tables_xlsx,
+    "tables.csv": ComparisonSheets.tables_csv,
+    "goals.csv": ComparisonSheets.goals_csv,
+    "dvh.csv": ComparisonSheets.dvh_csv,
+}
+
+
+@sensitive_variables()
+def dicom_zip(request: HttpRequest, row: Plan, typed_patient_id: str) -> HttpResponse:
+    """The typed ID goes into the files, which are made in memory, and nowhere else."""
+    run, patient = row.run, row.run.patient
+    case = with_densities(case_of(patient), run.settings, run.machine.value)
+    export = DicomExport(case, patient.dicom_source, typed_patient_id)
+    plan_files = export.plan_files(
+        row.outline, row.load_delivery(), run.machine.value, run.intent.protocol.fractions
+    )
+    data = io.BytesIO()
+    with zipfile.ZipFile(data, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+        for name, content in chain(plan_files.items(), export.anatomy_files()):
+            archive.writestr(name, content)
+    audit.record(request, audit.Action.EXPORT, patient, f"DICOM of plan {row.pk}")
+    return attachment(f"{_plan_stem(row)}-dicom.zip", data.getvalue())
+
+
+def fluence_file(request: HttpRequest, row: Plan) -> HttpResponse:
+    data = fluence_csv(row.load_delivery().fluences)
+    audit.record(request, audit.Action.EXPORT, row.run.patient, f"Fluence maps of plan {row.pk}")
+    return attachment(f"{_plan_stem(row)}-fluence.csv", data)
+
+
+def comparison_file(request: HttpRequest, selection: Selection, name: str) -> HttpResponse:
+    """One of `COMPARISON_FILES`, with the numbers that the comparison's page shows."""
+    review = Review(selection)
+    sheets = ComparisonSheets(
+        {entry.title: entry.assessment for entry in review.entries},
+        {entry.title: entry.plan for entry in review.entries if entry.plan},
+        review.tables[:1],
+        list(_notes(review)),
+    )
+    data = COMPARISON_FILES[name](sheets)
+    detail = f"{name} of {selection.audit_name}"
+    audit.record(request, audit.Action.EXPORT, selection.patient, detail)
+    return attachment(f"{_patient_stem(selection.patient)}-{name}", data)
+
+
+def _notes(review: Review) -> Iterator[str]:
+    yield f"Patient: {review.patient.label}"
+    yield from outdated.reimport_notes(review.patient)
+    for run in review.runs:
+        yield from (f"{run}, {name}: {text}" for name, text in run_facts(review, run))
+    for entry in review.entries:
+        yield from (f"{entry.title}: {caveat}" for caveat in entry.caveats)
+    yield from review.basis_notes
+    yield from review.warnings
+
+
+def _patient_stem(patient: Patient) -> str:
+    return file_stem(patient.label, f"patient{patient.pk}")
+
+
+def _plan_stem(row: Plan) -> str:
+    plan = plan_stem(row.strategy, row.beam_count)
+    return f"{_patient_stem(row.run.patient)}-run{row.run_id}-{plan}"

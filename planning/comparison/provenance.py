@@ -1,0 +1,56 @@
+"""What a run's plans were made from, as the page and the report both list it."""
+
+from collections.abc import Iterable, Iterator
+
+from optimizer.comparison.materials import override_rows, with_densities
+from optimizer.model.case import Point
+from planning.comparison.result import Review
+from planning.models import Run
+from planning.storage.cached import case_of
+
+WeightRow = tuple[str, list[tuple[float, float, str]]]
+
+
+def format_point(point_mm: Point) -> str:
+    return ", ".join(f"{mm:z.1f}".replace("-", "−") for mm in point_mm) + "\u00a0mm"
+
+
+def format_angles(gantry_deg: Iterable[float]) -> str:
+    return ", ".join(f"{round(angle, 1):g}°" for angle in gantry_deg)
+
+
+def run_facts(review: Review, run: Run) -> list[tuple[str, str]]:
+    settings, constraints = run.settings, run.settings.constraints
+    plan = next(row.value for row in review.selection.plan_rows if row.run_id == run.pk)
+    separation_deg, limit_s = constraints.min_separation_deg, settings.time_limit_s
+    case = with_densities(case_of(review.patient), settings, run.machine.value)
+    facts = {
+        "Protocol": f"{run.protocol}, version {run.protocol.version}",
+        "Machine": f"{run.machine}, version {run.machine.version}",
+        "Isocentre (LPS)": format_point(plan.isocentre_mm),
+        "Beamlets": f"{settings.beamlet_mm:g}\u00a0mm",
+        "Electron densities": "; ".join(map(str, override_rows(case))),
+        "Metal": "Searches keep beams from entering through it" if settings.avoid_metal else "",
+        "Forbidden sectors": ", ".join(map(str, constraints.forbidden)),
+        "Fixed beams": format_angles(constraints.fixed),
+        "Least separation": f"{separation_deg:g}°" if separation_deg else "",
+        "Angle grid": f"{constraints.grid_deg}°",
+        "Budget": f"{settings.max_evaluations} evaluations" if settings.max_evaluations else "",
+        "Time limit": f"{limit_s:g}\u00a0s" if limit_s else "",
+        "Software": f"BAO Planner {run.code_version}",
+    }
+    return [(name, text) for name, text in facts.items() if text]
+
+
+def weight_rows(run: Run) -> Iterator[WeightRow]:
+    """For each objective, its numbers before and after the tuning, with their unit."""
+    asked, shared = run.intent, run.shared_intent
+    before = {objective.region: objective for objective in asked.protocol.objectives}
+    for new in shared.protocol.objectives if shared else ():
+        old = before[new.region]
+        pairs = [
+            (old.threshold_gy, new.threshold_gy, "\u00a0Gy"),
+            (old.under_weight, new.under_weight, ""),
+            (old.over_weight, new.over_weight, ""),
+        ]
+        yield asked.structure_names[new.region], pairs

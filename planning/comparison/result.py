@@ -1,0 +1,227 @@
+"""What a choice of plans and reference doses comes to."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+from optimizer.analysis.assess import goal_spot_mm
+from optimizer.analysis.display import snapped_mm
+from optimizer.analysis.scorecard import GoalRow, Score, goals_sentence, main_differences, scorecard
+from optimizer.analysis.tables import Pooling, Table, dose_tables, plan_tables
+from optimizer.analysis.verdict import Verdict, judge
+from optimizer.errors import InputError
+from optimizer.figures.style import DoseScale
+from optimizer.model.assessment import StructureDose
+from optimizer.model.case import Point
+from optimizer.model.constraints import Constraints
+from optimizer.model.protocol import Intent, Role
+from optimizer.wording import listing
+from planning.comparison.entries import Entry, entries_of, judges_alike
+from planning.comparison.selection import Selection
+from planning.models import Plan, Protocol, Run
+from planning.storage.cached import case_of, dose_of
+
+
+class Review:
+    """All are judged by the goals of the newest run among them.
+
+    `baseline` is an entry's key, and `beam_count` the count that the verdict is about.
+    """
+
+    def __init__(
+        self, selection: Selection, *, baseline: str = "", beam_count: int | None = None
+    ) -> None:
+        self.selection = selection
+        self.patient = selection.patient
+        self.runs = selection.runs
+        self.judging_run = max(self.runs, key=lambda run: run.pk, default=None)
+        self.protocol, self.intent = self._goals()
+        self.beam_count = beam_count or self._usual_count()
+        self.entries = entries_of(selection, self.intent, self.beam_count)
+        self.baseline = self.entry(baseline) if baseline else self._default_baseline()
+
+    def entry(self, key: str) -> Entry:
+        for entry in self.entries:
+            if entry.key == key:
+                return entry
+        raise InputError("That plan or dose is not in this comparison.")
+
+    @cached_property
+    def colours(self) -> dict[str, str]:
+        return self.patient.colours()
+
+    @property
+    def structures(self) -> tuple[StructureDose, ...]:
+        return self.entries[0].assessment.structures
+
+    @property
+    def judged_structures(self) -> list[StructureDose]:
+        """The targets and organs that the protocol knows, which figures show at first."""
+        return [dose for dose in self.structures if dose.role not in (None, Role.BODY)]
+
+    @property
+    def dose_scale(self) -> DoseScale:
+        protocol = self.intent.protocol
+        return DoseScale.for_prescriptions(
+            [protocol.prescription_gy(t.name) for t in protocol.targets]
+        )
+
+    @cached_property
+    def verdict(self) -> Verdict:
+        """By the robust decrease where that can rank the plans, and otherwise by the goals."""
+        rivals = [row for row in self.selection.plan_rows if row.strategy != "equispaced"]
+        is_whole_run = self._is_whole_run()
+        is_lone_baseline = is_whole_run and len(self.entries) == 1
+        if not (rivals or is_lone_baseline) or _differences(rivals):
+            return Verdict(self.goals_sentence)
+        lead = (rivals or self.selection.plan_rows)[:1]
+        peers = {
+            entry: entry.row.run.settings.constraints
+            for entry in self.entries
+            if isinstance(entry.row, Plan) and not _differences([*lead, entry.row])
+        }
+        # Each card names what its own run's constraints rule out, even where they are not shared.
+        shared = set(peers.values())
+        titles = {id(entry.plan): entry.title for entry in peers}
+        verdict = judge(
+            [entry.plan for entry in peers if entry.plan],
+            shared.pop() if len(shared) == 1 else Constraints(),
+            self.beam_count,
+            title_of=lambda plan: titles[id(plan)],
+            is_whole_run=is_whole_run,
+        )
+        assert verdict, "The lead is among its own peers."
+        return verdict
+
+    @cached_property
+    def best(self) -> Entry | None:
+        """The plan that the verdict's figures are about."""
+        return next((e for e in self.entries if e.plan and e.plan is self.verdict.best), None)
+
+    @cached_property
+    def challenger(self) -> Entry | None:
+        """The one most worth setting against the baseline; None where that stands alone."""
+        others = [entry for entry in self.entries if entry is not self.baseline]
+        return max(others, key=lambda e: (e is self.best, e.assessment.goals_met), default=None)
+
+    @cached_property
+    def goals_sentence(self) -> str:
+        return goals_sentence(self._titles, [entry.assessment for entry in self.entries])
+
+    @cached_property
+    def goal_rows(self) -> list[GoalRow]:
+        assessments = [entry.assessment for entry in self.entries]
+        return scorecard(self._titles, assessments, self.entries.index(self.baseline))
+
+    @property
+    def main_differences(self) -> list[tuple[GoalRow, Score]]:
+        if self.challenger is None:
+            return []
+        return main_differences(self.goal_rows, self.entries.index(self.challenger))
+
+    @cached_property
+    def has_one_objective(self) -> bool:
+        """Only then may the plans' FMO values stand side by side."""
+        return not _differences(self.selection.plan_rows)
+
+    @property
+    def basis_notes(self) -> list[str]:
+        """What a reader must know about comparing these with one another."""
+        notes = []
+        if any(not judges_alike(run.intent, self.intent) for run in self.runs):
+            notes.append(
+                f"These plans were made for different goals. All are judged here by those of run "
+                f"{max(run.pk for run in self.runs)}: {self.protocol}, version "
+                f"{self.protocol.version}."
+            )
+        if differences := _differences(self.selection.plan_rows):
+            notes.append(
+                f"The plans differ in {listing(differences)}, so their FMO values do not compare "
+                "and are left out. Each decrease is against equispaced beams on that plan’s own "
+                "objective."
+            )
+        return notes
+
+    @property
+    def warnings(self) -> list[str]:
+        found = [warning for run in self.runs for warning in run.warnings]
+        return list(dict.fromkeys(found or [*self.patient.warnings, *self.intent.warnings]))
+
+    @cached_property
+    def tables(self) -> list[Table]:
+        """The paper's three tables. A reference dose had no search, so it is not in the first."""
+        tables = list(dose_tables([e.assessment for e in self.entries], tuple(self._titles)))
+        if plans := {entry.title: entry.plan for entry in self.entries if entry.plan}:
+            search = plan_tables(list(plans.values()))[0]
+            comparable = [row for row in search.rows if row.pooling is not Pooling.LIST]
+            rows = search.rows if self.has_one_objective else tuple(comparable)
+            tables.insert(0, replace(search, columns=tuple(plans), rows=rows))
+        return tables
+
+    def spot(self, key: str, goal_place: int) -> dict[str, Any]:
+        """The hot or cold spot of one entry, for the goal in this row of the scorecard."""
+        row, goals = self.entry(key).row, self.intent.protocol.goals
+        if not 0 <= goal_place < len(goals):
+            raise InputError(f"There is no such goal among the {len(goals)}, numbered from 0.")
+        goal = goals[goal_place]
+        point_mm = goal_spot_mm(case_of(self.patient), self.intent, dose_of(row), goal)
+        return {"point_mm": point_mm, "is_hot": goal.relation == "<="}
+
+    def slice_point_mm(self, wanted_mm: Point | None = None) -> Point:
+        """The nearest voxel centre to the point; by default to the middle of the main target."""
+        case = case_of(self.patient)
+        target = case.structure(self.intent.structure_names[self.intent.protocol.targets[0].name])
+        return snapped_mm(case, wanted_mm or target.centroid_mm(case.grid) or case.grid.origin_mm)
+
+    @property
+    def _titles(self) -> list[str]:
+        return [entry.title for entry in self.entries]
+
+    def _goals(self) -> tuple[Protocol, Intent]:
+        if self.judging_run:
+            return self.judging_run.protocol, self.judging_run.intent
+        protocol = self.patient.default_protocol()
+        return protocol, self.patient.intent_for(protocol)
+
+    def _usual_count(self) -> int:
+        rows = self.selection.plan_rows
+        searched = [row for row in rows if row.strategy not in ("equispaced", "manual")]
+        counts = Counter(row.beam_count for row in searched or rows)
+        return max(counts, key=counts.__getitem__, default=0)
+
+    def _default_baseline(self) -> Entry:
+        """Equispaced beams; else the clinic's own dose; else the first."""
+
+        def rank(entry: Entry) -> tuple[bool, ...]:
+            row = entry.row
+            if not isinstance(row, Plan):
+                return False, True
+            is_equispaced = row.strategy == "equispaced"
+            return is_equispaced, is_equispaced and row.beam_count == self.beam_count
+
+        return max(self.entries, key=rank)
+
+    def _is_whole_run(self) -> bool:
+        if len(self.runs) != 1:
+            return False
+        left_out = self.runs[0].plans.exclude(pk__in=[row.pk for row in self.selection.plan_rows])
+        return not left_out.filter(beam_count=self.beam_count).exists()
+
+
+def _differences(rows: list[Plan]) -> list[str]:
+    """What keeps these plans' FMO values from being those of one objective."""
+    parts = [dict(_objective(row.run), isocentre=row.value.isocentre_mm) for row in rows]
+    names = parts[0] if parts else ()
+    return [name for name in names if any(part[name] != parts[0][name] for part in parts)]
+
+
+def _objective(run: Run) -> Iterator[tuple[str, object]]:
+    intent = run.shared_intent or run.intent
+    yield "objective weights", (intent.protocol.objectives, intent.protocol.regions)
+    yield "structures", intent.structure_names
+    yield "machine", run.machine_id
+    yield "densities", (set(run.settings.densities), run.settings.metal_density)
+    yield "beamlet size", run.settings.beamlet_mm
+    yield "software version", run.code_version

@@ -1,0 +1,90 @@
+"""Which plans and reference doses a comparison holds."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TypeVar
+
+from django.db.models import QuerySet
+from django.http import Http404, HttpRequest
+from django.utils.http import urlencode
+
+from optimizer.errors import InputError
+from optimizer.wording import listing
+from planning import access
+from planning.models import Patient, Plan, ReferenceDose, Run
+from planning.storage.cached import DoseRow
+
+MAX_COMPARED = 8
+
+_Row = TypeVar("_Row", Plan, ReferenceDose)
+
+
+def _kind(row: DoseRow) -> str:
+    return "plan" if isinstance(row, Plan) else "dose"
+
+
+def key_of(row: DoseRow) -> str:
+    """Such as `plan-7` or `dose-2`: how addresses and scripts name one of the compared."""
+    return f"{_kind(row)}-{row.pk}"
+
+
+def query_of(*rows: DoseRow) -> str:
+    return urlencode([(_kind(row), row.pk) for row in rows])
+
+
+@dataclass(frozen=True)
+class Selection:
+    patient: Patient
+    plan_rows: list[Plan]
+    dose_rows: list[ReferenceDose]
+
+    @property
+    def rows(self) -> list[DoseRow]:
+        return [*self.plan_rows, *self.dose_rows]
+
+    @property
+    def runs(self) -> list[Run]:
+        return list(dict.fromkeys(row.run for row in self.plan_rows))
+
+    @property
+    def query(self) -> str:
+        return query_of(*self.rows)
+
+    @property
+    def audit_name(self) -> str:
+        return listing(f"{_kind(row)} {row.pk}" for row in self.rows)
+
+
+def select(
+    request: HttpRequest, patient: Patient, plan_ids: Sequence[int], dose_ids: Sequence[int]
+) -> Selection:
+    """In the order given. An id that is not this patient's, or not the reader's, is not found."""
+    plan_ids, dose_ids = (list(dict.fromkeys(ids)) for ids in (plan_ids, dose_ids))
+    if not plan_ids and not dose_ids:
+        raise InputError("Choose at least one plan or reference dose.")
+    if len(plan_ids) + len(dose_ids) > MAX_COMPARED:
+        raise InputError(f"At most {MAX_COMPARED} plans and doses can be compared at once.")
+    return Selection(
+        patient,
+        _in_order(_whole_plans(request).filter(run__patient=patient), plan_ids),
+        _in_order(access.reference_doses(request).filter(patient=patient), dose_ids),
+    )
+
+
+def select_run(request: HttpRequest, run: Run, beam_count: int) -> Selection:
+    """The run's plans of one beam count, and its manual plan last."""
+    shown = [row.pk for row in run.plans.all() if row.is_shown_with(beam_count)]
+    rows = _whole_plans(request).filter(pk__in=shown)
+    return Selection(run.patient, sorted(rows, key=lambda row: row.strategy == "manual"), [])
+
+
+def _whole_plans(request: HttpRequest) -> QuerySet[Plan]:
+    related = ("run__patient", "run__protocol", "run__machine", "run__created_by")
+    return access.plans(request).defer(None).select_related(*related)
+
+
+def _in_order(rows: QuerySet[_Row], ids: Sequence[int]) -> list[_Row]:
+    found = {row.pk: row for row in rows.filter(pk__in=ids)}
+    if len(found) < len(ids):
+        raise Http404
+    return [found[row_id] for row_id in ids]

@@ -1,0 +1,1 @@
+"""Work that a worker does: its queueing, attempts, recovery and status."""

@@ -1,0 +1,1 @@
+"""A stored patient's densities, import rules and deletion."""

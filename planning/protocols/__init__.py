@@ -1,0 +1,1 @@
+"""A team's protocols: their versions, files and editor."""

@@ -1,0 +1,1 @@
+"""The jobs that plan: comparisons, what-if plans, maps and cohort studies."""

@@ -1,0 +1,115 @@
+"""Starting and cancelling runs. Pages, the API and workers all come through here."""
+
+from typing import TypeVar
+
+from django.conf import settings as site
+from django.contrib.auth.models import User
+from django.db import transaction
+from django.http import HttpRequest
+
+from optimizer.comparison.materials import prepare
+from optimizer.errors import InputError
+from optimizer.formats.records import to_record
+from optimizer.model.protocol import Intent
+from optimizer.model.settings import Settings
+from optimizer.wording import counted
+from planning import access
+from planning.jobs import lifecycle
+from planning.models import Job, Machine, Patient, Protocol, Right, Run, Status, Study, Team
+
+_Row = TypeVar("_Row", Protocol, Machine)
+
+
+def start_run(
+    patient: Patient,
+    settings: Settings,
+    *,
+    user: User | None,
+    protocol: Protocol | None = None,
+    machine: Machine | None = None,
+    intent: Intent | None = None,
+) -> Run:
+    """Queue a comparison. Raises InputError, and stores nothing, if it cannot start.
+
+    `intent` takes the place of the protocol's own weights: give another run's `shared_intent`, with
+    tuning off, for plans whose FMO values compare with that run's.
+    """
+    run = draft_run(patient, settings, user, protocol, machine, intent)
+    with transaction.atomic():
+        claim_room(patient.team, 1)
+        run.save()
+        lifecycle.enqueue(run)
+    return run
+
+
+def draft_run(
+    patient: Patient,
+    settings: Settings,
+    user: User | None,
+    protocol: Protocol | None,
+    machine: Machine | None,
+    intent: Intent | None = None,
+) -> Run:
+    """A run that is not yet stored. Raises InputError if the protocol or settings do not fit."""
+    protocol = protocol or patient.default_protocol()
+    check_protocol(protocol, patient.team_id)
+    machine, case = machine or Machine.default(), patient.load_case()
+    intent = intent or patient.intent_for(protocol, case)
+    ready = prepare(case, intent, settings, machine.value)
+    return Run(
+        patient=patient,
+        protocol=protocol,
+        machine=machine,
+        settings_record=to_record(ready.settings),
+        intent_record=to_record(intent),
+        engine_warnings=list(ready.warnings),
+        created_by=user,
+    )
+
+
+def chosen(model: type[_Row], row_id: int | None) -> _Row | None:
+    """The protocol or machine that a request names by its id."""
+    if row_id is None:
+        return None
+    if row := model.objects.filter(pk=row_id).first():
+        return row
+    raise InputError(f"There is no {model._meta.verbose_name} with the id {row_id}.")
+
+
+def check_protocol(protocol: Protocol, team_id: int) -> None:
+    """In the words for one that does not exist, so that they tell nothing of another team."""
+    if protocol.team_id not in (None, team_id):
+        raise InputError(f"There is no protocol with the id {protocol.pk}.")
+
+
+def claim_room(team: Team, run_count: int) -> None:
+    """Refuse runs past the team's limit. The caller's transaction then has the room to itself."""
+    Team.objects.select_for_update(no_key=True).get(pk=team.pk)
+    waiting = Run.objects.filter(patient__team=team, status=Status.QUEUED).count()
+    if waiting + run_count > site.BAO_MAX_QUEUED_RUNS:
+        raise InputError(
+            f"A team may have {counted(site.BAO_MAX_QUEUED_RUNS, 'run')} waiting and this one has "
+            f"{waiting}, so there is no room for {run_count} more; wait for some, cancel some, or "
+            "start fewer."
+        )
+
+
+def may_cancel(request: HttpRequest, work: Job | Study, on: Patient | Team) -> bool:
+    is_own = work.created_by_id == request.user.pk
+    return access.may(request, Right.PLAN if is_own else Right.ADMINISTER, on)
+
+
+def cancel_run(run: Run) -> Run:
+    """End a waiting run now; ask a working one to stop, so that it keeps its best plan so far."""
+    return cancel_job(run)
+
+
+@transaction.atomic
+def cancel_job(job: lifecycle.JobT) -> lifecycle.JobT:
+    job = type(job)._default_manager.select_for_update().get(pk=job.pk)
+    if job.is_pending:
+        job.cancel_requested = True
+        job.save()
+    if job.status == Status.QUEUED:
+        job.end(Status.CANCELLED)
+    return job

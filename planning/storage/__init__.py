@@ -1,0 +1,1 @@
+"""Stored and incoming files, their checksums, and the room for them."""
