@@ -47,7 +47,7 @@ INSTALLED_APPS = [
     "django.contrib.staticfiles",
     "django_htmx",
     "dramatiq_postgres.django",  # has the queues' tables
-    "bao_site.backends.broker.BrokerConfig",  # sets the broker, so it comes before any app with actors
+    "bao_site.backends.broker.BrokerConfig",  # before any app with actors
     "ninja",  # makes the API's docs load from this site
     "planning",
 ]

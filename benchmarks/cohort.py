@@ -13,8 +13,8 @@ from pathlib import Path
 from typing import Any
 
 from benchmarks import harness
-from tests.site.served import Served, WorkerHost
-from tests.site.visitor import BRIEF_SEARCH, Visitor, eventually, outcome
+from tests.bao_site.served import Served, WorkerHost
+from tests.bao_site.visitor import BRIEF_SEARCH, Visitor, eventually, outcome
 
 PATIENTS = ("pt_1", "pt_9", "pt_12", "pt_22")
 WORKER_COUNTS = (1, 2)

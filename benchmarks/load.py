@@ -29,7 +29,7 @@ from bao_site.launch.installation import set_up_django
 from benchmarks import harness
 from optimizer.model.settings import SEARCHES, Settings
 from optimizer.search.pool import available_cores
-from tests.site.served import Served, WorkerHost
+from tests.bao_site.served import Served, WorkerHost
 
 if TYPE_CHECKING:
     from planning.models import Run
@@ -134,9 +134,9 @@ def fill(file: Path, reviewers: int) -> tuple["Run", list[str], list[str]]:
 
     from planning.models import Upload
     from planning.runs.queueing import start_run
-    from tests.web.crowd import multiply
-    from tests.web.reviewed import plan_now
-    from tests.web.rows import import_now
+    from tests.planning.compared import plan_now
+    from tests.planning.crowd import multiply
+    from tests.planning.rows import import_now
 
     Upload.objects.filter(is_phantom=True).delete()  # its comparison would run first
     patient = import_now(file.read_bytes(), User.objects.get()).patient

@@ -34,9 +34,9 @@ from bao_site.wsgi import application
 from benchmarks import harness
 from planning.intake.first_start import store_shipped
 from planning.models import Run, Team
-from tests.web.crowd import multiply, query_count
-from tests.web.reviewed import plan_now
-from tests.web.rows import import_now
+from tests.planning.compared import plan_now
+from tests.planning.crowd import multiply, query_count
+from tests.planning.rows import import_now
 
 LOADS, STEPS = 5, 30
 PATIENTS, PLANS = 1000, 10_000

@@ -13,8 +13,8 @@ from pathlib import Path
 
 from benchmarks import harness
 from optimizer.search.pool import available_cores
-from tests.site.served import Served
-from tests.site.visitor import BRIEF_SEARCH, Visitor, eventually
+from tests.bao_site.served import Served
+from tests.bao_site.visitor import BRIEF_SEARCH, Visitor, eventually
 
 REPEATS = 3
 WHAT_IF_DEG = (20, 100, 160, 220, 300)

@@ -14,7 +14,12 @@ pytest_plugins = ["tests.support.browser", "tests.support.database", "tests.supp
 
 def pytest_collection_modifyitems(items):
     """The files that start servers or a browser go first, so that no core idles at the end."""
-    items.sort(key=lambda item: (item.path.parent.name != "site", "browser" not in item.path.name))
+    items.sort(
+        key=lambda item: (
+            item.path.parent.name not in ("launch", "backup"),
+            "browser" not in item.path.name,
+        )
+    )
 
 
 def pytest_collection_finish():

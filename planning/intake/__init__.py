@@ -1,1 +1,1 @@
-"""From uploaded files to a patient that is ready to plan. `planning.intake.importing` runs the steps."""
+"""From uploaded files to a patient that is ready to plan. `importing` runs the steps."""

@@ -16,8 +16,8 @@ from planning.intake.first_start import store_shipped
 from planning.jobs import lifecycle
 from planning.patients import deletion
 from planning.runs import execution, landscapes
+from tests.planning.datasets import as_upload, dicom_files, patient_zip, zipped
 from tests.saved.values import dose_essence, essence
-from tests.web.datasets import as_upload, dicom_files, patient_zip, zipped
 
 _PASSWORD = "synthetic installation"
 _FAR_OFF = datetime(2200, 1, 1, tzinfo=UTC)

@@ -7,6 +7,9 @@ import pytest
 
 from optimizer import __version__
 from planning.patients.outdated import HEADLINE
+from tests.bao_site.guest import Guest
+from tests.bao_site.served import Served, assert_refused, run_bao
+from tests.bao_site.visitor import eventually
 from tests.saved.values import (
     RELEASES,
     differences,
@@ -15,9 +18,6 @@ from tests.saved.values import (
     saved_releases,
     saved_values,
 )
-from tests.site.guest import Guest
-from tests.site.served import Served, assert_refused, run_bao
-from tests.site.visitor import eventually
 
 
 class Restored:

@@ -1,0 +1,48 @@
+"""Small plans and a synthetic reference dose to compare, on the patient of datasets.py."""
+
+import numpy as np
+from django.core.files.base import ContentFile
+from django.core.files.storage import default_storage
+
+from optimizer.comparison.run import compare
+from optimizer.formats.arrays import dump_dose
+from optimizer.model.dose import DoseGrid
+from optimizer.model.settings import Settings
+from planning.comparison.selection import query_of
+from tests.planning.rows import Tape
+
+_tapes = {}  # A comparison starts a process, so each is made only once.
+
+
+def plan_now(patient, *, intent=None, angles=(40, 300), **changes):
+    """The rows of an equispaced and a manual plan, made in this process."""
+    fields = {"beam_count": len(angles), "beamlet_mm": 20, "tune_weights": False} | changes
+    settings = Settings(("equispaced", "manual"), manual_deg=angles, **fields)
+    intent = intent or patient.intent_for(patient.default_protocol())
+    key = repr((patient.fingerprint, intent, settings))
+    if key not in _tapes:
+        tape = Tape(settings)
+        compare(patient.load_case(), intent, settings, workers=1, observer=tape)
+        _tapes[key] = tape
+    return list(_tapes[key].finish(patient, None, intent).plans.all())
+
+
+def sloped_gy(x_mm, y_mm, z_mm):
+    """Rises toward the patient's left, back and head, each at a rate of its own."""
+    return 50 + 0.2 * x_mm + 0.05 * y_mm + 0.1 * z_mm
+
+
+def add_sloped_dose(patient, name="Clinic dose"):
+    """It ends at x = −42.5 mm, so it leaves out the right parotid and nothing else of note."""
+    x_mm, y_mm, z_mm = (np.arange(first, 101.0, 5) for first in (-40, -100, -100))
+    dose = DoseGrid(x_mm, y_mm, z_mm, sloped_gy(x_mm, y_mm[:, None], z_mm[:, None, None]))
+    path = default_storage.save("sloped.npz", ContentFile(dump_dose(dose)))
+    return patient.reference_doses.create(name=name, dose_file=path)
+
+
+def compare_url(patient, *rows, part=""):
+    return f"/patients/{patient.pk}/compare/{part}?{query_of(*rows)}"
+
+
+def api_url(patient, *rows, part=""):
+    return f"/api/patients/{patient.pk}/comparison{part}?{query_of(*rows)}"
