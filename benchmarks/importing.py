@@ -20,15 +20,15 @@ from optimizer.formats.arrays import dump_case
 from optimizer.formats.dataset import load_dataset
 from tests.support.dicom import Patient, encoded, roi
 
-Floats = NDArray[np.float64]
+Doubles = NDArray[np.float64]
 
 _LENGTH_MM = 400
 _ORGAN_COUNT = 30
 
 
 def _ellipses(
-    x_mm: float, y_mm: float, radii_mm: tuple[float, float], z_mm: Floats
-) -> list[Floats]:
+    x_mm: float, y_mm: float, radii_mm: tuple[float, float], z_mm: Doubles
+) -> list[Doubles]:
     turn = np.linspace(0, 2 * np.pi, round(4 * radii_mm[0]), endpoint=False)
     x, y = x_mm + radii_mm[0] * np.cos(turn), y_mm + radii_mm[1] * np.sin(turn)
     return [np.column_stack([x, y, np.full(turn.size, z)]) for z in z_mm]
@@ -39,7 +39,7 @@ def _write(path: Path, slice_count: int, has_outline: bool) -> None:
     rng, patient = np.random.default_rng(0), Patient()
     z_mm = (np.arange(slice_count) * _LENGTH_MM / slice_count).round(3)
 
-    def trunk_hu(x_mm: Floats, y_mm: Floats, _z_mm: float) -> Floats:
+    def trunk_hu(x_mm: Doubles, y_mm: Doubles, _z_mm: float) -> Doubles:
         return np.where(np.hypot(x_mm / 180, y_mm / 120) < 1, 0, -1000) + rng.normal(
             0, 5, x_mm.shape
         )

@@ -14,12 +14,12 @@ from optimizer.commissioning.tank import WaterTank
 from optimizer.comparison.run import Observer, compare
 from optimizer.dose.geometry import Beam
 from optimizer.fmo.problem import build_problem
-from optimizer.formats.arrays import dump_delivery, parse_delivery
+from optimizer.formats.arrays import dump_plan_dose, parse_plan_dose
 from optimizer.formats.csv_table import read_columns
 from optimizer.formats.machines import default_machine
 from optimizer.formats.water_tank import load_water_tank
 from optimizer.model.case import Case
-from optimizer.model.plan import Delivery, Plan
+from optimizer.model.plan import Plan, PlanDose
 from optimizer.model.protocol import Intent
 from optimizer.model.settings import Settings
 from optimizer.verification.field import FieldDose, field_dose
@@ -138,8 +138,8 @@ class _Store(Observer):
     def __init__(self) -> None:
         self.files: list[bytes] = []
 
-    def on_plan(self, _plan: Plan, delivery: Delivery) -> None:
-        self.files.append(dump_delivery(delivery))
+    def on_plan(self, _plan: Plan, plan_dose: PlanDose) -> None:
+        self.files.append(dump_plan_dose(plan_dose))
 
 
 def stored_doses(case: Case, intent: Intent, settings: Settings) -> list[StoredDose]:
@@ -151,7 +151,7 @@ def stored_doses(case: Case, intent: Intent, settings: Settings) -> list[StoredD
     body_owner = whole.owners[whole.voxels == unsampled[0]]
     checks = []
     for plan, file in zip(comparison.plans, store.files, strict=True):
-        dose_gy = parse_delivery(file).dose_gy.ravel()
+        dose_gy = parse_plan_dose(file).dose_gy.ravel()
         checks.append(
             StoredDose(
                 100 * (sampled.value(dose_gy) / plan.fmo_value - 1),

@@ -18,7 +18,7 @@ from optimizer.formats.protocols import load_protocol, shipped_protocols
 from optimizer.matching.regions import NoTargetError, apply_protocol, choose_protocol
 from optimizer.model.case import Case
 from optimizer.model.machine import Machine
-from optimizer.model.plan import Delivery, Plan
+from optimizer.model.plan import Plan, PlanDose
 from optimizer.model.progress import Event, SearchAdvanced, StageBegan
 from optimizer.model.protocol import Intent, Protocol
 from optimizer.model.settings import Settings
@@ -140,6 +140,6 @@ class _Follower(Observer):
     def on_intent(self, intent: Intent) -> None:
         self._intent = intent
 
-    def on_plan(self, plan: Plan, delivery: Delivery) -> None:
+    def on_plan(self, plan: Plan, plan_dose: PlanDose) -> None:
         if self._folder:
-            self._folder.add(plan, delivery, self._intent)
+            self._folder.add(plan, plan_dose, self._intent)

@@ -9,7 +9,7 @@ from optimizer.analysis.display import shares
 from optimizer.dose.geometry import Beam
 from optimizer.model.case import Grid, Structure
 
-Floats = NDArray[np.float64]
+Doubles = NDArray[np.float64]
 
 _PIXEL_MM = 1.0
 _LETTERS = ("RL", "AP", "IS")
@@ -18,14 +18,14 @@ _LEAST_NAMED = 0.3
 """A direction's smaller component is named too from about 17° off an axis."""
 
 
-def surface_mm(structure: Structure, grid: Grid) -> Floats:
+def surface_mm(structure: Structure, grid: Grid) -> Doubles:
     """The (n, 3) centres of the outermost voxels, which alone decide a silhouette."""
     box, values = shares(structure, grid)
     inside = values >= 0.5
     return box.centres_mm(np.flatnonzero(inside & ~binary_erosion(inside)))
 
 
-def silhouette(centres_mm: Floats, grid: Grid, beam: Beam, sad_mm: float) -> list[Floats]:
+def silhouette(centres_mm: Doubles, grid: Grid, beam: Beam, sad_mm: float) -> list[Doubles]:
     """Closed lines of (u, v) in mm on the isocentre plane, round the shadow of these voxels."""
     seen_mm = (centres_mm - beam.isocentre_mm) @ beam.axes.T
     magnified = sad_mm / (sad_mm - seen_mm[:, 2:])
@@ -45,7 +45,7 @@ def silhouette(centres_mm: Floats, grid: Grid, beam: Beam, sad_mm: float) -> lis
     return [(np.asarray(line) + first + 0.5) * _PIXEL_MM for line in lines]
 
 
-def direction_letters(direction: Floats) -> str:
+def direction_letters(direction: Doubles) -> str:
     """Such as `L` or `LP`: where in the patient a unit vector points, its main part first."""
     axes = [axis for axis in np.argsort(-np.abs(direction)) if abs(direction[axis]) > _LEAST_NAMED]
     return "".join(_LETTERS[axis][int(direction[axis] > 0)] for axis in axes)

@@ -10,7 +10,7 @@ from optimizer.model.case import Grid, Structure
 from optimizer.model.contours import Contours
 from optimizer.model.dose import DoseGrid
 from optimizer.model.metrics import Metric
-from optimizer.model.outline import Floats
+from optimizer.model.outline import Doubles
 
 _FEWEST_POINTS, _USUAL_POINTS, _MOST_POINTS = 2**13, 2**15, 2**17
 _COARSE_CC = 0.05
@@ -31,15 +31,15 @@ _PLASTIC = 1.324717957244746
 
 @dataclass(frozen=True, eq=False)
 class Samples:
-    points_mm: Floats
-    volumes_cc: Floats
+    points_mm: Doubles
+    volumes_cc: Doubles
     """What each point stands for. Zero for one that only probes for the highest or lowest dose."""
-    doses_gy: Floats
+    doses_gy: Doubles
     """Zero where it is not known, which makes every metric a lower bound."""
     known: NDArray[np.bool_]
 
     @classmethod
-    def at(cls, points_mm: Floats, volume_cc: float | Floats, dose: DoseGrid) -> "Samples":
+    def at(cls, points_mm: Doubles, volume_cc: float | Doubles, dose: DoseGrid) -> "Samples":
         return cls(points_mm, np.full(len(points_mm), volume_cc), *dose.sample(points_mm))
 
     def __add__(self, other: "Samples") -> "Samples":
@@ -92,7 +92,7 @@ def sample_contours(contours: Contours, dose: DoseGrid, offset: float = 0.5) -> 
     return found + _near_extremes(found, contours, dose)
 
 
-def even_points(count: int, offset: float = 0.5) -> Floats:
+def even_points(count: int, offset: float = 0.5) -> Doubles:
     """(count, 3) points that fill the unit cube evenly. The first coordinate ascends.
 
     No two share a coordinate, so a gradient along an axis puts no steps into a DVH.
@@ -101,7 +101,7 @@ def even_points(count: int, offset: float = 0.5) -> Floats:
     return np.column_stack([nth / count, nth / _PLASTIC % 1, nth / _PLASTIC**2 % 1])
 
 
-def lies_in(structure: Structure, grid: Grid, points_mm: Floats) -> NDArray[np.bool_]:
+def lies_in(structure: Structure, grid: Grid, points_mm: Doubles) -> NDArray[np.bool_]:
     if structure.contours:
         return structure.contours.contains(points_mm)
     index = np.rint((points_mm - grid.origin_mm) / grid.spacing_mm).astype(np.intp)[:, ::-1]
@@ -110,7 +110,7 @@ def lies_in(structure: Structure, grid: Grid, points_mm: Floats) -> NDArray[np.b
     return inside
 
 
-def _probes_mm(contours: Contours, dose: DoseGrid, hot_gy: float) -> Floats:
+def _probes_mm(contours: Contours, dose: DoseGrid, hot_gy: float) -> Doubles:
     """Where an interpolated dose has its extremes: on the surface, and at the nodes."""
     corners_mm = contours.corners_mm()
     corners_mm = corners_mm[:: len(corners_mm) // _MOST_CORNERS + 1]
@@ -132,7 +132,7 @@ def _near_extremes(samples: Samples, contours: Contours, dose: DoseGrid) -> Samp
     return probes[probes.known]
 
 
-def _blocks(points_mm: Floats) -> NDArray[np.int64]:
+def _blocks(points_mm: Doubles) -> NDArray[np.int64]:
     return np.floor(points_mm / _BLOCK_MM).astype(np.int64)
 
 

@@ -21,9 +21,9 @@ from optimizer.model.case import Case
 from optimizer.model.constraints import BeamSet, beam_set, equispaced
 from optimizer.model.machine import FIELD_RANGE_MM, Machine
 from optimizer.model.plan import (
-    Delivery,
     Fluence,
     Plan,
+    PlanDose,
     RobustDecrease,
     SearchStop,
     SolverStop,
@@ -64,7 +64,7 @@ class Observer:
     def on_intent(self, intent: Intent) -> None:
         """Once, before any search: the objective that all plans share, tuned if that was asked."""
 
-    def on_plan(self, plan: Plan, delivery: Delivery) -> None:
+    def on_plan(self, plan: Plan, plan_dose: PlanDose) -> None:
         """Each plan as it is finished."""
 
     def is_cancelled(self) -> bool:
@@ -204,8 +204,8 @@ class _Run:
         began = time.perf_counter()
         robust = None if self.cancelled else self._robust(solution, self._baselines[beam_count])
         robust_s = time.perf_counter() - began
-        delivery = self._delivery(solution.fluences)
-        assessment = assess(self._case, self.intent, delivery.dose_gy)
+        plan_dose = self._plan_dose(solution.fluences)
+        assessment = assess(self._case, self.intent, plan_dose.dose_gy)
         plan = Plan(
             strategy=strategy,
             gantry_deg=beams,
@@ -221,8 +221,8 @@ class _Run:
         )
         self._work_done += 1
         self.plans.append(plan)
-        self.warnings += plan_warnings(plan, delivery, self.intent, self._settings)
-        self._observer.on_plan(plan, delivery)
+        self.warnings += plan_warnings(plan, plan_dose, self.intent, self._settings)
+        self._observer.on_plan(plan, plan_dose)
 
     def _choose_beams(
         self, strategy: str, beam_count: int, journal: Journal
@@ -263,11 +263,11 @@ class _Run:
             self._shifted_values[baseline.beams], self._shifted_values[solution.beams]
         )
 
-    def _delivery(self, fluences: tuple[Fluence, ...]) -> Delivery:
+    def _plan_dose(self, fluences: tuple[Fluence, ...]) -> PlanDose:
         dose_gy = np.zeros(self._case.grid.shape, dtype=np.float32)
         for future in [self.pool.body_dose_gy(fluence) for fluence in fluences]:
             dose_gy.ravel()[self._case.body.voxels] += future.result()
-        return Delivery(fluences, self._case.grid, dose_gy)
+        return PlanDose(fluences, self._case.grid, dose_gy)
 
     def _solve(self, beams: BeamSet) -> Solution:
         """Not open to Cancel: it is short, and a cancelled search needs it to keep its plan."""
@@ -292,7 +292,7 @@ class _Run:
 
 
 def plan_warnings(
-    plan: Plan, delivery: Delivery, intent: Intent, settings: Settings
+    plan: Plan, plan_dose: PlanDose, intent: Intent, settings: Settings
 ) -> Iterable[str]:
     beams = "1 beam" if len(plan.gantry_deg) == 1 else f"{len(plan.gantry_deg)} beams"
     name = f"The {plan.strategy} plan with {beams}"
@@ -300,9 +300,9 @@ def plan_warnings(
         yield f"{name} is not searched, and does not honour the constraints: {reason}."
     if plan.solver_stop is not SolverStop.CONVERGED:
         yield f"{name} had not converged when its iterations ran out."
-    if excess := _field_excess(delivery.fluences):
+    if excess := _field_excess(plan_dose.fluences):
         yield f"{name} cannot be delivered from one isocentre: {excess}."
-    hottest_gy = float(delivery.dose_gy.max())
+    hottest_gy = float(plan_dose.dose_gy.max())
     hottest_pct = 100 * hottest_gy / (intent.protocol.targets[0].prescription_gy or inf)
     if hottest_pct > _HOT_SPOT_PCT:
         yield (

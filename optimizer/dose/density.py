@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from optimizer.model.case import Case, Grid, Structure
 from optimizer.model.machine import Machine
 
-Floats = NDArray[np.float32]
+Singles = NDArray[np.float32]
 
 _AIR_HU = -1000
 _SLIVER = 0.01
@@ -17,7 +17,7 @@ _NESTED = 0.9
 """With this much of it in the voxels of another, a region lies in that one and not beside it."""
 
 
-def electron_density(case: Case, machine: Machine) -> Floats:
+def electron_density(case: Case, machine: Machine) -> Singles:
     """Relative to water, on the case's grid. Outside the body and the overrides it is zero.
 
     Where overrides overlap the smaller holds, so a clip in an overridden organ stays a clip.
@@ -41,9 +41,9 @@ def electron_density(case: Case, machine: Machine) -> Floats:
     return density.reshape(case.grid.shape)
 
 
-def _shares(regions: list[Structure], size: int) -> list[Floats]:
+def _shares(regions: list[Structure], size: int) -> list[Singles]:
     """How much of each of its voxels is left to a region by those before it."""
-    shares: list[Floats] = []
+    shares: list[Singles] = []
     taken = np.zeros(size, dtype=np.float32)
     for region in regions:
         own = np.zeros(size, dtype=np.float32)
@@ -61,7 +61,7 @@ def _shares(regions: list[Structure], size: int) -> list[Floats]:
     return shares
 
 
-def _rest_hu(case: Case, voxels: NDArray[np.intp], taken: Floats, rest: Floats) -> Floats:
+def _rest_hu(case: Case, voxels: NDArray[np.intp], taken: Singles, rest: Singles) -> Singles:
     """The CT in the part of each voxel that no override takes.
 
     The voxel's mean still holds the gas or the metal that is overridden. That is taken out, as the

@@ -16,7 +16,7 @@ from optimizer.kernels.simd import LANES
 from optimizer.model.case import Case
 from optimizer.model.machine import Machine
 
-Floats = NDArray[np.float32]
+Singles = NDArray[np.float32]
 
 _MARGIN_MM = 5.0
 """Beamlets open this far around the targets, so that the penumbra can fall outside them."""
@@ -29,9 +29,9 @@ _CLEARANCE_MM = 100.0
 class View:
     """Points as one beam sees them."""
 
-    u_mm: Floats
-    v_mm: Floats
-    gains: Floats
+    u_mm: Singles
+    v_mm: Singles
+    gains: Singles
     """(points, 2): the dose per unit of each kernel part's blurred fluence."""
 
 
@@ -53,7 +53,7 @@ class Aperture:
         return cls(size_mm / count, -half, -half, np.ones((count, count), dtype=np.bool_))
 
 
-def as_rows(points_mm: NDArray[np.floating]) -> Floats:
+def as_rows(points_mm: NDArray[np.floating]) -> Singles:
     """(n, 3) points in the layout that the engine takes: the rows x, y and z."""
     return np.ascontiguousarray(points_mm.T, dtype=np.float32)
 
@@ -78,7 +78,7 @@ class DoseEngine:
         parts = [part.by_depth_mm(depths_mm) for part in (machine.primary, machine.scatter)]
         self._by_depth = np.column_stack(parts).astype(np.float32)
 
-    def view(self, beam: Beam, points_mm: Floats) -> View:
+    def view(self, beam: Beam, points_mm: Singles) -> View:
         seen = self._project(beam, points_mm)
         size_gains = np.array(self.machine.field_size_gains)
         gains = ray_kernels.point_gains(
@@ -86,14 +86,14 @@ class DoseEngine:
         )
         return View(seen[0].copy(), seen[1].copy(), gains)
 
-    def depths_mm(self, beam: Beam, points_mm: Floats) -> Floats:
+    def depths_mm(self, beam: Beam, points_mm: Singles) -> Singles:
         """Water-equivalent depths along the rays from the source."""
         return self._depths_mm(beam, self._project(beam, points_mm))
 
     def aperture(
         self,
         beam: Beam,
-        targets_mm: Floats,
+        targets_mm: Singles,
         beamlet_mm: float,
         offset_mm: tuple[float, float] = (0.0, 0.0),
     ) -> Aperture:
@@ -133,7 +133,7 @@ class DoseEngine:
             view.gains,
         )
 
-    def dose(self, beam: Beam, aperture: Aperture, weights: Floats, points_mm: Floats) -> Floats:
+    def dose(self, beam: Beam, aperture: Aperture, weights: Singles, points_mm: Singles) -> Singles:
         """One beam's dose at any points, for weights in the aperture's shape."""
         operator = self.operator(self.view(beam, points_mm), aperture)
         fluence = np.zeros_like(operator.transmission)
@@ -142,12 +142,12 @@ class DoseEngine:
         add_dose(operator, fluence.ravel(), dose)
         return dose
 
-    def open_field(self, beam: Beam, size_mm: float, points_mm: Floats) -> Floats:
+    def open_field(self, beam: Beam, size_mm: float, points_mm: Singles) -> Singles:
         """The dose of a square field of unit weight."""
         aperture = Aperture.square(size_mm)
         return self.dose(beam, aperture, aperture.is_open.astype(np.float32), points_mm)
 
-    def _project(self, beam: Beam, points_mm: Floats) -> Floats:
+    def _project(self, beam: Beam, points_mm: Singles) -> Singles:
         isocentre_mm = np.array(beam.isocentre_mm, dtype=np.float64)
         seen = ray_kernels.project(points_mm, isocentre_mm, beam.axes, float(self.machine.sad_mm))
         if not seen[2].min() >= _CLEARANCE_MM:
@@ -157,7 +157,7 @@ class DoseEngine:
             )
         return seen
 
-    def _depths_mm(self, beam: Beam, seen: Floats) -> Floats:
+    def _depths_mm(self, beam: Beam, seen: Singles) -> Singles:
         sad_mm, axes = float(self.machine.sad_mm), beam.axes
         source_mm = np.array(beam.isocentre_mm) + sad_mm * axes[2]
         nearest_mm = float(((source_mm - self._corners_mm) @ axes[2]).min())
@@ -168,14 +168,14 @@ class DoseEngine:
         )
 
 
-def _axis(beamlet_count: int, beamlet_mm: float, from_edge_mm: Floats) -> factors.Axis:
+def _axis(beamlet_count: int, beamlet_mm: float, from_edge_mm: Singles) -> factors.Axis:
     beyond_mm = (-from_edge_mm.min(), from_edge_mm.max() - beamlet_count * beamlet_mm)
     step_mm = factors.REACH_STEP_MM
     before_mm, after_mm = (ceil(max(mm, 0) / step_mm) * step_mm for mm in beyond_mm)
     return factors.Axis(beamlet_count, beamlet_mm, before_mm, after_mm)
 
 
-def _cells(axis: factors.AxisFactors, from_edge_mm: Floats) -> NDArray[np.uint32]:
+def _cells(axis: factors.AxisFactors, from_edge_mm: Singles) -> NDArray[np.uint32]:
     # Whole steps are counted from the field's edge, so a point's cell is the same in any table.
     steps = np.floor(from_edge_mm * np.float32(1 / factors.CELL_MM)).astype(np.intp)
     return np.asarray(axis.cell_of[steps - round(axis.start_mm / factors.CELL_MM)])

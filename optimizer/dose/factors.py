@@ -13,7 +13,7 @@ from optimizer.dose.operator_kernels import TILE_ROWS, Banded, Factor, find_span
 from optimizer.kernels.simd import LANES
 from optimizer.model.machine import Machine
 
-Doubles = NDArray[np.floating]
+Reals = NDArray[np.floating]
 
 CELL_MM = 5 / 3
 """A point reads the table's nearest cell, so in the field it is misplaced by at most half this."""
@@ -70,7 +70,7 @@ def row_factors(machine: Machine, axis: Axis) -> AxisFactors:
 
 def _matrices(
     machine: Machine, axis: Axis, tile: int
-) -> tuple[Doubles, Doubles, Doubles, NDArray[np.uint32], float]:
+) -> tuple[Reals, Reals, Reals, NDArray[np.uint32], float]:
     """Beamlets to cells, beamlets to nodes for each scatter Gaussian, and nodes to cells."""
     edges_mm = np.arange(axis.beamlet_count + 1) * axis.beamlet_mm
     halo_mm = _PENUMBRA_REACH * machine.penumbra_sigma_mm
@@ -110,20 +110,20 @@ def _lattice(axis: Axis, step_mm: float, halo_mm: float, growth: float) -> NDArr
     return np.concatenate([-before[::-1], np.arange(width + 1), width + after])
 
 
-def _blur(at_mm: Doubles, edges_mm: Doubles, sigma_mm: float) -> Doubles:
+def _blur(at_mm: Reals, edges_mm: Reals, sigma_mm: float) -> Reals:
     """(places, beamlets): each beamlet's box convolved with a Gaussian."""
     blur = np.diff(erf((edges_mm - at_mm[:, None]) / (sqrt(2) * sigma_mm)), axis=1) / 2
     # Denormal floats would slow every product that they enter.
     return np.where(blur > 1e-9, blur, 0)
 
 
-def _pad(matrix: Doubles, tile: int) -> Doubles:
+def _pad(matrix: Reals, tile: int) -> Reals:
     out = np.zeros([padded(size, tile) for size in matrix.shape])
     out[: matrix.shape[0], : matrix.shape[1]] = matrix
     return out
 
 
-def _factor(matrix: Doubles, *, on_left: bool) -> Factor:
+def _factor(matrix: Reals, *, on_left: bool) -> Factor:
     forward = np.ascontiguousarray(matrix, dtype=np.float32)
     transposed = np.ascontiguousarray(forward.T)
     if on_left:

@@ -32,7 +32,7 @@ from optimizer.kernels.simd import (
     zeros,
 )
 
-Floats = NDArray[np.float32]
+Singles = NDArray[np.float32]
 Indices = NDArray[np.uint32]
 
 TILE_ROWS = 4
@@ -43,7 +43,7 @@ Tile = tuple[Vector, Vector, Vector, Vector]
 class Banded(NamedTuple):
     """A matrix, and for each of its tile rows or tile columns the range that is not zero."""
 
-    values: Floats
+    values: Singles
     spans: NDArray[np.int64]
 
 
@@ -53,7 +53,7 @@ class Factor(NamedTuple):
 
 
 class BeamOperator(NamedTuple):
-    transmission: Floats
+    transmission: Singles
     """(rows, columns): the open beam's fluence in each beamlet; zero in the closed ones."""
     penumbra_u: Factor
     """(columns, cell columns)"""
@@ -69,12 +69,12 @@ class BeamOperator(NamedTuple):
     """(cell rows, node rows)"""
     cells: Indices
     """(points,)"""
-    gains: Floats
+    gains: Singles
     """(points, 2)"""
 
 
 @kernel
-def find_spans(values: Floats, tile: int) -> NDArray[np.int64]:
+def find_spans(values: Singles, tile: int) -> NDArray[np.int64]:
     """For each `tile` rows, the first and one past the last column that is not zero."""
     spans = np.zeros((values.shape[0] // tile, 2), np.int64)
     for block in range(spans.shape[0]):
@@ -88,7 +88,7 @@ def find_spans(values: Floats, tile: int) -> NDArray[np.int64]:
 
 
 @kernel
-def _matrix(rows: int, columns: int) -> Floats:
+def _matrix(rows: int, columns: int) -> Singles:
     """Uninitialised, and aligned so that no vector straddles two cache lines."""
     memory = np.empty(rows * columns + LANES, np.float32)
     skip = (LANES - np.int64(memory.ctypes.data) // 4 % LANES) % LANES
@@ -96,7 +96,7 @@ def _matrix(rows: int, columns: int) -> Floats:
 
 
 @inlined
-def _add_rows(tile: Tile, left: Floats, row: int, k: int, vector: Vector) -> Tile:
+def _add_rows(tile: Tile, left: Singles, row: int, k: int, vector: Vector) -> Tile:
     """tile + left[row : row + TILE_ROWS, k] ⊗ vector"""
     inner = left.shape[1]
     return (
@@ -113,13 +113,13 @@ def _no_tile() -> Tile:
 
 
 @inlined
-def _store_tile(out: Floats, row: int, column: int, tile: Tile) -> None:
+def _store_tile(out: Singles, row: int, column: int, tile: Tile) -> None:
     for n in range(TILE_ROWS):
         store(out, (row + n) * out.shape[1] + column, tile[n])
 
 
 @kernel
-def multiply(left: Floats, right: Floats, spans: NDArray[np.int64], by_row: bool) -> Floats:
+def multiply(left: Singles, right: Singles, spans: NDArray[np.int64], by_row: bool) -> Singles:
     """left @ right, over the spans of left's tile rows or else of right's tile columns."""
     width = right.shape[1]
     out = _matrix(left.shape[0], width)
@@ -133,17 +133,17 @@ def multiply(left: Floats, right: Floats, spans: NDArray[np.int64], by_row: bool
 
 
 @kernel
-def _left(factor: Banded, matrix: Floats) -> Floats:
+def _left(factor: Banded, matrix: Singles) -> Singles:
     return multiply(factor.values, matrix, factor.spans, True)
 
 
 @kernel
-def _right(matrix: Floats, factor: Banded) -> Floats:
+def _right(matrix: Singles, factor: Banded) -> Singles:
     return multiply(matrix, factor.values, factor.spans, False)
 
 
 @kernel
-def _spread_rows(spread: Banded, nodes: Floats, blur: Banded, sharp: Floats) -> Floats:
+def _spread_rows(spread: Banded, nodes: Singles, blur: Banded, sharp: Singles) -> Singles:
     """The table of pairs, written in one pass: it is by far the largest matrix here."""
     width, second_half = nodes.shape[1], nodes.size // 2
     table = _matrix(spread.values.shape[0], 2 * width)
@@ -163,7 +163,7 @@ def _spread_rows(spread: Banded, nodes: Floats, blur: Banded, sharp: Floats) -> 
 
 
 @kernel
-def _collect_rows(spread: Banded, blur: Banded, table: Floats) -> tuple[Floats, Floats]:
+def _collect_rows(spread: Banded, blur: Banded, table: Singles) -> tuple[Singles, Singles]:
     """The adjoint of `_spread_rows`, given the transposed factors: its nodes and its sharp rows."""
     width, node_rows = table.shape[1] // 2, spread.values.shape[0]
     nodes, sharp = _matrix(2 * node_rows, width), _matrix(blur.values.shape[0], width)
@@ -188,7 +188,7 @@ def _collect_rows(spread: Banded, blur: Banded, table: Floats) -> tuple[Floats, 
 
 
 @kernel
-def add_dose(beam: BeamOperator, weights: Floats, dose: Floats) -> None:
+def add_dose(beam: BeamOperator, weights: Singles, dose: Singles) -> None:
     """dose += D weights, for the beam's flat (rows · columns) weights."""
     rows, columns = beam.transmission.shape
     fluence = _matrix(rows, columns)
@@ -210,7 +210,7 @@ def add_dose(beam: BeamOperator, weights: Floats, dose: Floats) -> None:
 
 
 @kernel
-def _zeros(rows: int, columns: int) -> Floats:
+def _zeros(rows: int, columns: int) -> Singles:
     matrix = _matrix(rows, columns)
     for at in range(0, matrix.size, LANES):
         store(matrix, at, zeros())
@@ -218,7 +218,7 @@ def _zeros(rows: int, columns: int) -> Floats:
 
 
 @kernel
-def back_project(beam: BeamOperator, points: Indices, values: Floats, out: Floats) -> None:
+def back_project(beam: BeamOperator, points: Indices, values: Singles, out: Singles) -> None:
     """out = Dᵀ y, where y is `values` at `points` and zero elsewhere."""
     table = _zeros(beam.spread_v.forward.values.shape[0], 2 * beam.spread_u.forward.values.shape[1])
     cells, gains = beam.cells, beam.gains
@@ -242,7 +242,7 @@ def _squared(factor: Banded) -> Banded:
 
 
 @kernel
-def curvature(beam: BeamOperator, point_weights: Floats, out: Floats) -> None:
+def curvature(beam: BeamOperator, point_weights: Singles, out: Singles) -> None:
     """out ≈ the diagonal of Dᵀ diag(point_weights) D, from the penumbra Gaussian alone."""
     blur_v, blur_u = _squared(beam.penumbra_v.transposed), _squared(beam.penumbra_u.transposed)
     table = _zeros(blur_v.values.shape[1], blur_u.values.shape[0])

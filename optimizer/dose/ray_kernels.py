@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from optimizer.kernels.jit import inlined, kernel
 
-Floats = NDArray[np.float32]
+Singles = NDArray[np.float32]
 Doubles = NDArray[np.float64]
 
 RAY_SPACING_MM = 3.0
@@ -17,7 +17,7 @@ RAY_STEP_MM = 2.0
 
 
 @kernel
-def project(points_mm: Floats, isocentre_mm: Doubles, axes: Doubles, sad_mm: float) -> Floats:
+def project(points_mm: Singles, isocentre_mm: Doubles, axes: Doubles, sad_mm: float) -> Singles:
     """Rows u and v on the isocentre plane, and the distance from the source along the axis.
 
     `points_mm` has the rows x, y and z.
@@ -36,7 +36,7 @@ def project(points_mm: Floats, isocentre_mm: Doubles, axes: Doubles, sad_mm: flo
 
 
 @inlined
-def _trilinear(volume: Floats, z: np.float32, y: np.float32, x: np.float32) -> np.float32:
+def _trilinear(volume: Singles, z: np.float32, y: np.float32, x: np.float32) -> np.float32:
     """For coordinates from 0 to just under the last index."""
     # Unsigned indices spare the test for negative ones.
     k, j, i, one = np.uint32(z), np.uint32(y), np.uint32(x), np.uint32(1)
@@ -51,7 +51,9 @@ def _trilinear(volume: Floats, z: np.float32, y: np.float32, x: np.float32) -> n
 
 
 @kernel
-def _trace(density: Floats, start: Doubles, step: Doubles, step_mm: float, depths: Floats) -> None:
+def _trace(
+    density: Singles, start: Doubles, step: Doubles, step_mm: float, depths: Singles
+) -> None:
     """depths[n] = the integral of density up to `start + n * step`, in voxel units [z, y, x]."""
     enters, leaves = 0.0, depths.size - 1.0
     for axis in range(3):
@@ -76,8 +78,13 @@ def _trace(density: Floats, start: Doubles, step: Doubles, step_mm: float, depth
 
 @kernel
 def radiological_depths(
-    density: Floats, source: Doubles, axes: Doubles, sad_mm: float, nearest_mm: float, seen: Floats
-) -> Floats:
+    density: Singles,
+    source: Doubles,
+    axes: Doubles,
+    sad_mm: float,
+    nearest_mm: float,
+    seen: Singles,
+) -> Singles:
     """The water-equivalent depth of each projected point, interpolated in a fan of rays.
 
     `source` and the rows of `axes` (per mm) are in the density's voxel units, [z, y, x]. No tissue
@@ -124,8 +131,8 @@ def radiological_depths(
 
 @kernel
 def point_gains(
-    seen: Floats, depths_mm: Floats, by_depth: Floats, size_gains: Doubles, sad_mm: float
-) -> Floats:
+    seen: Singles, depths_mm: Singles, by_depth: Singles, size_gains: Doubles, sad_mm: float
+) -> Singles:
     """Each point's weight for the two kernel parts. `by_depth` has a row for every mm."""
     gains = np.empty((depths_mm.size, 2), np.float32)
     for i in range(depths_mm.size):
@@ -141,7 +148,7 @@ def point_gains(
 
 @kernel
 def covering_beamlets(
-    u_mm: Floats, v_mm: Floats, beamlet_mm: float, margin_mm: float
+    u_mm: Singles, v_mm: Singles, beamlet_mm: float, margin_mm: float
 ) -> tuple[int, int, NDArray[np.bool_]]:
     """The first row, the first column and the mask of the beamlets within a margin of a point."""
     first_row = floor((v_mm.min() - margin_mm) / beamlet_mm + 0.5)

@@ -19,7 +19,7 @@ from optimizer.model.machine import Machine
 from optimizer.model.plan import Fluence
 from optimizer.model.protocol import Objective
 
-Floats = NDArray[np.float32]
+Singles = NDArray[np.float32]
 
 CACHE_BYTES = 400 * 2**20
 """For the beams that one process keeps set up; the least recently used go first."""
@@ -77,14 +77,14 @@ class Planner:
         value, iterations = float(optimum.values[-1]), optimum.values.size - 1
         return Solution(value, optimum.estimate, optimum.stop, iterations, fluences)
 
-    def problem_dose_gy(self, fluences: Sequence[Fluence]) -> Floats:
+    def problem_dose_gy(self, fluences: Sequence[Fluence]) -> Singles:
         """The dose in each of the problem's voxels."""
         set_ups = [self._set_up(fluence.gantry_deg, NOMINAL) for fluence in fluences]
         apertures, operators = zip(*set_ups, strict=True)
         weights = list(map(_laid_on, fluences, apertures, operators))
         return FluenceProblem(operators, self._penalties).dose(weights)
 
-    def body_dose_gy(self, fluence: Fluence) -> Floats:
+    def body_dose_gy(self, fluence: Fluence) -> Singles:
         """One beam's dose in each of the body's voxels."""
         beam = self._beam(fluence.gantry_deg, NOMINAL)
         aperture = self._engine.aperture(beam, self._targets_mm, self._beamlet_mm)
@@ -133,7 +133,7 @@ def _mirrored(fluence: Fluence) -> Fluence:
     return replace(fluence, first_column=-last_column, weights=fluence.weights[:, ::-1])
 
 
-def _laid_on(fluence: Fluence | None, aperture: Aperture, operator: BeamOperator) -> Floats:
+def _laid_on(fluence: Fluence | None, aperture: Aperture, operator: BeamOperator) -> Singles:
     """The fluence's weights in the beamlets that it shares with this aperture."""
     weights = np.zeros_like(operator.transmission)
     if fluence is not None:
@@ -147,7 +147,7 @@ def _laid_on(fluence: Fluence | None, aperture: Aperture, operator: BeamOperator
     return weights
 
 
-def _as_fluence(gantry_deg: float, aperture: Aperture, weights: Floats) -> Fluence:
+def _as_fluence(gantry_deg: float, aperture: Aperture, weights: Singles) -> Fluence:
     rows, columns = aperture.is_open.shape
     own = weights[:rows, :columns].copy()
     return Fluence(gantry_deg, aperture.beamlet_mm, aperture.first_row, aperture.first_column, own)

@@ -12,7 +12,7 @@ from optimizer.model.case import BULKY_CC, Case, Grid, Point, Structure
 from optimizer.model.protocol import Intent, Objective, Role
 
 Voxels = NDArray[np.int32]
-Floats = NDArray[np.float32]
+Singles = NDArray[np.float32]
 
 _BODY_STRATA = ((5.0, 0.04), (20.0, 0.2))
 """(reach in mm, cc a sample): how finely the body is sampled near the targets."""
@@ -40,16 +40,16 @@ class Problem:
     """One that a border runs through is here once for each structure that has a part of it."""
     owners: NDArray[np.int16]
     """For each voxel, the index of its objective."""
-    shares: Floats
+    shares: Singles
     """For each voxel, the share of its structure's volume that it stands for."""
-    counts: Floats
+    counts: Singles
     """For each voxel, how many of the grid's it stands for: more than one in a sample."""
 
     def reweighted(self, objectives: tuple[Objective, ...]) -> "Problem":
         """With other weights for the same regions, in the same order."""
         return replace(self, objectives=objectives)
 
-    def penalties(self) -> Floats:
+    def penalties(self) -> Singles:
         """The rows threshold, under and over, with a column for each voxel."""
         terms = [(o.threshold_gy, o.under_weight, o.over_weight) for o in self.objectives]
         penalties = np.ascontiguousarray(np.array(terms, dtype=np.float32)[self.owners].T)
@@ -109,7 +109,7 @@ def build_problem(
     )
 
 
-def _claim(structure: Structure, taken: Floats) -> tuple[Voxels, NDArray[np.float64]]:
+def _claim(structure: Structure, taken: Singles) -> tuple[Voxels, NDArray[np.float64]]:
     """Take as much of each voxel as the structure fills and earlier ones have left."""
     filled = structure.filled
     claimed = np.minimum(filled, 1 - taken[structure.voxels])

@@ -12,7 +12,7 @@ from optimizer.fmo import solver_kernels
 from optimizer.fmo.request import FINAL, Effort
 from optimizer.model.plan import SolverStop
 
-Floats = NDArray[np.float32]
+Singles = NDArray[np.float32]
 
 _STOPS = {
     solver_kernels.CONVERGED: SolverStop.CONVERGED,
@@ -23,7 +23,7 @@ _STOPS = {
 
 @dataclass(frozen=True, eq=False)
 class Optimum:
-    weights: tuple[Floats, ...]
+    weights: tuple[Singles, ...]
     """For each beam, in the shape of its operator's transmission."""
     values: NDArray[np.float64]
     """The objective at the start and after each iteration."""
@@ -37,7 +37,7 @@ class Optimum:
 
 
 class FluenceProblem:
-    def __init__(self, operators: Sequence[BeamOperator], penalties: Floats) -> None:
+    def __init__(self, operators: Sequence[BeamOperator], penalties: Singles) -> None:
         self.operators = tuple(operators)
         self._transmissions = [operator.transmission for operator in operators]
         self.penalties = penalties
@@ -45,18 +45,18 @@ class FluenceProblem:
         for operator in operators[1:]:
             append_to(self._beams, operator)
 
-    def dose(self, weights: Sequence[Floats]) -> Floats:
+    def dose(self, weights: Sequence[Singles]) -> Singles:
         dose = np.empty(self.penalties.shape[1], dtype=np.float32)
         solver_kernels.dose_of(self._beams, _joined(weights), dose)
         return dose
 
-    def value_and_gradient(self, weights: Sequence[Floats]) -> tuple[float, tuple[Floats, ...]]:
+    def value_and_gradient(self, weights: Sequence[Singles]) -> tuple[float, tuple[Singles, ...]]:
         gradient = np.empty_like(_joined(weights))
         dose = self.dose(weights)
         value = solver_kernels.value_and_gradient(self._beams, self.penalties, dose, gradient)
         return value, self._split(gradient)
 
-    def cold_start(self) -> tuple[Floats, ...]:
+    def cold_start(self) -> tuple[Singles, ...]:
         """Open fields, at the level that best fits the targets."""
         weights = [(transmission > 0).astype(np.float32) for transmission in self._transmissions]
         dose = self.dose(weights).astype(np.float64)
@@ -65,7 +65,7 @@ class FluenceProblem:
         return tuple(beam * np.float32(level) for beam in weights)
 
     def solve(
-        self, start: Sequence[Floats] | None = None, effort: Effort = FINAL, cut_off: float = inf
+        self, start: Sequence[Singles] | None = None, effort: Effort = FINAL, cut_off: float = inf
     ) -> Optimum:
         """Give up as soon as the optimum is not expected to come under `cut_off`."""
         weights = _joined(self.cold_start() if start is None else start)
@@ -75,11 +75,11 @@ class FluenceProblem:
         )
         return Optimum(self._split(weights), values[: iterations + 1], _STOPS[stop])
 
-    def _split(self, flat: Floats) -> tuple[Floats, ...]:
+    def _split(self, flat: Singles) -> tuple[Singles, ...]:
         ends = np.cumsum([transmission.size for transmission in self._transmissions])
         parts = zip(np.split(flat, ends[:-1]), self._transmissions, strict=True)
         return tuple(part.reshape(transmission.shape) for part, transmission in parts)
 
 
-def _joined(weights: Sequence[Floats]) -> Floats:
+def _joined(weights: Sequence[Singles]) -> Singles:
     return np.concatenate([beam.ravel() for beam in weights], dtype=np.float32)

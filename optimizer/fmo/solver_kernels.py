@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from optimizer.dose.operator_kernels import BeamOperator, add_dose, back_project, curvature
 from optimizer.kernels.jit import kernel
 
-Floats = NDArray[np.float32]
+Singles = NDArray[np.float32]
 Doubles = NDArray[np.float64]
 
 CONVERGED, CUT_OFF, ITERATION_LIMIT = range(3)
@@ -32,7 +32,7 @@ _ZERO, _ONE = np.float32(0), np.float32(1)
 
 
 @kernel
-def dose_of(beams: list[BeamOperator], weights: Floats, dose: Floats) -> None:
+def dose_of(beams: list[BeamOperator], weights: Singles, dose: Singles) -> None:
     dose[:] = 0
     first = 0
     for beam in beams:
@@ -42,7 +42,7 @@ def dose_of(beams: list[BeamOperator], weights: Floats, dose: Floats) -> None:
 
 @kernel
 def value_and_gradient(
-    beams: list[BeamOperator], penalties: Floats, dose: Floats, gradient: Floats
+    beams: list[BeamOperator], penalties: Singles, dose: Singles, gradient: Singles
 ) -> float:
     threshold, under, over = penalties[0], penalties[1], penalties[2]
     slopes, value = np.empty_like(dose), 0.0
@@ -66,7 +66,7 @@ def value_and_gradient(
 
 
 @kernel
-def _rescale(beams: list[BeamOperator], penalties: Floats, dose: Floats, scales: Floats) -> None:
+def _rescale(beams: list[BeamOperator], penalties: Singles, dose: Singles, scales: Singles) -> None:
     """The preconditioner: each open beamlet's inverse curvature near this dose."""
     threshold, under, over = penalties[0], penalties[1], penalties[2]
     weights = np.empty_like(dose)
@@ -87,7 +87,7 @@ def _rescale(beams: list[BeamOperator], penalties: Floats, dose: Floats, scales:
 
 
 @kernel
-def _dot(first: Floats, second: Floats) -> np.float32:
+def _dot(first: Singles, second: Singles) -> np.float32:
     total = _ZERO
     for j in range(first.size):
         total += first[j] * second[j]
@@ -95,20 +95,20 @@ def _dot(first: Floats, second: Floats) -> np.float32:
 
 
 @kernel
-def _add_scaled(to: Floats, scale: np.float32, vector: Floats) -> None:
+def _add_scaled(to: Singles, scale: np.float32, vector: Singles) -> None:
     for j in range(to.size):
         to[j] += scale * vector[j]
 
 
 @kernel
 def _projected_step(
-    weights: Floats,
-    gradient: Floats,
-    scales: Floats,
-    moves: Floats,
-    turns: Floats,
+    weights: Singles,
+    gradient: Singles,
+    scales: Singles,
+    moves: Singles,
+    turns: Singles,
     pairs: int,
-    step: Floats,
+    step: Singles,
 ) -> None:
     """`moves` and `turns` are rings of the last changes of weights and gradient, `pairs` so far."""
     free_scales = np.empty_like(scales)
@@ -137,7 +137,7 @@ def _projected_step(
 
 
 @kernel
-def _line_search(penalties: Floats, dose: Floats, change: Floats) -> np.float32:
+def _line_search(penalties: Singles, dose: Singles, change: Singles) -> np.float32:
     """The best length in (0, 1], by Newton's method on the piecewise linear slope."""
     threshold, under, over = penalties[0], penalties[1], penalties[2]
     length, short, long = _ONE, _ZERO, _ONE
@@ -175,8 +175,8 @@ def still_to_come(values: Doubles) -> float:
 @kernel
 def minimise(
     beams: list[BeamOperator],
-    penalties: Floats,
-    weights: Floats,
+    penalties: Singles,
+    weights: Singles,
     tolerance: float,
     cut_off: float,
     values: Doubles,

@@ -1,4 +1,4 @@
-"""Cases and deliveries as bytes: NumPy's npz with a JSON header, and never a pickle."""
+"""Cases and plans' doses as bytes: NumPy's npz with a JSON header, and never a pickle."""
 
 import hashlib
 import io
@@ -19,10 +19,10 @@ from optimizer.model.case import BODY, Case, Grid, Override, Position, Structure
 from optimizer.model.contours import Contours
 from optimizer.model.density import MetalPixels
 from optimizer.model.dose import DoseGrid
-from optimizer.model.plan import Delivery, Fluence
+from optimizer.model.plan import Fluence, PlanDose
 
 _CASE = ("bao-case", 3)
-_DELIVERY = ("bao-delivery", 1)
+_PLAN_DOSE = ("bao-delivery", 1)
 _DOSE = ("bao-dose", 1)
 _FLUENCE_FIELDS = {"gantry_deg": float, "beamlet_mm": float, "first_row": int, "first_column": int}
 
@@ -88,23 +88,23 @@ def fingerprint(case: Case) -> str:
     return digest.hexdigest()
 
 
-def dump_delivery(delivery: Delivery) -> bytes:
+def dump_plan_dose(plan_dose: PlanDose) -> bytes:
     fluences = [
         {field: kind(getattr(fluence, field)) for field, kind in _FLUENCE_FIELDS.items()}
-        for fluence in delivery.fluences
+        for fluence in plan_dose.fluences
     ]
-    arrays = {f"fluence_{n}": fluence.weights for n, fluence in enumerate(delivery.fluences)}
-    header = {"grid": asdict(delivery.grid), "fluences": fluences}
-    return _dump(_DELIVERY, header, {"dose_gy": delivery.dose_gy, **arrays})
+    arrays = {f"fluence_{n}": fluence.weights for n, fluence in enumerate(plan_dose.fluences)}
+    header = {"grid": asdict(plan_dose.grid), "fluences": fluences}
+    return _dump(_PLAN_DOSE, header, {"dose_gy": plan_dose.dose_gy, **arrays})
 
 
-def parse_delivery(data: bytes) -> Delivery:
-    with _parse(_DELIVERY, data) as (header, arrays):
+def parse_plan_dose(data: bytes) -> PlanDose:
+    with _parse(_PLAN_DOSE, data) as (header, arrays):
         fluences = tuple(
             Fluence(**beam, weights=arrays[f"fluence_{n}"])
             for n, beam in enumerate(header["fluences"])
         )
-        return Delivery(fluences, _grid(header), arrays["dose_gy"])
+        return PlanDose(fluences, _grid(header), arrays["dose_gy"])
 
 
 def dump_dose(dose: DoseGrid) -> bytes:

@@ -8,12 +8,12 @@ from pathlib import Path
 
 from optimizer import __version__
 from optimizer.errors import InputError
-from optimizer.formats.arrays import dump_case, dump_delivery
+from optimizer.formats.arrays import dump_case, dump_plan_dose
 from optimizer.formats.export.dicom import DicomExport, plan_stem
 from optimizer.formats.records import to_record
 from optimizer.model.case import Case
 from optimizer.model.machine import Machine
-from optimizer.model.plan import Delivery, Plan
+from optimizer.model.plan import Plan, PlanDose
 from optimizer.model.protocol import Intent
 from optimizer.model.settings import Settings
 from optimizer.wording import RESEARCH_NOTICE
@@ -51,10 +51,10 @@ class PlanFolder:
             "machine": to_record(machine),
         }
 
-    def add(self, plan: Plan, delivery: Delivery, intent: Intent) -> None:
+    def add(self, plan: Plan, plan_dose: PlanDose, intent: Intent) -> None:
         """The arrays are written first, so that a record never points at a missing file."""
         stem = plan_stem(plan.strategy, len(plan.gantry_deg))
-        arrays = dump_delivery(delivery)
+        arrays = dump_plan_dose(plan_dose)
         record = {
             "format": "bao-plan-file",
             "version": 1,
@@ -68,7 +68,9 @@ class PlanFolder:
         write_whole(self._path / f"{stem}.npz", arrays)
         write_whole(self._path / f"{stem}.json", json.dumps(record, allow_nan=False).encode())
         if self._dicom:
-            files = self._dicom.plan_files(plan, delivery, self._machine, intent.protocol.fractions)
+            files = self._dicom.plan_files(
+                plan, plan_dose, self._machine, intent.protocol.fractions
+            )
             folder = self._path / _DICOM_FOLDER
             if not folder.exists():
                 claim_folder(folder, ())

@@ -12,7 +12,7 @@ from scipy.sparse.csgraph import connected_components
 
 from optimizer.model.loops import TooIntricateError, loops_of, parts_of, region_of
 from optimizer.model.morphing import shapes_between
-from optimizer.model.outline import Floats
+from optimizer.model.outline import Doubles
 from optimizer.model.slices import USUAL_SLICE_MM, Spacing, planes_of, spacing_of
 
 Span = tuple[float, float]
@@ -45,17 +45,17 @@ _SLOPES = {Kind.ANY: 0.25, Kind.ORGAN: 0.5, Kind.BODY: 0.5}
 
 @dataclass(frozen=True, eq=False)
 class Stack:
-    loops_mm: list[list[Floats]]
+    loops_mm: list[list[Doubles]]
     """For each plane, drawn or interpolated."""
-    z_mm: Floats
-    slabs_mm: Floats
+    z_mm: Doubles
+    slabs_mm: Doubles
     is_bridged: bool
     unclear_mm: tuple[Span, ...]
     """The drawn planes on both sides of each gap that is left open but may be undrawn anatomy."""
 
 
 def stacked(
-    loops_mm: Sequence[list[Floats]], z_mm: Floats, slices_mm: Floats, kind: Kind = Kind.ANY
+    loops_mm: Sequence[list[Doubles]], z_mm: Doubles, slices_mm: Doubles, kind: Kind = Kind.ANY
 ) -> Stack:
     """From the loops of each plane. Neighbours meet halfway, and an end reaches half a slice."""
     # A part that is drawn on key slices has its gaps even where another part is drawn in them.
@@ -72,14 +72,14 @@ def stacked(
 
 
 def _interrupted_columns(
-    loops_mm: Sequence[list[Floats]], apart_mm: float
-) -> Iterator[dict[int, list[Floats]]]:
+    loops_mm: Sequence[list[Doubles]], apart_mm: float
+) -> Iterator[dict[int, list[Doubles]]]:
     """By plane, each group of loops that stands this far aside and passes over others' planes."""
     placed = [(plane, loop) for plane, loops in enumerate(loops_mm) for loop in loops]
     corners_mm = np.array([(*loop.min(axis=0), *loop.max(axis=0)) for _, loop in placed])
     boxes = shapely.box(*(corners_mm + apart_mm / 2 * np.array([-1, -1, 1, 1])).T)
     for footprint in parts_of(shapely.union_all(boxes)):
-        column: dict[int, list[Floats]] = {}
+        column: dict[int, list[Doubles]] = {}
         for n in np.flatnonzero(shapely.intersects(footprint, shapely.centroid(boxes))):
             column.setdefault(placed[n][0], []).append(placed[n][1])
         if max(column) - min(column) >= len(column):
@@ -90,7 +90,7 @@ def _side_by_side(stacks: Sequence[Stack]) -> Stack:
     borders_mm, _ = planes_of(np.concatenate([stack.slabs_mm.ravel() for stack in stacks]))
     slabs_mm = np.column_stack([borders_mm[:-1], borders_mm[1:]])
     z_mm = slabs_mm.mean(axis=1)
-    loops_mm: list[list[Floats]] = [[] for _ in z_mm]
+    loops_mm: list[list[Doubles]] = [[] for _ in z_mm]
     for stack in stacks:
         for loops, span in zip(stack.loops_mm, np.searchsorted(z_mm, stack.slabs_mm), strict=True):
             for plane in range(*span):
@@ -106,7 +106,7 @@ def _side_by_side(stacks: Sequence[Stack]) -> Stack:
 
 
 def _stacked(
-    loops_mm: Sequence[list[Floats]], z_mm: Floats, slices_mm: Floats, kind: Kind
+    loops_mm: Sequence[list[Doubles]], z_mm: Doubles, slices_mm: Doubles, kind: Kind
 ) -> Stack:
     drawing = _Drawing(loops_mm, z_mm, spacing_of(z_mm, slices_mm), kind)
     spacing, steps_mm = drawing.spacing, np.diff(z_mm)
@@ -143,7 +143,7 @@ class _Drawing:
     """Step `n` leads from plane `n` to the next."""
 
     def __init__(
-        self, loops_mm: Sequence[list[Floats]], z_mm: Floats, spacing: Spacing, kind: Kind
+        self, loops_mm: Sequence[list[Doubles]], z_mm: Doubles, spacing: Spacing, kind: Kind
     ) -> None:
         self.spacing, self._z_mm, self._kind = spacing, z_mm, kind
         self._steps_mm = steps_mm = np.diff(z_mm)
@@ -179,7 +179,7 @@ class _Drawing:
         is_near = self._apart_mm(step) <= min(step_mm, _LONGEST_STEP_MM)
         return bool(is_near and (is_short or not self._ends_on_both_sides(step)))
 
-    def planes_between(self, step: int) -> dict[float, list[Floats]]:
+    def planes_between(self, step: int) -> dict[float, list[Doubles]]:
         """Each part leads to its counterparts. One that has none ends on its plane."""
         links = self._links(step)
         if self.is_plain[step] and not (links.any(axis=0).all() and links.any(axis=1).all()):
@@ -233,6 +233,6 @@ class _Drawing:
         return float(self.spacing.thickness_mm[step : step + 2].mean())
 
 
-def _united(shapes: Sequence[list[Floats]]) -> list[Floats]:
+def _united(shapes: Sequence[list[Doubles]]) -> list[Doubles]:
     """Parts whose ways cross must not rub each other out."""
     return shapes[0] if len(shapes) == 1 else loops_of(shapely.union_all([*map(region_of, shapes)]))

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from optimizer.errors import InputError
 from optimizer.model.bridging import Span, Stack, stacked
-from optimizer.model.outline import Floats, Outline, pick
+from optimizer.model.outline import Doubles, Outline, pick
 from optimizer.model.slices import (
     PLANE_TOLERANCE_MM,
     heights_mm,
@@ -30,14 +30,14 @@ _LEAST_MM3 = 1e-6
 class Contours:
     """On each plane the even-odd rule says what is inside. Every field is an array, for storage."""
 
-    points_mm: Floats
+    points_mm: Doubles
     """(n, 2): x and y of the corners of every polygon in turn."""
     polygon_sizes: NDArray[np.int32]
     polygon_planes: NDArray[np.int32]
     """For each polygon the index of its plane, never falling."""
-    z_mm: Floats
+    z_mm: Doubles
     """Of the planes, ascending."""
-    slabs_mm: Floats
+    slabs_mm: Doubles
     """(planes, 2): the z from which and to which each plane's outline holds."""
 
     def __post_init__(self) -> None:
@@ -48,7 +48,7 @@ class Contours:
 
     @classmethod
     def from_polygons(
-        cls, polygons_mm: Sequence[Floats], slices_mm: Sequence[float] | Floats = ()
+        cls, polygons_mm: Sequence[Doubles], slices_mm: Sequence[float] | Doubles = ()
     ) -> "Contours":
         """From one or more axial polygons, each (n, 3), in any order.
 
@@ -70,13 +70,13 @@ class Contours:
             stack.slabs_mm,
         )
 
-    def polygons_mm(self) -> list[Floats]:
+    def polygons_mm(self) -> list[Doubles]:
         """Each polygon's (n, 3) corners, from the lowest plane up."""
         z_mm = np.repeat(self.z_mm[self.polygon_planes], self.polygon_sizes)
         return np.split(np.column_stack([self.points_mm, z_mm]), self.polygon_sizes.cumsum()[:-1])
 
     @property
-    def loops_mm(self) -> list[list[Floats]]:
+    def loops_mm(self) -> list[list[Doubles]]:
         """For each plane, its polygons' (n, 2) corners."""
         polygons = np.split(self.points_mm, self.polygon_sizes.cumsum()[:-1])
         firsts = np.searchsorted(self.polygon_planes, np.arange(self.z_mm.size + 1))
@@ -95,7 +95,7 @@ class Contours:
         return tuple((low, high) for low, high in spans if high - low > PLANE_TOLERANCE_MM)
 
     @property
-    def bounds_mm(self) -> Floats:
+    def bounds_mm(self) -> Doubles:
         """(2, 3): the lowest and the highest x, y and z."""
         in_plane_mm = [self.points_mm.min(axis=0), self.points_mm.max(axis=0)]
         return np.column_stack([in_plane_mm, self.slabs_mm.ravel()[[0, -1]]])
@@ -110,7 +110,7 @@ class Contours:
         volume, x, y, z = self._moments
         return (x / volume, y / volume, z / volume) if volume else None
 
-    def contains(self, points_mm: Floats) -> NDArray[np.bool_]:
+    def contains(self, points_mm: Doubles) -> NDArray[np.bool_]:
         """Which of these (n, 3) points lie inside."""
         order = np.argsort(points_mm[:, 2])
         spans = np.searchsorted(points_mm[order, 2], self.slabs_mm)
@@ -120,7 +120,7 @@ class Contours:
                 inside[order[first:last]] = outline.contains(points_mm[order[first:last], :2])
         return inside
 
-    def spread(self, units: Floats) -> Floats:
+    def spread(self, units: Doubles) -> Doubles:
         """Points of the unit cube, moved inside so that even ones stay even.
 
         The first coordinate must ascend, and the contours must have a volume.
@@ -138,14 +138,14 @@ class Contours:
         z_mm = low_mm + units[:, 2] * (high_mm - low_mm)
         return np.column_stack([np.concatenate(in_plane_mm), z_mm])
 
-    def corners_mm(self) -> Floats:
+    def corners_mm(self) -> Doubles:
         """The polygons' corners at the bottom and the top of each slab that has a volume."""
         planes = np.repeat(self.polygon_planes, self.polygon_sizes)
         solid = self._slab_moments[planes, 0] > _LEAST_MM3
         ends_mm = self.slabs_mm[planes[solid]].T
         return np.concatenate([np.column_stack([self.points_mm[solid], z]) for z in ends_mm])
 
-    def fill(self, borders_mm: Sequence[Floats]) -> tuple[NDArray[np.int32], NDArray[np.float32]]:
+    def fill(self, borders_mm: Sequence[Doubles]) -> tuple[NDArray[np.int32], NDArray[np.float32]]:
         """The flat indices of the voxels that it reaches, and the share of each that it fills.
 
         The voxels lie between evenly spaced borders in x, y and z.
@@ -166,7 +166,7 @@ class Contours:
         return np.asarray(voxels, dtype=np.int32), np.minimum(box[index], 1)
 
     @cached_property
-    def _slab_moments(self) -> Floats:
+    def _slab_moments(self) -> Doubles:
         areas = np.array([outline.moments() for outline in self.outlines])
         return np.asarray(areas * np.diff(self.slabs_mm))
 
@@ -179,12 +179,12 @@ class Contours:
         return (volume, x, y, z) if volume > _LEAST_MM3 else (0.0, 0.0, 0.0, 0.0)
 
 
-def by_plane(polygons_mm: Sequence[Floats]) -> tuple[Floats, list[list[Floats]]]:
+def by_plane(polygons_mm: Sequence[Doubles]) -> tuple[Doubles, list[list[Doubles]]]:
     """The z of the planes on which these (n, 3) polygons lie, and each plane's (n, 2) loops."""
     if not all(np.isfinite(polygon).all() for polygon in polygons_mm):
         raise InputError("A contour has a coordinate that is no number.")
     z_mm, planes = planes_of(heights_mm(polygons_mm))
-    loops_mm: list[list[Floats]] = [[] for _ in z_mm]
+    loops_mm: list[list[Doubles]] = [[] for _ in z_mm]
     for plane, polygon_mm in zip(planes, polygons_mm, strict=True):
         loops_mm[plane].append(polygon_mm[:, :2])
     return z_mm, loops_mm

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from optimizer.errors import InputError
 from optimizer.model.case import Grid
 
-Floats = NDArray[np.float64]
+Doubles = NDArray[np.float64]
 
 _ROUNDING_MM = 1e-6
 
@@ -18,9 +18,9 @@ _ROUNDING_MM = 1e-6
 class DoseGrid:
     """Each value is the dose at a node, and covers what is nearer to it than to the next node."""
 
-    x_mm: Floats
-    y_mm: Floats
-    z_mm: Floats
+    x_mm: Doubles
+    y_mm: Doubles
+    z_mm: Doubles
     """The nodes' coordinates, ascending. They need not be evenly spaced."""
     dose_gy: NDArray[np.floating]
     """Indexed [z, y, x]."""
@@ -49,7 +49,7 @@ class DoseGrid:
         return cls(*grid.axes_mm, dose_gy.reshape(grid.shape), mask)
 
     @property
-    def axes_mm(self) -> tuple[Floats, Floats, Floats]:
+    def axes_mm(self) -> tuple[Doubles, Doubles, Doubles]:
         return self.x_mm, self.y_mm, self.z_mm
 
     @property
@@ -63,7 +63,7 @@ class DoseGrid:
             for own, other in zip(self.axes_mm, grid.axes_mm, strict=True)
         )
 
-    def sample(self, points_mm: Floats) -> tuple[Floats, NDArray[np.bool_]]:
+    def sample(self, points_mm: Doubles) -> tuple[Doubles, NDArray[np.bool_]]:
         """The trilinear dose at (n, 3) points, and which are covered. The others get zero.
 
         Nodes that are not covered take no part, so they pull down no dose beside them.
@@ -104,7 +104,7 @@ class DoseGrid:
 class _Cells:
     """Where coordinates fall between an axis's nodes, as offsets into the flat dose."""
 
-    def __init__(self, axis_mm: Floats, at_mm: Floats, stride: int) -> None:
+    def __init__(self, axis_mm: Doubles, at_mm: Doubles, stride: int) -> None:
         place = np.interp(at_mm, axis_mm, np.arange(axis_mm.size))
         below = place.astype(np.intp)
         beyond = place - below

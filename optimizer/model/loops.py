@@ -7,7 +7,7 @@ import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from optimizer.model.outline import Floats, Outline
+from optimizer.model.outline import Doubles, Outline
 
 _SAME = 0.001
 """Loops that differ by less than this share of their area are one loop, rounded two ways."""
@@ -25,13 +25,13 @@ class TooIntricateError(ValueError):
 
 @dataclass(frozen=True, eq=False)
 class Untangled:
-    loops_mm: list[Floats]
+    loops_mm: list[Doubles]
     """By the even-odd rule these enclose what was meant. They are the given ones where possible."""
     has_repeats: bool = False
     has_overlaps: bool = False
 
 
-def untangled(loops_mm: Sequence[Floats], *, is_xor: bool = False) -> Untangled:
+def untangled(loops_mm: Sequence[Doubles], *, is_xor: bool = False) -> Untangled:
     """A repeated loop counts once, one inside another is a hole, and those that overlap unite."""
     distinct = list({loop.tobytes(): loop for loop in loops_mm}.values())
     if Outline(distinct).crossings > _MOST_CROSSINGS:
@@ -67,7 +67,7 @@ def untangled(loops_mm: Sequence[Floats], *, is_xor: bool = False) -> Untangled:
     return Untangled(loops_of(shapely.union_all(outermost)), has_repeats, has_overlaps=True)
 
 
-def region_of(loops_mm: Sequence[Floats]) -> BaseGeometry:
+def region_of(loops_mm: Sequence[Doubles]) -> BaseGeometry:
     """What the loops enclose by the even-odd rule, even if they touch or cross themselves."""
     if not (loops_mm := [loop for loop in loops_mm if len(loop) > 2]):
         return shapely.Polygon()
@@ -87,6 +87,6 @@ def parts_of(region: BaseGeometry) -> list[shapely.Polygon]:
     return [part for part in shapely.get_parts(region) if part.area]
 
 
-def loops_of(region: BaseGeometry) -> list[Floats]:
+def loops_of(region: BaseGeometry) -> list[Doubles]:
     rings = (ring for part in parts_of(region) for ring in (part.exterior, *part.interiors))
     return [shapely.get_coordinates(ring)[:-1] for ring in rings]

@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 from shapely.geometry.base import BaseGeometry
 
 from optimizer.model.loops import loops_of
-from optimizer.model.outline import Floats, Outline
+from optimizer.model.outline import Doubles, Outline
 
 _AXIS = np.linspace(-0.03, 1.03, 96)
 """Across the unit square, with a rim in which every outline closes."""
@@ -18,7 +18,7 @@ _SAME_FORM = 0.002
 _MOST_AREA_ERROR = 0.25
 
 
-def shapes_between(first: BaseGeometry, last: BaseGeometry, shares: Floats) -> list[list[Floats]]:
+def shapes_between(first: BaseGeometry, last: BaseGeometry, shares: Doubles) -> list[list[Doubles]]:
     """The loops at each of these shares of the way from the first shape to the last."""
     boxes_mm = np.reshape([first.bounds, last.bounds], (2, 2, 2))
     forms = _in_unit_square(first), _in_unit_square(last)
@@ -44,7 +44,7 @@ def _in_unit_square(shape: BaseGeometry) -> BaseGeometry:
     return shapely.transform(shape, lambda mm: (mm - low_mm) / (high_mm - low_mm)).buffer(0)
 
 
-def _signed_distances(form: BaseGeometry) -> Floats:
+def _signed_distances(form: BaseGeometry) -> Doubles:
     """[y, x], positive inside."""
     x, y = np.meshgrid(_AXIS, _AXIS)
     border = shapely.get_coordinates(shapely.segmentize(form, (_AXIS[1] - _AXIS[0]) / 2))
@@ -52,6 +52,6 @@ def _signed_distances(form: BaseGeometry) -> Floats:
     return np.asarray(np.where(shapely.contains_xy(form, x, y), distances, -distances))
 
 
-def _traced(distances: Floats) -> list[Floats]:
+def _traced(distances: Doubles) -> list[Doubles]:
     lines = contour_generator(_AXIS, _AXIS, distances, line_type="Separate").lines(0)
     return [np.asarray(line, dtype=np.float64)[:-1] for line in lines if len(line) > 3]

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+Doubles = NDArray[np.float64]
 Indices = NDArray[np.intp]
 
 _LEAST_STRIPS = 64
@@ -23,12 +23,12 @@ class Runs(NamedTuple):
     """Stretches inside an outline, in the order of their lines and then of x."""
 
     lines: Indices
-    left_mm: Floats
-    right_mm: Floats
+    left_mm: Doubles
+    right_mm: Doubles
 
 
 class Outline:
-    def __init__(self, polygons_mm: Sequence[Floats]) -> None:
+    def __init__(self, polygons_mm: Sequence[Doubles]) -> None:
         """From (n, 2) corners, whose last is joined to the first."""
         self.starts_mm = np.concatenate(polygons_mm)
         self.ends_mm = np.concatenate([part for p in polygons_mm for part in (p[1:], p[:1])])
@@ -40,7 +40,7 @@ class Outline:
         starts, ends = np.searchsorted(np.unique(y_mm[0]), y_mm)
         return int(np.abs(ends - starts).sum())
 
-    def runs(self, y_mm: Floats) -> Runs:
+    def runs(self, y_mm: Doubles) -> Runs:
         """What lies inside on these lines, which ascend."""
         (x0, y0), (x1, y1) = self.starts_mm.T, self.ends_mm.T
         # An edge holds its lower end and not its upper, so every line is crossed an even number
@@ -53,7 +53,7 @@ class Outline:
         order = np.lexsort((x_mm, lines))
         return Runs(lines[order[::2]], x_mm[order[::2]], x_mm[order[1::2]])
 
-    def contains(self, points_mm: Floats) -> NDArray[np.bool_]:
+    def contains(self, points_mm: Doubles) -> NDArray[np.bool_]:
         """Which of these (n, 2) points lie inside."""
         order = np.argsort(points_mm[:, 1])
         lines, left_mm, right_mm = self.runs(points_mm[order, 1])
@@ -68,7 +68,7 @@ class Outline:
         areas = (right_mm - left_mm) * height_mm
         return float(areas.sum()), float(areas @ (left_mm + right_mm)) / 2, float(areas @ y_mm)
 
-    def spread(self, units: Floats) -> Floats:
+    def spread(self, units: Doubles) -> Doubles:
         """Points of the unit square, moved inside so that even ones stay even.
 
         The first coordinate, which ascends, becomes y, and the second x.
@@ -84,7 +84,7 @@ class Outline:
         runs, along = pick(widths_mm, in_line_mm.cumsum() - in_line_mm * (1 - units[:, 1]))
         return np.column_stack([left_mm[runs] + along * widths_mm[runs], y_mm[lines[runs]]])
 
-    def shares(self, x_borders_mm: Floats, y_borders_mm: Floats) -> Floats:
+    def shares(self, x_borders_mm: Doubles, y_borders_mm: Doubles) -> Doubles:
         """The share that is inside of each cell [y, x] between these evenly spaced borders."""
         rows, columns = y_borders_mm.size - 1, x_borders_mm.size - 1
         cuts_mm = np.linspace(y_borders_mm[0], y_borders_mm[-1], 8 * rows + 1)
@@ -104,10 +104,10 @@ class Outline:
         return changes.reshape(rows, -1).cumsum(axis=1)[:, :columns]
 
     @cached_property
-    def _whole(self) -> tuple[Floats, Floats, Floats, Floats]:
+    def _whole(self) -> tuple[Doubles, Doubles, Doubles, Doubles]:
         return self._strips(np.empty(0))
 
-    def _strips(self, cuts_mm: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+    def _strips(self, cuts_mm: Doubles) -> tuple[Doubles, Doubles, Doubles, Doubles]:
         """The inside as trapezoids: each one's middle y, its height, and its two sides there."""
         corners_mm = self.starts_mm[:, 1]
         even_mm = np.linspace(corners_mm.min(), corners_mm.max(), _LEAST_STRIPS + 1)
@@ -117,7 +117,7 @@ class Outline:
         return y_mm[lines], np.diff(borders_mm)[lines], left_mm, right_mm
 
 
-def pick(sizes: Floats, at: Floats) -> tuple[Indices, Floats]:
+def pick(sizes: Doubles, at: Doubles) -> tuple[Indices, Doubles]:
     """With the sizes laid end to end: the one in which each place falls, and how far into it."""
     ends = sizes.cumsum()
     chosen = np.minimum(np.searchsorted(ends, at, "right"), np.argmax(ends == ends[-1]))

@@ -119,10 +119,14 @@ class Fluence:
 
 
 @dataclass(frozen=True, eq=False)
-class Delivery:
+class PlanDose:
     """A plan's arrays: the fluences, and the dose that they give on the case's grid."""
 
     fluences: tuple[Fluence, ...]
     grid: Grid
     dose_gy: NDArray[np.float32]
     """Zero outside the body."""
+
+
+Delivery = PlanDose
+"""Its name in release 0.1.0, which scripts may use."""

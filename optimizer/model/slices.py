@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from optimizer.errors import InputError
-from optimizer.model.outline import Floats
+from optimizer.model.outline import Doubles
 
 PLANE_TOLERANCE_MM = 0.05
 """Positions closer than this are one plane: files round z, and no slice is nearly so thin."""
@@ -22,7 +22,7 @@ _ALIKE = 0.1
 class Spacing(NamedTuple):
     """How a structure's planes lie on the slices. All but the first are by step between planes."""
 
-    thickness_mm: Floats
+    thickness_mm: Doubles
     """Of the slice at each plane."""
     is_wide: NDArray[np.bool_]
     """Much longer than a slice is thick."""
@@ -32,7 +32,7 @@ class Spacing(NamedTuple):
     """The structure's own spacing, as when it is drawn on every third slice or on an MR."""
 
 
-def spacing_of(z_mm: Floats, slices_mm: Floats) -> Spacing:
+def spacing_of(z_mm: Doubles, slices_mm: Doubles) -> Spacing:
     if slices_mm.size < 2:
         raise InputError("The contours lie on a single plane, so their thickness is unknown.")
     around_mm = np.pad(np.diff(slices_mm), 1, mode="edge")
@@ -50,14 +50,14 @@ def spacing_of(z_mm: Floats, slices_mm: Floats) -> Spacing:
     return Spacing(thickness_mm, is_wide, is_wide & (has_slice | is_past), is_own)
 
 
-def slices_under(structures: Iterable[Sequence[Floats]]) -> Floats:
+def slices_under(structures: Iterable[Sequence[Doubles]]) -> Doubles:
     """Where the slices must have been, for want of the CT, from each structure's polygons.
 
     One structure stands in for the CT: that which runs longest in steps of a usual slice. The
     planes of all together would not do, as structures drawn on other series lie between them.
     """
 
-    def rank(z_mm: Floats) -> tuple[bool, float, float]:
+    def rank(z_mm: Doubles) -> tuple[bool, float, float]:
         steps_mm = np.diff(z_mm)
         usual_mm = steps_mm[steps_mm <= USUAL_SLICE_MM]
         length_mm = usual_mm.sum() + usual_mm.max(initial=0)
@@ -75,18 +75,18 @@ def slices_under(structures: Iterable[Sequence[Floats]]) -> Floats:
     return np.interp(np.arange(places[-1] + 1), places, z_mm)
 
 
-def heights_mm(polygons_mm: Sequence[Floats]) -> Floats:
+def heights_mm(polygons_mm: Sequence[Doubles]) -> Doubles:
     return np.array([polygon[:, 2].mean() for polygon in polygons_mm], dtype=np.float64)
 
 
-def planes_of(z_mm: Floats) -> tuple[Floats, NDArray[np.intp]]:
+def planes_of(z_mm: Doubles) -> tuple[Doubles, NDArray[np.intp]]:
     """The distinct positions among these, ascending, and the index of each one's."""
     ascending = np.sort(z_mm)
     distinct = ascending[np.diff(ascending, prepend=-np.inf) > PLANE_TOLERANCE_MM]
     return distinct, np.searchsorted(distinct, z_mm, "right") - 1
 
 
-def _is_repeated(steps_mm: Floats) -> NDArray[np.bool_]:
+def _is_repeated(steps_mm: Doubles) -> NDArray[np.bool_]:
     """Which steps are one of three or more alike in a row."""
     alike = np.pad(np.abs(np.diff(steps_mm)) <= _ALIKE * steps_mm[1:], 2)
     middles = alike[:-1] & alike[1:]

@@ -35,7 +35,7 @@ def dicom_zip(request: HttpRequest, row: Plan, typed_patient_id: str) -> HttpRes
     case = with_densities(case_of(patient), run.settings, run.machine.value)
     export = DicomExport(case, patient.dicom_source, typed_patient_id)
     plan_files = export.plan_files(
-        row.outline, row.load_delivery(), run.machine.value, run.intent.protocol.fractions
+        row.outline, row.load_plan_dose(), run.machine.value, run.intent.protocol.fractions
     )
     data = io.BytesIO()
     with zipfile.ZipFile(data, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
@@ -46,7 +46,7 @@ def dicom_zip(request: HttpRequest, row: Plan, typed_patient_id: str) -> HttpRes
 
 
 def fluence_file(request: HttpRequest, row: Plan) -> HttpResponse:
-    data = fluence_csv(row.load_delivery().fluences)
+    data = fluence_csv(row.load_plan_dose().fluences)
     audit.record(request, audit.Action.EXPORT, row.run.patient, f"Fluence maps of plan {row.pk}")
     return attachment(f"{_plan_stem(row)}-fluence.csv", data)
 

@@ -104,7 +104,7 @@ def beams_eye_views(case: Case, row: Plan) -> list[dict[str, Any]]:
     surfaces = {s.name: surface_mm(s, case.grid) for s in case.structures if s.voxels.size}
     sad_mm = row.run.machine.value.sad_mm
     views = []
-    for fluence in row.load_delivery().fluences:
+    for fluence in row.load_plan_dose().fluences:
         beam = Beam(fluence.gantry_deg, row.outline.isocentre_mm, case.position)
         u, v, _ = beam.axes
         outlines = {name: silhouette(mm, case.grid, beam, sad_mm) for name, mm in surfaces.items()}

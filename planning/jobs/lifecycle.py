@@ -127,7 +127,7 @@ def wait_for_room() -> None:
 
 
 def attempt(model: type[JobT], job_id: int, work: Callable[[JobT], None]) -> bool:
-    """Answer one delivery. `work` writes inside `guarded`, and ends the job there.
+    """Answer one message. `work` writes inside `guarded`, and ends the job there.
 
     A job that does not enter `guarded` for BAO_STALL_S is taken for hung. Gives False if the
     database failed.

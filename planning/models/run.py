@@ -11,7 +11,7 @@ import optimizer
 from optimizer.analysis.gaps import Gaps, open_gaps, with_gaps
 from optimizer.analysis.verdict import Verdict, default_beam_count, judge
 from optimizer.errors import InputError
-from optimizer.formats.arrays import parse_delivery
+from optimizer.formats.arrays import parse_plan_dose
 from optimizer.formats.records import from_record
 from optimizer.model import plan
 from optimizer.model.progress import Event
@@ -225,6 +225,6 @@ class Plan(Frozen):
         """A manual plan has a count of its own, and stands beside the plans of any."""
         return self.beam_count == beam_count or self.strategy == "manual"
 
-    def load_delivery(self) -> plan.Delivery:
+    def load_plan_dose(self) -> plan.PlanDose:
         with default_storage.open(str(self.delivery_file)) as file:
-            return parse_delivery(file.read())
+            return parse_plan_dose(file.read())

@@ -19,7 +19,7 @@ from planning.comparison.volumes import beams_of
 from planning.report.paper import MUTED, Paper, round_doses_gy
 from planning.storage.cached import case_of, dose_of
 
-Floats = NDArray[np.float64]
+Doubles = NDArray[np.float64]
 
 _PIXELS = 320
 _GAP_MM = 1.5
@@ -43,7 +43,7 @@ _PLANES = (_Plane(0, 1, 1, "RLAP"), _Plane(1, 2, -1, "APSI"), _Plane(0, 2, -1, "
 class _Cut:
     """A square of pixels in one plane, round the case's structures."""
 
-    def __init__(self, plane: _Plane, corners_mm: Floats, point_mm: Point) -> None:
+    def __init__(self, plane: _Plane, corners_mm: Doubles, point_mm: Point) -> None:
         self.plane = plane
         self._centre_mm = corners_mm.mean(axis=0)
         self._side_mm = 1.08 * float(np.ptp(corners_mm, axis=0).max())
@@ -53,11 +53,11 @@ class _Cut:
         down_mm = self._centre_mm[plane.down] + plane.sign * offsets_mm
         self._points_mm[..., plane.down] = down_mm[:, None]
 
-    def sample(self, grid: Grid, values: NDArray[Any], outside: float = 0) -> Floats:
+    def sample(self, grid: Grid, values: NDArray[Any], outside: float = 0) -> Doubles:
         index = ((self._points_mm - grid.origin_mm) / grid.spacing_mm).transpose(2, 0, 1)[::-1]
         return np.asarray(map_coordinates(values, index, np.float64, 1, "grid-constant", outside))
 
-    def place(self, point_mm: Point) -> Floats:
+    def place(self, point_mm: Point) -> Doubles:
         """From the top left corner, in shares of the side."""
         offset = (np.array(point_mm) - self._centre_mm) / self._side_mm
         across, down = offset[[self.plane.across, self.plane.down]]
@@ -105,20 +105,20 @@ def draw_slices(paper: Paper, review: Review, point_mm: Point) -> None:
         paper.set_y(paper.y + side + 2.5)
 
 
-def _lines(values: Floats, level: float) -> list[Floats]:
+def _lines(values: Doubles, level: float) -> list[Doubles]:
     """In shares of the side."""
     lines = contour_generator(z=values).lines(level)
     return [(np.asarray(line, dtype=np.float64) + 0.5) / _PIXELS for line in lines]
 
 
-def _colours(dose_gy: Floats, scale: DoseScale) -> Floats:
+def _colours(dose_gy: Doubles, scale: DoseScale) -> Doubles:
     stops = np.array([ImageColor.getrgb(colour) for colour in DOSE_COLOURS])
     at_gy = np.linspace(0, scale.most_gy, len(stops))
     return np.stack([np.interp(dose_gy, at_gy, channel) for channel in stops.T], axis=-1)
 
 
 def _image(
-    grey: Floats, dose_gy: Floats, is_unknown: NDArray[np.bool_], scale: DoseScale
+    grey: Doubles, dose_gy: Doubles, is_unknown: NDArray[np.bool_], scale: DoseScale
 ) -> Image.Image:
     pixels = np.repeat(255 * grey.clip(0, 1)[..., None], 3, axis=-1)
     washed = dose_gy >= scale.floor_gy
@@ -128,7 +128,7 @@ def _image(
     return Image.fromarray(pixels.astype(np.uint8))
 
 
-def _annotate(paper: Paper, cut: _Cut, corner: Floats, case: Case, entry: Entry) -> None:
+def _annotate(paper: Paper, cut: _Cut, corner: Doubles, case: Case, entry: Entry) -> None:
     side = row_height_mm(paper)
     paper.style(8, bold=True, colour="#ffffff")
     places = np.array([(0.035, 0.5), (0.965, 0.5), (0.5, 0.035), (0.5, 0.965)])

@@ -6,9 +6,9 @@ from time import monotonic
 from django.conf import settings
 
 from optimizer.comparison.run import Observer, Resume, compare, plan_warnings
-from optimizer.formats.arrays import dump_delivery
+from optimizer.formats.arrays import dump_plan_dose
 from optimizer.formats.records import to_record
-from optimizer.model.plan import Delivery, Plan
+from optimizer.model.plan import Plan, PlanDose
 from optimizer.model.progress import Event
 from optimizer.model.protocol import Intent
 from optimizer.search.journal import Journal
@@ -61,12 +61,12 @@ class Recorder(Observer):
             row.shared_intent_record = to_record(intent)
             row.save(update_fields=["shared_intent_record"])
 
-    def on_plan(self, plan: Plan, delivery: Delivery) -> None:
+    def on_plan(self, plan: Plan, plan_dose: PlanDose) -> None:
         beam_count = len(plan.gantry_deg)
         outline = replace(plan, assessment=replace(plan.assessment, structures=()))
         name = f"{plan.strategy}-{beam_count}.npz"
         with (
-            stored_file(self._run, name, dump_delivery(delivery)) as path,
+            stored_file(self._run, name, dump_plan_dose(plan_dose)) as path,
             guarded(self._run) as row,
         ):
             row.plans.create(
@@ -77,7 +77,7 @@ class Recorder(Observer):
                 delivery_file=path,
             )
             row.checkpoints.all().delete()
-            row.engine_warnings += plan_warnings(plan, delivery, row.intent, row.settings)
+            row.engine_warnings += plan_warnings(plan, plan_dose, row.intent, row.settings)
             row.save(update_fields=["engine_warnings"])
 
     def journal(self) -> Journal:

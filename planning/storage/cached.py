@@ -27,7 +27,7 @@ def case_of(patient: Patient) -> Case:
 
 
 def dose_of(row: DoseRow) -> Dose:
-    return row.load_dose() if isinstance(row, ReferenceDose) else row.load_delivery().dose_gy
+    return row.load_dose() if isinstance(row, ReferenceDose) else row.load_plan_dose().dose_gy
 
 
 def _assessment_key(_: Patient, row: DoseRow, intent: Intent) -> tuple[object, ...]:

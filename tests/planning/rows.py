@@ -44,8 +44,8 @@ class Tape(Observer):
     def on_intent(self, intent):
         self.calls.append(("on_intent", intent))
 
-    def on_plan(self, plan, delivery):
-        self.calls.append(("on_plan", plan, delivery))
+    def on_plan(self, plan, plan_dose):
+        self.calls.append(("on_plan", plan, plan_dose))
 
     def reported(self, method):
         return [call[1] for call in self.calls if call[0] == method]

@@ -19,7 +19,7 @@ from optimizer.formats.dicom import files
 from optimizer.formats.dicom.frames import frame_tags
 from optimizer.formats.dicom.headers import Header
 from optimizer.formats.dicom.pixels import Decoder
-from optimizer.formats.dicom.planes import MOST_TILT_DEG, Floats, Plane
+from optimizer.formats.dicom.planes import MOST_TILT_DEG, Doubles, Plane
 from optimizer.formats.dicom.series import MOST_STRAY_DOUBLES, Series, grouped, plane_of
 from optimizer.model.case import Grid, Point, Position
 from optimizer.model.density import metal_channels
@@ -64,7 +64,7 @@ def check_series(series: Series) -> None:
         )
 
 
-def extent_mm(series: Series) -> Floats:
+def extent_mm(series: Series) -> Doubles:
     """(2, 3): the lowest and the highest x, y and z that the voxels reach."""
     ends_mm = np.array(
         [[_borders_mm(mm)[[0, -1]] for mm in plane_of(h).axes_mm()] for h in series.slices]
@@ -121,7 +121,7 @@ def read_hu(
 
 
 def _add_slab(
-    volume: NDArray[np.float32], values: Floats, low_mm: Floats, high_mm: Floats, grid: Grid
+    volume: NDArray[np.float32], values: Doubles, low_mm: Doubles, high_mm: Doubles, grid: Grid
 ) -> None:
     """Each [y, x] goes into the layers between its own two z, which a tilt makes differ."""
     low, high = (
@@ -239,12 +239,12 @@ def _in_plane_shares(plane: Plane, grid: Grid) -> list[Any]:
     ]
 
 
-def _borders_mm(centres_mm: Floats) -> Floats:
+def _borders_mm(centres_mm: Doubles) -> Doubles:
     longer_mm = np.pad(centres_mm, 1, mode="reflect", reflect_type="odd")
     return (longer_mm[:-1] + longer_mm[1:]) / 2
 
 
-def _shares(cells_mm: Floats, pixels_mm: Floats) -> NDArray[np.float32]:
+def _shares(cells_mm: Doubles, pixels_mm: Doubles) -> NDArray[np.float32]:
     """[cell, pixel]: the share of the cell that the pixel takes up, from the borders of both."""
     within_mm = pixels_mm.clip(cells_mm[:-1, None], cells_mm[1:, None])
     return np.asarray(np.diff(within_mm) / np.diff(cells_mm)[:, None], dtype=np.float32)

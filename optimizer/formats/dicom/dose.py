@@ -9,7 +9,7 @@ from optimizer.errors import InputError
 from optimizer.formats.dicom import files
 from optimizer.formats.dicom.files import UnsupportedError, code, items, number, uid
 from optimizer.formats.dicom.pixels import Decoder
-from optimizer.formats.dicom.planes import Floats, Plane
+from optimizer.formats.dicom.planes import Doubles, Plane
 from optimizer.formats.dicom.word_order import in_true_order
 from optimizer.formats.sources import Member
 from optimizer.model.contours import PLANE_TOLERANCE_MM
@@ -113,7 +113,7 @@ def _grid(tags: Dataset, member: Member) -> DoseGrid:
     return DoseGrid(*plane.axes_mm(), z_mm[order], dose_gy)
 
 
-def _frames_mm(tags: Dataset, plane: Plane, count: int, member: Member) -> Floats:
+def _frames_mm(tags: Dataset, plane: Plane, count: int, member: Member) -> Doubles:
     """The vector holds offsets along the normal if it begins with 0, and else z itself."""
     offsets_mm = files.numbers(tags, "GridFrameOffsetVector")
     if offsets_mm.size != count or np.unique(offsets_mm).size != count:

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from optimizer.formats.dicom.planes import Floats
+from optimizer.formats.dicom.planes import Doubles
 from optimizer.model.case import Grid, Point
 from optimizer.model.contours import Contours
 
@@ -26,7 +26,7 @@ _MOST_MISFIT = 1.25
 
 
 def choose_grid(
-    extent_mm: Floats,
+    extent_mm: Doubles,
     pixel_mm: Point,
     planned: Sequence[Contours],
     targets: Sequence[Contours],
@@ -56,7 +56,7 @@ def choose_grid(
     return _grid(counts, spacing_mm, extent_mm[0] + first * spacing_mm)
 
 
-def _union_cc(structures: Iterable[Contours], box_mm: Floats) -> float:
+def _union_cc(structures: Iterable[Contours], box_mm: Doubles) -> float:
     counts = np.maximum(np.ceil(np.ptp(box_mm, axis=0) / _SURVEY_MM), 1).astype(int)
     grid = _grid(counts, np.full(3, _SURVEY_MM), box_mm[0])
     filled = np.zeros(counts.prod())
@@ -76,6 +76,6 @@ def _fitted_mm(size_mm: float, pixel_mm: float) -> float:
     return float(best_mm if is_near else round(size_mm, 1))
 
 
-def _grid(counts: Floats, spacing_mm: Floats, corner_mm: Floats) -> Grid:
+def _grid(counts: Doubles, spacing_mm: Doubles, corner_mm: Doubles) -> Grid:
     origin_mm = (corner_mm + spacing_mm / 2).round(6)
     return Grid(*(tuple(side.tolist()) for side in (counts[::-1], spacing_mm.round(9), origin_mm)))

@@ -12,7 +12,7 @@ from scipy import ndimage
 
 from optimizer.formats.dicom.files import UnsupportedError, numbers
 
-Floats = NDArray[np.float64]
+Doubles = NDArray[np.float64]
 
 MAX_COORDINATE_MM = 10_000.0
 MOST_TILT_DEG = 0.06
@@ -85,7 +85,7 @@ class Plane:
                 "resample it to axial planes and export it again."
             )
 
-    def axes_mm(self) -> tuple[Floats, Floats]:
+    def axes_mm(self) -> tuple[Doubles, Doubles]:
         """The x and the y of an axial plane's pixels, ascending; new ones if it is turned."""
         if self._is_turned:
             corners = np.array([[0, 0, 1, 1], [0, 1, 0, 1]]) * [[self.rows - 1], [self.columns - 1]]
@@ -119,7 +119,7 @@ class Plane:
         return upright[::y_sign, ::x_sign]
 
     @property
-    def _steps_mm(self) -> Floats:
+    def _steps_mm(self) -> Doubles:
         """[x or y, to the next row or column]."""
         return np.array([self.cosines[3:5], self.cosines[:2]]).T * self.spacing_mm
 

@@ -10,7 +10,7 @@ from typing import TypeVar
 import numpy as np
 
 from optimizer.formats.dicom.headers import Header
-from optimizer.formats.dicom.planes import Floats, Plane
+from optimizer.formats.dicom.planes import Doubles, Plane
 from optimizer.model.contours import PLANE_TOLERANCE_MM
 from optimizer.wording import counted
 
@@ -37,7 +37,7 @@ class Series:
         return places
 
     @cached_property
-    def z_mm(self) -> Floats:
+    def z_mm(self) -> Doubles:
         return np.array([plane_of(place[0]).z_mm for place in self.places])
 
     @cached_property

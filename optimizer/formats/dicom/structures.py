@@ -12,7 +12,7 @@ from optimizer.errors import InputError
 from optimizer.formats.dicom import files
 from optimizer.formats.dicom.files import code, items, number, uid
 from optimizer.formats.dicom.headers import frames_of_structure_set
-from optimizer.formats.dicom.planes import MAX_COORDINATE_MM, Floats
+from optimizer.formats.dicom.planes import MAX_COORDINATE_MM, Doubles
 from optimizer.formats.dicom.roi_names import roi_names
 from optimizer.formats.dicom.tilted import common_slope, levelled, upright
 from optimizer.formats.sources import Member
@@ -58,10 +58,10 @@ class _Roi:
     name: str
     type: str
     number: float | None
-    polygons_mm: list[Floats] = field(default_factory=list)
+    polygons_mm: list[Doubles] = field(default_factory=list)
     lack: str = _EMPTY
     """Why it has no polygons, or what else it has beside them."""
-    slope: Floats | None = None
+    slope: Doubles | None = None
     """Of its planes, if they are tilted. Its polygons are then the levelled ones."""
     is_xor: bool = False
     is_united: bool = False
@@ -72,7 +72,7 @@ class _Roi:
 def structure_set_from(
     tags: Dataset,
     member: Member,
-    slices_mm: Floats | None = None,
+    slices_mm: Doubles | None = None,
     frame_uid: str = "",
     people: frozenset[str] = frozenset(),
 ) -> StructureSet:
@@ -171,11 +171,11 @@ def _level(rois: list[_Roi]) -> None:
             roi.polygons_mm, roi.lack = [], _TILTED
 
 
-def _unevenness_mm(polygons_mm: list[Floats]) -> float:
+def _unevenness_mm(polygons_mm: list[Doubles]) -> float:
     return max((float(np.ptp(polygon[:, 2])) for polygon in polygons_mm), default=0)
 
 
-def _snap(polygons_mm: list[Floats], slices_mm: Floats) -> bool:
+def _snap(polygons_mm: list[Doubles], slices_mm: Doubles) -> bool:
     """Move each polygon onto the slice a rounding error away. False if one lies between two."""
     tolerance_mm = min(_ROUNDING_MM, float(np.median(np.diff(slices_mm))) / 5)
     all_on_slices = True
@@ -189,7 +189,7 @@ def _snap(polygons_mm: list[Floats], slices_mm: Floats) -> bool:
     return all_on_slices
 
 
-def _contours(roi: _Roi, slices_mm: Floats, member: Member) -> Contours | None:
+def _contours(roi: _Roi, slices_mm: Doubles, member: Member) -> Contours | None:
     z_mm, loops_mm = by_plane(roi.polygons_mm)
     kind = Kind.BODY if roi.type == "EXTERNAL" else _KINDS.get(propose(roi.name).role, Kind.ANY)
     try:
@@ -209,7 +209,7 @@ def _contours(roi: _Roi, slices_mm: Floats, member: Member) -> Contours | None:
     return contours if contours.volume_cc else None
 
 
-def _has_area(loops_mm: list[Floats]) -> bool:
+def _has_area(loops_mm: list[Doubles]) -> bool:
     return Outline(loops_mm).moments()[0] > _LEAST_MM2
 
 

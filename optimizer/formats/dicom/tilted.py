@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 import shapely
 
-from optimizer.formats.dicom.planes import MOST_TILT_DEG, Floats
+from optimizer.formats.dicom.planes import MOST_TILT_DEG, Doubles
 from optimizer.model.bridging import Stack
 from optimizer.model.contours import PLANE_TOLERANCE_MM, Contours
 from optimizer.model.loops import TooIntricateError, loops_of, region_of
@@ -23,7 +23,7 @@ _MOST_PIECES = 200_000
 _SEAM_MM = 1e-4
 
 
-def common_slope(polygons_mm: Sequence[Floats]) -> Floats | None:
+def common_slope(polygons_mm: Sequence[Doubles]) -> Doubles | None:
     """How z rises along x and y in the largest tilted polygon, refined by those like it."""
     centred = (p - p.mean(axis=0) for p in polygons_mm if np.ptp(p[:, 2]) > PLANE_TOLERANCE_MM)
     normals = np.reshape(
@@ -34,16 +34,16 @@ def common_slope(polygons_mm: Sequence[Floats]) -> Floats | None:
         return None
     slopes, areas = -normals[:, :2] / normals[:, 2:], np.abs(normals[:, 2])
     is_like = np.abs(slopes - slopes[areas.argmax()]).max(axis=1) < _SAME_SLOPE
-    slope: Floats = np.average(slopes[is_like], axis=0, weights=areas[is_like])
+    slope: Doubles = np.average(slopes[is_like], axis=0, weights=areas[is_like])
     return slope if np.degrees(np.hypot(*slope)) > MOST_TILT_DEG else None
 
 
-def levelled(polygon_mm: Floats, slope: Floats) -> Floats:
+def levelled(polygon_mm: Doubles, slope: Doubles) -> Doubles:
     """Each corner gets the z that its tilted plane has where x and y are 0, as CT slices do."""
     return np.column_stack([polygon_mm[:, :2], polygon_mm[:, 2] - polygon_mm[:, :2] @ slope])
 
 
-def upright(level: Contours, slope: Floats) -> Contours:
+def upright(level: Contours, slope: Doubles) -> Contours:
     """In each axial layer, a tilted slab is a strip of its outline."""
     steepness = np.hypot(*slope)
     along, across = np.array([slope, [-slope[1], slope[0]]]) / steepness
@@ -72,7 +72,7 @@ def upright(level: Contours, slope: Floats) -> Contours:
     return _with_gaps(Contours.from_stack(stack), [np.mean(gap) + rise_mm for gap in level.gaps_mm])
 
 
-def _layer_borders_mm(level: Contours, reach_mm: Floats, rise_mm: float) -> Floats:
+def _layer_borders_mm(level: Contours, reach_mm: Doubles, rise_mm: float) -> Doubles:
     """At the structure's centre they meet the slabs' own, so that a slight tilt changes little."""
     slab_mm = np.median(np.diff(level.slabs_mm))
     layer_mm = slab_mm / min(np.ceil(_LEAST_LAYERS / len(reach_mm)), _MOST_CUTS)

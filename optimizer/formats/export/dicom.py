@@ -27,7 +27,7 @@ from optimizer.formats.export.images import ct_slice, structure_set
 from optimizer.model.case import Case, Point
 from optimizer.model.dataset import DicomSource
 from optimizer.model.machine import Machine
-from optimizer.model.plan import Delivery, Fluence, Plan
+from optimizer.model.plan import Fluence, Plan, PlanDose
 from optimizer.wording import RESEARCH_NOTICE
 
 _NOT_DELIVERABLE = (
@@ -66,21 +66,21 @@ class DicomExport:
                 yield f"CT.{index + 1:04d}.dcm", ct_slice(self._case, self._study, index)
 
     def plan_files(
-        self, plan: Plan, delivery: Delivery, machine: Machine, fractions: int | None
+        self, plan: Plan, plan_dose: PlanDose, machine: Machine, fractions: int | None
     ) -> dict[str, bytes]:
         """The RTPLAN and the RTDOSE that refers to it, by file name."""
         stem = plan_stem(plan.strategy, len(plan.gantry_deg))
         beams = [
             _beam(number, fluence, plan.isocentre_mm, machine)
-            for number, fluence in enumerate(delivery.fluences, 1)
+            for number, fluence in enumerate(plan_dose.fluences, 1)
         ]
         # The ID counts too: an archive keeps only the first object that it gets under a UID.
         filed_under = self._structure_set_uid, self._study.patient_id
         made_from = stem, plan.gantry_deg, plan.isocentre_mm, machine.name, fractions, __version__
-        uid = derived_uid(filed_under, made_from, _digest(delivery.dose_gy))
+        uid = derived_uid(filed_under, made_from, _digest(plan_dose.dose_gy))
         return {
             f"RP.{stem}.dcm": self._rtplan(uid, stem, beams, fractions),
-            f"RD.{stem}.dcm": self._rtdose(uid, stem, delivery),
+            f"RD.{stem}.dcm": self._rtdose(uid, stem, plan_dose),
         }
 
     def _rtplan(self, uid: str, name: str, beams: list[Dataset], fractions: int | None) -> bytes:
@@ -117,8 +117,8 @@ class DicomExport:
             BeamSequence=beams,
         )
 
-    def _rtdose(self, plan_uid: str, name: str, delivery: Delivery) -> bytes:
-        grid, dose_gy = delivery.grid, np.maximum(delivery.dose_gy, 0, dtype=np.float64)
+    def _rtdose(self, plan_uid: str, name: str, plan_dose: PlanDose) -> bytes:
+        grid, dose_gy = plan_dose.grid, np.maximum(plan_dose.dose_gy, 0, dtype=np.float64)
         step_gy = decimal(max(float(dose_gy.max()), 1) / _DOSE_LEVELS)
         return dicom_file(
             self._study,

@@ -5,7 +5,7 @@ import pytest
 
 from optimizer import __version__
 from optimizer.analysis.assess import assess
-from optimizer.formats.arrays import parse_case, parse_delivery
+from optimizer.formats.arrays import parse_case, parse_plan_dose
 from optimizer.formats.machines import default_machine
 from optimizer.formats.records import from_record, to_record
 from optimizer.model.machine import Machine
@@ -65,7 +65,7 @@ def test_out_holds_all_that_a_plan_was_made_from_and_is_never_overwritten(bao, t
     assert from_record(Settings, record["settings"]).manual_deg == (0, 90, 200)
     assert record["intent"]["protocol"]["objectives"] == result["objectives"]
     intent, plan = from_record(Intent, record["intent"]), from_record(Plan, record["plan"])
-    assert assess(parse_case(case), intent, parse_delivery(arrays).dose_gy) == plan.assessment
+    assert assess(parse_case(case), intent, parse_plan_dose(arrays).dose_gy) == plan.assessment
     assert plan.assessment.structures[0].metrics["Mean[Gy]"] == pytest.approx(50.4, rel=0.05)
     assert [made["seconds"] for made in result["plans"]] == [plan.timing.search_s]
 

@@ -33,13 +33,13 @@ TWO_BEAMS = Settings(
 
 class Recorder(Observer):
     def __init__(self):
-        self.events, self.deliveries = [], []
+        self.events, self.plan_doses = [], []
 
     def on_event(self, event):
         self.events.append(event)
 
-    def on_plan(self, plan, delivery):
-        self.deliveries.append(delivery)
+    def on_plan(self, plan, plan_dose):
+        self.plan_doses.append(plan_dose)
 
     @property
     def rounds(self):
@@ -67,7 +67,7 @@ def test_one_worker_gives_the_same_plans_to_the_last_bit(finished):
     assert alone.intent == comparison.intent
     for first, second in zip(alone.plans, comparison.plans, strict=True):
         assert replace(first, timing=second.timing) == second
-    for first, second in zip(again.deliveries, recorder.deliveries, strict=True):
+    for first, second in zip(again.plan_doses, recorder.plan_doses, strict=True):
         assert np.array_equal(first.dose_gy, second.dose_gy)
 
 
@@ -76,8 +76,8 @@ def test_every_plan_is_scored_on_the_one_objective_by_its_own_dose(finished):
     problem = build_problem(small_phantom()[0], comparison.intent)
     assert [plan.strategy for plan in comparison.plans] == list(TWO_BEAMS.strategies)
     assert comparison.plans[-1].gantry_deg == (200, 330)
-    for plan, delivery in zip(comparison.plans, recorder.deliveries, strict=True):
-        assert problem.value(delivery.dose_gy) == pytest.approx(plan.fmo_value, rel=1e-4)
+    for plan, plan_dose in zip(comparison.plans, recorder.plan_doses, strict=True):
+        assert problem.value(plan_dose.dose_gy) == pytest.approx(plan.fmo_value, rel=1e-4)
         assert plan.equispaced_value == comparison.plans[0].fmo_value
     fractions = [event.fraction_done for event in recorder.events]
     assert fractions == sorted(fractions)

@@ -22,7 +22,7 @@ from optimizer.formats.export.images import voxel_outlines
 from optimizer.formats.machines import default_machine
 from optimizer.model.case import Case, Grid, Position, Structure
 from optimizer.model.dataset import DicomSource
-from optimizer.model.plan import Delivery, Plan
+from optimizer.model.plan import Plan, PlanDose
 from optimizer.model.settings import Settings
 from tests.support.dicompyler import dicompyler_dvhs
 from tests.support.phantom import small_phantom
@@ -37,14 +37,14 @@ class Exported(Observer):
     case: Case
     folder: Path
     plan: Plan = None
-    delivery: Delivery = None
+    plan_dose: PlanDose = None
 
-    def on_plan(self, plan, delivery):
-        self.plan, self.delivery = plan, delivery
+    def on_plan(self, plan, plan_dose):
+        self.plan, self.plan_dose = plan, plan_dose
 
     def files(self, source=None, patient_id="", case=None, machine=None):
         export = DicomExport(case or self.case, source, patient_id)
-        plan_files = export.plan_files(self.plan, self.delivery, machine or default_machine(), 33)
+        plan_files = export.plan_files(self.plan, self.plan_dose, machine or default_machine(), 33)
         return plan_files | dict(export.anatomy_files())
 
 
@@ -104,7 +104,7 @@ def test_our_importer_finds_everything_in_place(exported):
     assert centre_of_mass_mm(dataset.case) == pytest.approx(centre_of_mass_mm(case), abs=0.5)
     ((reference,), (beams,)) = dataset.reference_doses, dataset.clinic_plans
     assert reference.dose.is_on(case.grid)
-    assert reference.dose.dose_gy == pytest.approx(exported.delivery.dose_gy, abs=1e-3)
+    assert reference.dose.dose_gy == pytest.approx(exported.plan_dose.dose_gy, abs=1e-3)
     assert beams.gantry_deg == (60.5,)
     assert beams.isocentre_mm == pytest.approx(exported.plan.isocentre_mm, abs=1e-3)
 

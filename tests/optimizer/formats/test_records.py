@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from optimizer.errors import InputError
-from optimizer.formats.arrays import dump_case, dump_delivery, parse_case, parse_delivery
+from optimizer.formats.arrays import dump_case, dump_plan_dose, parse_case, parse_plan_dose
 from optimizer.formats.machines import default_machine
 from optimizer.formats.phantom import make_phantom
 from optimizer.formats.protocols import load_protocol
@@ -13,7 +13,7 @@ from optimizer.formats.records import from_record, to_record
 from optimizer.matching.regions import apply_protocol
 from optimizer.model import landscape, progress
 from optimizer.model.constraints import Constraints, Sector
-from optimizer.model.plan import Delivery, Fluence
+from optimizer.model.plan import Fluence, PlanDose
 from optimizer.model.settings import Settings
 from tests.support.values import make_plan, named_case, parotid_dose
 
@@ -42,7 +42,7 @@ def test_a_record_of_another_kind_or_a_later_version_is_refused():
         from_record(Settings, to_record(Settings()) | {"version": 99})
 
 
-def test_a_case_and_a_delivery_survive_as_bytes():
+def test_a_case_and_a_plan_dose_survive_as_bytes():
     case = make_phantom(10)
     again = parse_case(dump_case(case))
     assert (again.name, again.grid, again.warnings) == (case.name, case.grid, case.warnings)
@@ -52,11 +52,11 @@ def test_a_case_and_a_delivery_survive_as_bytes():
 
     weights = np.arange(6, dtype=np.float32).reshape(2, 3)
     fluence = Fluence(72.0, 5.0, np.int64(-3), 4, weights)
-    delivery = parse_delivery(dump_delivery(Delivery((fluence,), case.grid, case.hu / 7)))
-    (kept,) = delivery.fluences
+    plan_dose = parse_plan_dose(dump_plan_dose(PlanDose((fluence,), case.grid, case.hu / 7)))
+    (kept,) = plan_dose.fluences
     assert (kept.gantry_deg, kept.beamlet_mm, kept.first_row, kept.first_column) == (72, 5, -3, 4)
     assert np.array_equal(kept.weights, weights)
-    assert np.array_equal(delivery.dose_gy, case.hu / 7)
+    assert np.array_equal(plan_dose.dose_gy, case.hu / 7)
 
 
 def test_damaged_pickled_and_mistaken_arrays_are_refused():
@@ -67,7 +67,7 @@ def test_damaged_pickled_and_mistaken_arrays_are_refused():
         with pytest.raises(InputError, match="damaged"):
             parse_case(bad)
     with pytest.raises(InputError, match="bao-delivery"):
-        parse_delivery(data)
+        parse_plan_dose(data)
 
 
 def test_a_version_may_be_written_with_a_decimal_point():

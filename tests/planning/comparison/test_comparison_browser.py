@@ -84,7 +84,7 @@ def test_the_slices(site, patient):
     site.locator("#dose").get_by_label("PTV70", exact=True).uncheck()
     expect(site).to_have_url(re.compile("show="))
     site.reload()
-    change_gy = plan.load_delivery().dose_gy.ravel()[_voxel(patient, 4, 4, 4)] - sloped_gy(4, 4, 4)
+    change_gy = plan.load_plan_dose().dose_gy.ravel()[_voxel(patient, 4, 4, 4)] - sloped_gy(4, 4, 4)
     expect(site.locator(".stage.of output")).to_have_text(f"{change_gy:+.1f} Gy")
     expect(site.locator(".stage.of .pane").first).to_have_attribute("data-plane", "coronal")
     expect(site.locator("#histograms").get_by_label("PTV70")).not_to_be_checked()

@@ -100,7 +100,7 @@ def test_the_sheets_hold_the_plans_own_numbers(run, user_client):
     assert area_gy == pytest.approx(dose.metrics["Mean[Gy]"], abs=0.25)
 
     beamlets = rows_of(user_client.get(f"/api/plans/{row.pk}/fluence.csv"))
-    first = row.load_delivery().fluences[0]
+    first = row.load_plan_dose().fluences[0]
     assert [float(r["weight"]) for r in beamlets if r["beam"] == "1"] == pytest.approx(
         first.weights.ravel().tolist()
     )

@@ -99,10 +99,10 @@ def test_the_broker_neither_times_nor_retries_a_job():
 
 def test_a_plan_is_stored_whole_and_never_changes(run, tape):
     reported = [call[1:] for call in tape.calls if call[0] == "on_plan"]
-    for row, (plan, delivery) in zip(run.plans.all(), reported, strict=True):
+    for row, (plan, plan_dose) in zip(run.plans.all(), reported, strict=True):
         assert row.value == plan
         assert row.outline.assessment.goals == plan.assessment.goals
-        np.testing.assert_array_equal(row.load_delivery().dose_gy, delivery.dose_gy)
+        np.testing.assert_array_equal(row.load_plan_dose().dose_gy, plan_dose.dose_gy)
         with pytest.raises(TypeError, match="never changes"):
             row.save()
     assert [row.value for row in run.events.all()] == tape.reported("on_event")
@@ -122,7 +122,7 @@ def test_a_job_that_comes_back_keeps_its_plans_and_the_old_worker_cannot_write(t
     kept = list(first.plans.all())
     assert len(kept) == 2
     default_storage.save(f"{first.folder}/1-loose.npz", ContentFile(b"no row points at it"))
-    lifecycle.attempt(Run, first.pk, _never)  # a second delivery, while the first is at work
+    lifecycle.attempt(Run, first.pk, _never)  # a second message, while the first is at work
     recovery.release_abandoned(unheard_s=60)
     assert Run.objects.get().status == Status.RUNNING
     recovery.release_abandoned(unheard_s=0)

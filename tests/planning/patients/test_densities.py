@@ -54,7 +54,7 @@ def test_runs_of_the_api_record_their_densities_and_leave_the_patient(implanted,
     assert any("density table" in warning for warning in plain.warnings)
     assert not any("density table" in warning for warning in dense.warnings)
     first, second = plain.plans.get(), dense.plans.get()
-    assert second.load_delivery().dose_gy.max() > 1.2 * first.load_delivery().dose_gy.max()
+    assert second.load_plan_dose().dose_gy.max() > 1.2 * first.load_plan_dose().dose_gy.max()
     address = reverse("compare", args=[implanted.pk])
     page = user_client.get(f"{address}?plan={first.pk}&plan={second.pk}").text
     assert "Gas = 1 (the structure set)" in page
