@@ -5,7 +5,7 @@ from pathlib import Path
 from statistics import fmean
 
 from benchmarks.harness import THREE_PATIENTS, load, parser, show
-from optimizer.comparison.run import compare
+from optimizer.comparison import compare
 from optimizer.fmo.problem import build_problem
 from optimizer.fmo.request import SEARCH
 from optimizer.formats.machines import default_machine

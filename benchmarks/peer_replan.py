@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks import explicit, peer
 from benchmarks.harness import THREE_PATIENTS, load, parser, show
-from optimizer.comparison.run import compare
+from optimizer.comparison import compare
 from optimizer.fmo.problem import Problem, build_problem
 from optimizer.model.case import Case
 from optimizer.model.constraints import BeamSet

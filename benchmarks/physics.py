@@ -11,7 +11,7 @@ from benchmarks.harness import DESIGN_PATIENTS, HELD_OUT_PATIENTS, load, parser,
 from benchmarks.rotation import Doubles
 from optimizer.commissioning.residuals import Residuals, find_residuals
 from optimizer.commissioning.tank import WaterTank
-from optimizer.comparison.run import Observer, compare
+from optimizer.comparison import Observer, compare
 from optimizer.dose.geometry import Beam
 from optimizer.fmo.problem import build_problem
 from optimizer.formats.arrays import dump_plan_dose, parse_plan_dose

@@ -12,7 +12,7 @@ import psutil
 
 from benchmarks import one_plan
 from benchmarks.harness import best_seconds, load, parser, show, show_machine
-from optimizer.comparison.run import Observer, compare
+from optimizer.comparison import Observer, compare
 from optimizer.formats.phantom import make_phantom
 from optimizer.formats.protocols import shipped_protocols
 from optimizer.matching.regions import apply_protocol, choose_protocol

@@ -8,8 +8,8 @@ from pathlib import Path
 from tqdm import tqdm
 
 from bao_site.cli import options, output
+from optimizer.comparison import Comparison, Observer, compare
 from optimizer.comparison.materials import OverrideRow, override_rows, prepare
-from optimizer.comparison.run import Comparison, Observer, compare
 from optimizer.errors import InputError
 from optimizer.formats.export.dicom import DicomExport
 from optimizer.formats.machines import default_machine, load_machine

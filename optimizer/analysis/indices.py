@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from optimizer.analysis.sampling import Samples, even_points
 from optimizer.model.dose import DoseGrid
@@ -57,3 +58,11 @@ def _isodose_cc(dose: DoseGrid, level_gy: float) -> float:
     low_mm, high_mm = np.transpose(bounds_mm)
     doses_gy, _ = dose.sample(low_mm + even_points(_ISODOSE_POINTS) * (high_mm - low_mm))
     return float((doses_gy >= level_gy).mean() * np.prod(high_mm - low_mm)) / 1000
+
+
+def geud_gy(doses_gy: NDArray[np.floating], volumes_cc: NDArray[np.float64], a: float) -> float:
+    """Niemierko's generalized equivalent uniform dose: the mean at a = 1, and higher above."""
+    if not (most_gy := float(doses_gy.max())) > 0:
+        return 0.0
+    powers = (np.maximum(doses_gy, 0).astype(np.float64) / most_gy) ** a
+    return most_gy * float(np.average(powers, weights=volumes_cc) ** (1 / a))

@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from functools import partial
 
 from optimizer.comparison.materials import with_densities
+from optimizer.fmo.aim_problem import build_aim_problem
 from optimizer.fmo.problem import build_problem
 from optimizer.formats.machines import default_machine
 from optimizer.model.case import Case
@@ -118,7 +119,8 @@ def _pool(
     workers: int | None,
     on_progress: OnProgress,
 ) -> Iterator[PlannerPool]:
-    problem = build_problem(case, intent, isocentre_mm=settings.isocentre_mm)
+    build = build_aim_problem if intent.aim else build_problem
+    problem = build(case, intent, isocentre_mm=settings.isocentre_mm)
     machine = machine or default_machine()
     case = with_densities(case, settings, machine)
     with PlannerPool(case, problem, machine, settings.beamlet_mm, workers) as pool:

@@ -23,6 +23,7 @@ STRATEGY_LINES = {
     "multistart": Line("#7048b6", "7px,4px"),
     "exchange": Line("#0b6fa4", "solid"),
     "manual": Line("#1a7f55", "16px,5px"),
+    "clinic": Line("#86198f", "5px,2px,1px,2px"),
 }
 _SPARE_LINES = (
     Line("#a3196b", "12px,3px,2px,3px,2px,3px"),

@@ -10,14 +10,15 @@ from numpy.typing import NDArray
 from optimizer.dose.engine import Aperture, DoseEngine, View, as_rows
 from optimizer.dose.geometry import Beam
 from optimizer.dose.operator_kernels import BeamOperator
-from optimizer.fmo.problem import Problem
-from optimizer.fmo.request import NOMINAL, Alignment, Request, Solution
-from optimizer.fmo.solver import FluenceProblem
+from optimizer.fmo.aim_problem import AimProblem
+from optimizer.fmo.fitting import Fit, Fitting, fit
+from optimizer.fmo.problem import Problem, Weights
+from optimizer.fmo.request import NOMINAL, Alignment, Effort, Request, Solution
+from optimizer.fmo.solver import FluenceProblem, Optimum
 from optimizer.model.case import Case
 from optimizer.model.constraints import BeamSet, separation_deg
 from optimizer.model.machine import Machine
 from optimizer.model.plan import Fluence
-from optimizer.model.protocol import Objective
 
 Singles = NDArray[np.float32]
 
@@ -25,6 +26,8 @@ CACHE_BYTES = 400 * 2**20
 """For the beams that one process keeps set up; the least recently used go first."""
 _SIMILAR_DEG = 45.0
 """A beam that has moved farther than this starts from nothing: its old fluence would not fit."""
+_FIRST_STRETCH, _STRETCH = Effort(0.0, 75), Effort(0.0, 25)
+"""Of a fit's solve: from open fields, and between two steps of the multipliers."""
 
 
 class Planner:
@@ -42,17 +45,17 @@ class Planner:
         self._engine = DoseEngine(case, machine)
         self._points_mm = as_rows(case.grid.centres_mm(problem.voxels))
         self._targets_mm = as_rows(case.grid.centres_mm(problem.target_voxels))
-        self._penalties = problem.penalties()
+        self._penalties, self._prices = problem.penalties(), problem.prices()
         # A view and an operator each hold 16 bytes a voxel at most.
         capacity = max(cache_bytes // (2 * 16 * problem.voxels.size), 1)
         self._views: LRUCache[Beam, View] = LRUCache(capacity)
         self._operators: LRUCache[tuple[float, Alignment], tuple[Aperture, BeamOperator]]
         self._operators = LRUCache(capacity)
 
-    def reweight(self, objectives: tuple[Objective, ...]) -> None:
-        if objectives != self._problem.objectives:
-            self._problem = self._problem.reweighted(objectives)
-            self._penalties = self._problem.penalties()
+    def reweight(self, weights: Weights) -> None:
+        if weights != self._problem.weights:
+            self._problem = self._problem.reweighted(weights)
+            self._penalties, self._prices = self._problem.penalties(), self._problem.prices()
 
     def forget_beams(self) -> None:
         self._views.clear()
@@ -60,22 +63,31 @@ class Planner:
 
     def fluence_problem(self, beams: BeamSet, alignment: Alignment = NOMINAL) -> FluenceProblem:
         operators = [self._set_up(angle, alignment)[1] for angle in beams]
-        return FluenceProblem(operators, self._penalties)
+        return FluenceProblem(operators, self._penalties, self._prices)
 
     def solve(self, request: Request) -> Solution:
-        apertures, operators = zip(
-            *(self._set_up(angle, request.alignment) for angle in request.beams), strict=True
-        )
-        sources = _starting_fluences(request.beams, request.start)
-        start = None
-        if any(sources):
-            start = list(map(_laid_on, sources, apertures, operators))
-        optimum = FluenceProblem(operators, self._penalties).solve(
+        apertures, operators, start = self._begin(request)
+        optimum = FluenceProblem(operators, self._penalties, self._prices).solve(
             start, request.effort, request.cut_off
         )
-        fluences = tuple(map(_as_fluence, request.beams, apertures, optimum.weights))
-        value, iterations = float(optimum.values[-1]), optimum.values.size - 1
-        return Solution(value, optimum.estimate, optimum.stop, iterations, fluences)
+        return _as_solution(request.beams, apertures, optimum)
+
+    def fit(self, request: Request, fitting: Fitting) -> tuple[Solution, Fit]:
+        """Solve while the aim's multipliers are fitted to these beams."""
+        assert isinstance(self._problem, AimProblem)
+        apertures, operators, start = self._begin(request)
+        optimum: Optimum | None = None
+
+        def go_on(problem: AimProblem) -> tuple[Singles, float]:
+            nonlocal optimum
+            stretch = FluenceProblem(operators, problem.penalties(), problem.prices())
+            weights = optimum.weights if optimum else start
+            optimum = stretch.solve(weights, _STRETCH if weights else _FIRST_STRETCH)
+            return stretch.dose(optimum.weights), float(optimum.values[0] - optimum.values[-1])
+
+        found = fit(self._problem, fitting, go_on)
+        assert optimum
+        return _as_solution(request.beams, apertures, optimum), found
 
     def problem_dose_gy(self, fluences: Sequence[Fluence]) -> Singles:
         """The dose in each of the problem's voxels."""
@@ -90,6 +102,16 @@ class Planner:
         aperture = self._engine.aperture(beam, self._targets_mm, self._beamlet_mm)
         points_mm = as_rows(self._case.grid.centres_mm(self._case.body.voxels))
         return self._engine.dose(beam, aperture, fluence.weights, points_mm)
+
+    def _begin(
+        self, request: Request
+    ) -> tuple[Sequence[Aperture], Sequence[BeamOperator], list[Singles] | None]:
+        apertures, operators = zip(
+            *(self._set_up(angle, request.alignment) for angle in request.beams), strict=True
+        )
+        sources = _starting_fluences(request.beams, request.start)
+        start = list(map(_laid_on, sources, apertures, operators)) if any(sources) else None
+        return apertures, operators, start
 
     def _beam(self, gantry_deg: float, alignment: Alignment) -> Beam:
         shift_mm = self._beamlet_mm * np.array(alignment.isocentre_shift)
@@ -145,6 +167,12 @@ def _laid_on(fluence: Fluence | None, aperture: Aperture, operator: BeamOperator
         target[:rows, :columns] = source[:rows, :columns]
         weights *= operator.transmission > 0
     return weights
+
+
+def _as_solution(beams: BeamSet, apertures: Sequence[Aperture], optimum: Optimum) -> Solution:
+    fluences = tuple(map(_as_fluence, beams, apertures, optimum.weights))
+    value, iterations = float(optimum.values[-1]), optimum.values.size - 1
+    return Solution(value, optimum.estimate, optimum.stop, iterations, fluences)
 
 
 def _as_fluence(gantry_deg: float, aperture: Aperture, weights: Singles) -> Fluence:

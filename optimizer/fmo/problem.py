@@ -8,11 +8,14 @@ from numpy.typing import NDArray
 from scipy.ndimage import maximum_filter
 
 from optimizer.errors import InputError
+from optimizer.model.aim import Multipliers
 from optimizer.model.case import BULKY_CC, Case, Grid, Point, Structure
 from optimizer.model.protocol import Intent, Objective, Role
 
 Voxels = NDArray[np.int32]
 Singles = NDArray[np.float32]
+Weights = tuple[Objective, ...] | Multipliers
+"""What tuning changes of a problem: its objectives, or on an aim its multipliers."""
 
 _BODY_STRATA = ((5.0, 0.04), (20.0, 0.2))
 """(reach in mm, cc a sample): how finely the body is sampled near the targets."""
@@ -45,9 +48,18 @@ class Problem:
     counts: Singles
     """For each voxel, how many of the grid's it stands for: more than one in a sample."""
 
-    def reweighted(self, objectives: tuple[Objective, ...]) -> "Problem":
+    @property
+    def weights(self) -> Weights:
+        return self.objectives
+
+    def reweighted(self, weights: Weights) -> "Problem":
         """With other weights for the same regions, in the same order."""
-        return replace(self, objectives=objectives)
+        assert isinstance(weights, tuple)
+        return replace(self, objectives=weights)
+
+    def prices(self) -> Singles | None:
+        """What a Gy in each voxel adds to the value, beside the penalties."""
+        return None
 
     def penalties(self) -> Singles:
         """The rows threshold, under and over, with a column for each voxel."""

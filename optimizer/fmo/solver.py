@@ -37,13 +37,19 @@ class Optimum:
 
 
 class FluenceProblem:
-    def __init__(self, operators: Sequence[BeamOperator], penalties: Singles) -> None:
+    def __init__(
+        self, operators: Sequence[BeamOperator], penalties: Singles, prices: Singles | None = None
+    ) -> None:
+        """`prices` adds to the value what a Gy in each voxel costs."""
         self.operators = tuple(operators)
         self._transmissions = [operator.transmission for operator in operators]
         self.penalties = penalties
         self._beams = list_of(operators[0])
         for operator in operators[1:]:
             append_to(self._beams, operator)
+        self._costs = np.zeros(sum(each.size for each in self._transmissions), dtype=np.float32)
+        if prices is not None:
+            solver_kernels.costs_of(self._beams, prices, self._costs)
 
     def dose(self, weights: Sequence[Singles]) -> Singles:
         dose = np.empty(self.penalties.shape[1], dtype=np.float32)
@@ -54,13 +60,13 @@ class FluenceProblem:
         gradient = np.empty_like(_joined(weights))
         dose = self.dose(weights)
         value = solver_kernels.value_and_gradient(self._beams, self.penalties, dose, gradient)
-        return value, self._split(gradient)
+        return value + float(self._costs @ _joined(weights)), self._split(gradient + self._costs)
 
     def cold_start(self) -> tuple[Singles, ...]:
         """Open fields, at the level that best fits the targets."""
         weights = [(transmission > 0).astype(np.float32) for transmission in self._transmissions]
         dose = self.dose(weights).astype(np.float64)
-        threshold, under, _ = self.penalties
+        threshold, under = self.penalties[:2]
         level = np.sum(under * threshold * dose) / max(np.sum(under * dose**2), 1e-30)
         return tuple(beam * np.float32(level) for beam in weights)
 
@@ -71,7 +77,13 @@ class FluenceProblem:
         weights = _joined(self.cold_start() if start is None else start)
         values = np.empty(effort.max_iterations + 1)
         iterations, stop = solver_kernels.minimise(
-            self._beams, self.penalties, weights, effort.tolerance, float(cut_off), values
+            self._beams,
+            self.penalties,
+            self._costs,
+            weights,
+            effort.tolerance,
+            float(cut_off),
+            values,
         )
         return Optimum(self._split(weights), values[: iterations + 1], _STOPS[stop])
 

@@ -3,6 +3,9 @@
 The quasi-Newton step (Nocedal and Wright, Numerical Optimization, algorithm 7.4) is taken on the
 beamlets that no bound holds, and projected once. Dose is linear along the projected step, so the
 line search runs on the voxels alone, and an iteration costs one dose and one back-projection.
+
+`penalties` has a column for each voxel, and the rows threshold, under and over. Any further pair of
+rows is a ceiling and the weight of the squared dose above it. `costs` has a price for each beamlet.
 """
 
 from math import sqrt
@@ -51,6 +54,13 @@ def value_and_gradient(
         pull = under[i] * min(excess, _ZERO) + over[i] * max(excess, _ZERO)
         slopes[i] = pull + pull
         value += pull * excess
+    for row in range(3, penalties.shape[0], 2):
+        ceiling, above = penalties[row], penalties[row + 1]
+        for i in range(dose.size):
+            excess = max(dose[i] - ceiling[i], _ZERO)
+            pull = above[i] * excess
+            slopes[i] += pull + pull
+            value += pull * excess
     # Most organ and body voxels are under their threshold, and need no back-projection.
     points, count = np.empty(dose.size, np.uint32), np.uint64(0)
     for i in range(dose.size):
@@ -66,6 +76,17 @@ def value_and_gradient(
 
 
 @kernel
+def costs_of(beams: list[BeamOperator], prices: Singles, costs: Singles) -> None:
+    """What a unit of each beamlet costs, at these prices for a Gy in each voxel."""
+    points = np.flatnonzero(prices).astype(np.uint32)
+    first = 0
+    for beam in beams:
+        last = first + beam.transmission.size
+        back_project(beam, points, prices[points], costs[first:last])
+        first = last
+
+
+@kernel
 def _rescale(beams: list[BeamOperator], penalties: Singles, dose: Singles, scales: Singles) -> None:
     """The preconditioner: each open beamlet's inverse curvature near this dose."""
     threshold, under, over = penalties[0], penalties[1], penalties[2]
@@ -74,6 +95,10 @@ def _rescale(beams: list[BeamOperator], penalties: Singles, dose: Singles, scale
         # A voxel well under its limit may yet reach it, so it keeps a little weight.
         is_near = under[i] > 0 or dose[i] > threshold[i] - 2
         weights[i] = under[i] + over[i] * np.float32(1 if is_near else 0.1)
+    for row in range(3, penalties.shape[0], 2):
+        ceiling, above = penalties[row], penalties[row + 1]
+        for i in range(dose.size):
+            weights[i] += above[i] * np.float32(1 if dose[i] > ceiling[i] - 2 else 0.02)
     first = 0
     for beam in beams:
         curvature(beam, weights, scales[first : first + beam.transmission.size])
@@ -137,8 +162,38 @@ def _projected_step(
 
 
 @kernel
-def _line_search(penalties: Singles, dose: Singles, change: Singles) -> np.float32:
-    """The best length in (0, 1], by Newton's method on the piecewise linear slope."""
+def _add_costs(costs: Singles, weights: Singles, gradient: Singles) -> float:
+    value = 0.0
+    for j in range(costs.size):
+        gradient[j] += costs[j]
+        value += costs[j] * weights[j]
+    return value
+
+
+@kernel
+def _ceilings_along(
+    penalties: Singles, dose: Singles, change: Singles, length: np.float32
+) -> tuple[np.float32, np.float32]:
+    """Half the slope and half the curvature of the ceilings' terms, this far along the change."""
+    slope, bend = _ZERO, _ZERO
+    for row in range(3, penalties.shape[0], 2):
+        ceiling, above = penalties[row], penalties[row + 1]
+        for i in range(dose.size):
+            excess, weight = dose[i] - ceiling[i] + length * change[i], above[i]
+            pull = (_ZERO if excess < 0 else weight) * change[i]
+            slope += pull * excess
+            bend += pull * change[i]
+    return slope, bend
+
+
+@kernel
+def _line_search(
+    penalties: Singles, dose: Singles, change: Singles, cost: np.float32
+) -> np.float32:
+    """The best length in (0, 1], by Newton's method on the piecewise linear slope.
+
+    `cost` is the price of the whole step.
+    """
     threshold, under, over = penalties[0], penalties[1], penalties[2]
     length, short, long = _ONE, _ZERO, _ONE
     for _ in range(20):
@@ -149,6 +204,8 @@ def _line_search(penalties: Singles, dose: Singles, change: Singles) -> np.float
             pull = (below if excess < 0 else above) * change[i]
             slope += pull * excess
             bend += pull * change[i]
+        more_slope, more_bend = _ceilings_along(penalties, dose, change, length)
+        slope, bend = slope + (more_slope + cost / np.float32(2)), bend + more_bend
         if bend <= 0 or (slope <= 0 and length == 1):
             break
         if slope > 0:
@@ -176,6 +233,7 @@ def still_to_come(values: Doubles) -> float:
 def minimise(
     beams: list[BeamOperator],
     penalties: Singles,
+    costs: Singles,
     weights: Singles,
     tolerance: float,
     cut_off: float,
@@ -194,6 +252,7 @@ def minimise(
     pairs = 0
     dose_of(beams, weights, dose)
     values[0] = value_and_gradient(beams, penalties, dose, gradient)
+    values[0] += _add_costs(costs, weights, gradient)
     for done in range(1, values.size):
         if (done - 1) % _RESCALE_EVERY == 0:
             _rescale(beams, penalties, dose, scales)
@@ -205,13 +264,14 @@ def minimise(
             return done - 1, CONVERGED
 
         dose_of(beams, step, change)
-        length = _line_search(penalties, dose, change)
+        length = _line_search(penalties, dose, change, _dot(costs, step))
         _add_scaled(dose, length, change)
         move, turn = moves[pairs % _MEMORY], turns[pairs % _MEMORY]
         for j in range(weights.size):
             move[j], turn[j] = length * step[j], gradient[j]
             weights[j] = max(weights[j] + move[j], _ZERO)
-        value = values[done] = value_and_gradient(beams, penalties, dose, gradient)
+        value = value_and_gradient(beams, penalties, dose, gradient)
+        value = values[done] = value + _add_costs(costs, weights, gradient)
         for j in range(weights.size):
             turn[j] = gradient[j] - turn[j]
         pairs = pairs + 1 if _dot(move, turn) > 1e-30 else 0

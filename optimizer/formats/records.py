@@ -8,6 +8,7 @@ from pydantic import ConfigDict, TypeAdapter, ValidationError
 
 from optimizer.errors import InputError
 from optimizer.formats.text import parse_json
+from optimizer.formats.upgrades import current_version, upgraded
 from optimizer.model.landscape import Sensitivity, TwoBeamSurface
 from optimizer.model.machine import Machine
 from optimizer.model.plan import Plan
@@ -18,32 +19,34 @@ from optimizer.model.settings import Settings
 T = TypeVar("T")
 
 # The names are spelled out because a stored record must outlive the renaming of its class.
-_FORMATS: dict[type, tuple[str, int]] = {
-    Protocol: ("bao-protocol", 1),
-    Intent: ("bao-intent", 1),
-    Settings: ("bao-settings", 2),
-    Machine: ("bao-machine", 1),
-    Plan: ("bao-plan", 1),
-    Event: ("bao-event", 1),
-    Sensitivity: ("bao-sensitivity", 1),
-    TwoBeamSurface: ("bao-two-beam-surface", 1),
+_FORMATS: dict[type, str] = {
+    Protocol: "bao-protocol",
+    Intent: "bao-intent",
+    Settings: "bao-settings",
+    Machine: "bao-machine",
+    Plan: "bao-plan",
+    Event: "bao-event",
+    Sensitivity: "bao-sensitivity",
+    TwoBeamSurface: "bao-two-beam-surface",
 }
 
 
 def to_record(value: object) -> dict[str, Any]:
     """The value's fields, after its `format` and `version`."""
     kind: type = type(value)
-    name, version = _FORMATS[kind]
+    name = _FORMATS[kind]
     (fields,) = _adapter(kind).dump_python([value], mode="json")
-    return {"format": name, "version": version, **fields}
+    return {"format": name, "version": current_version(name), **fields}
 
 
 def from_record(kind: type[T], record: dict[str, Any]) -> T:
-    name, version = _FORMATS[kind]
+    """Of any version up to this release's."""
+    name = _FORMATS[kind]
     if not isinstance(record, dict):
         raise InputError(f"This is no {name} record, which is a JSON object.")
     fields = dict(record)
-    check_format(fields.pop("format", None), fields.pop("version", None), name, version)
+    marks = fields.pop("format", None), fields.pop("version", None)
+    fields = upgraded(name, check_format(*marks, name, current_version(name)), fields)
     try:
         value: T = _adapter(kind).validate_python([fields])[0]  # type: ignore[arg-type]
     except ValidationError as error:
@@ -62,8 +65,8 @@ def parse_record(kind: type[T], data: bytes, name: str) -> T:
         raise InputError(f"{name}: {error}") from None
 
 
-def check_format(found: object, found_version: object, name: str, version: int) -> None:
-    """Refuse what is not marked as this format, or is marked with a version not known here."""
+def check_format(found: object, found_version: object, name: str, version: int) -> int:
+    """The version found. Refuses another format, and a version that is not known here."""
     # Some programs write 1 as 1.0, or as text.
     if whole := re.fullmatch(r"(\d{1,9})(\.0)?", str(found_version)):
         found_version = int(whole[1])
@@ -73,6 +76,7 @@ def check_format(found: object, found_version: object, name: str, version: int) 
         raise InputError(
             f"This {name} has version {found_version}, which needs a newer release of BAO Planner."
         )
+    return found_version
 
 
 def _check_protocol_size(record: dict[str, Any]) -> None:

@@ -135,6 +135,11 @@ class Structure:
             return np.ones(self.voxels.size)
         return self.fractions.astype(np.float64)
 
+    @property
+    def most_voxels(self) -> NDArray[np.int32]:
+        """Those that it fills at least half as much as its fullest."""
+        return np.compress(self.filled >= self.filled.max(initial=0) / 2, self.voxels)
+
     def volume_cc(self, grid: Grid) -> float:
         if self.contours:
             return self.contours.volume_cc

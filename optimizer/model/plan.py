@@ -8,6 +8,7 @@ from statistics import fmean, stdev
 import numpy as np
 from numpy.typing import NDArray
 
+from optimizer.model.aim import Sparing
 from optimizer.model.assessment import Assessment
 from optimizer.model.case import Grid, Point
 
@@ -76,6 +77,7 @@ class Plan:
     """In [0, 360), ascending."""
     isocentre_mm: Point
     fmo_value: float
+    """The penalty; or, on an aim, the organs' dose in Gy, averaged by their priorities."""
     equispaced_value: float
     """The FMO value of as many equispaced beams, on the same objective."""
     robust: RobustDecrease | None
@@ -86,6 +88,8 @@ class Plan:
     search_stop: SearchStop
     timing: Timing
     assessment: Assessment
+    sparing: Sparing | None = None
+    """Only a plan on an aim has it."""
 
     @property
     def decrease_pct(self) -> float:

@@ -1,6 +1,7 @@
 """What a comparison tells its caller while it runs. Replayed in order, the events are the run."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from enum import StrEnum
 from typing import Literal
 
@@ -93,6 +94,22 @@ class CandidatesScanned:
 
 
 Detail = StageBegan | BaselineSolved | SearchAdvanced | HypercubesPolled | CandidatesScanned
+
+
+def with_values(detail: Detail, change: Callable[[float], float]) -> Detail:
+    """With each FMO value in it changed."""
+    match detail:
+        case SearchAdvanced(best_value=float(value)):
+            return replace(detail, best_value=change(value))
+        case HypercubesPolled():
+            cubes = (
+                replace(each, best_value=change(each.best_value)) for each in detail.hypercubes
+            )
+            return replace(detail, hypercubes=tuple(cubes))
+        case CandidatesScanned():
+            tried = (replace(each, fmo_value=change(each.fmo_value)) for each in detail.candidates)
+            return replace(detail, candidates=tuple(tried))
+    return detail
 
 
 @dataclass(frozen=True)

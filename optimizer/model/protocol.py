@@ -10,11 +10,14 @@ from math import isfinite
 from typing import Literal
 
 from optimizer.errors import FieldError, InputError
+from optimizer.model.aim import Aim
 from optimizer.model.metrics import Metric
 
 MAX_DOSE_GY = 200.0
 """No course comes near this, so a larger number is a dose in cGy or a slip."""
 MAX_FRACTIONS = 100
+MAX_GEUD_A = 20.0
+COVERAGE_RANGE_PCT = (80.0, 105.0)
 MAX_COUNTS = {"regions": 1000, "objectives": 1000, "goals": 2000, "aliases": 2000}
 """Of a protocol that is read. Aliases are counted over all its regions."""
 
@@ -34,6 +37,14 @@ class Role(StrEnum):
     BODY = "body"
 
 
+class Priority(StrEnum):
+    """How much a Gy in an organ counts when a recommendation lowers the organs' dose."""
+
+    HIGH = "high"
+    MEDIUM = "medium"
+    LOW = "low"
+
+
 @dataclass(frozen=True)
 class Region:
     """A structure as a protocol knows it, or as a user has confirmed it."""
@@ -44,10 +55,25 @@ class Region:
     prescription_gy: float | None = None
     """Targets have one; nothing else does."""
     aliases: tuple[str, ...] = ()
+    priority: Priority | None = None
+    """An organ's. None takes it from the organ's goals and objective."""
+    geud_a: float | None = None
+    """With this exponent an organ's gEUD is lowered, in place of its mean dose."""
 
     def __post_init__(self) -> None:
         if not self.name.strip():
             raise FieldError("Every region needs a name.", "name")
+        if self.role is Role.TARGET and (self.priority or self.geud_a):
+            raise FieldError(
+                f"{self.name} is a target, so its dose is not lowered.",
+                "priority" if self.priority else "geud_a",
+            )
+        if self.geud_a is not None and not 1 <= self.geud_a <= MAX_GEUD_A:
+            raise FieldError(
+                f"The gEUD exponent of {self.name} must be from 1 to {MAX_GEUD_A:g}, "
+                f"not {self.geud_a:g}.",
+                "geud_a",
+            )
         if self.role is not Role.TARGET:
             if self.prescription_gy is not None:
                 raise FieldError(
@@ -153,6 +179,9 @@ class Protocol:
     """How many the limits are meant for. Every dose is that of the whole course."""
     is_example: bool = False
     """Whether it is only a starting point, to be checked against local practice."""
+    coverage_pct: float = 98.0
+    """A recommendation holds each target's D95 at this share of its prescription, or at its goal
+    where that is higher."""
 
     def __post_init__(self) -> None:
         if not self.name.strip():
@@ -161,6 +190,13 @@ class Protocol:
             raise FieldError(
                 f"The number of fractions must be from 1 to {MAX_FRACTIONS}, not {self.fractions}.",
                 "fractions",
+            )
+        least_pct, most_pct = COVERAGE_RANGE_PCT
+        if not least_pct <= self.coverage_pct <= most_pct:
+            raise FieldError(
+                f"The coverage must be from {least_pct:g} to {most_pct:g} % of the prescription, "
+                f"not {self.coverage_pct:g}.",
+                "coverage_pct",
             )
         self._check_regions()
         self._check_references()
@@ -171,7 +207,12 @@ class Protocol:
 
     def prescription_gy(self, region: str) -> float:
         """What a dose in % refers to: a target's own prescription, and otherwise the highest."""
-        return self.region(region).prescription_gy or self.targets[0].prescription_gy or 0.0
+        return self.region(region).prescription_gy or self.top_gy
+
+    @property
+    def top_gy(self) -> float:
+        """The highest prescription."""
+        return max(region.prescription_gy or 0.0 for region in self.regions)
 
     @property
     def targets(self) -> tuple[Region, ...]:
@@ -232,3 +273,5 @@ class Intent:
     """For each region's name, the name of the case's structure (or body) that it stands for."""
     warnings: tuple[str, ...] = ()
     """Where the protocol and the case do not fit each other."""
+    aim: Aim | None = None
+    """What a recommendation's plans are held to, once its equispaced beams have been planned."""

@@ -7,6 +7,7 @@ from optimizer.errors import InputError
 from optimizer.model.case import Point
 from optimizer.model.constraints import Constraints, check_angles
 from optimizer.model.density import Density, check_density
+from optimizer.model.protocol import MAX_FRACTIONS
 
 STRATEGY_TITLES = {
     "equispaced": "Equispaced",
@@ -14,9 +15,14 @@ STRATEGY_TITLES = {
     "multistart": "Multistart BAO",
     "exchange": "Exchange",
     "manual": "Manual",
+    "clinic": "Clinic’s angles",
 }
 SEARCHES = ("iterative", "multistart", "exchange")
 MAX_SEARCHED_BEAMS = 9
+MAX_RECOMMENDED_BEAMS = 12
+RECOMMENDED_BEAMS = 7
+MORE_BEAM_COUNTS = (9, 36)
+"""Equispaced, to show what angles can still give. 36 come near an arc."""
 MAX_MANUAL_BEAMS = 15
 MAX_BUDGET = 10_000
 BEAMLET_RANGE_MM = (2.5, 20.0)
@@ -47,8 +53,18 @@ class Settings:
     """For the metal in the CT that no structure's override covers."""
     avoid_metal: bool = False
     """Forbid the angles at which a beam would pass metal on its way to a target."""
+    recommend: bool = False
+    """Hold the coverage and lower the organs' dose, in place of the protocol's penalty."""
+    clinic_deg: tuple[float, ...] = ()
+    """The angles of the `clinic` strategy: those of the plan that came with the patient."""
+    more_beams: bool = False
+    """After all other plans, those of `MORE_BEAM_COUNTS` that have more beams than was asked."""
+    fractions: int | None = None
+    """None takes the protocol's."""
 
     def __post_init__(self) -> None:
+        if self.fractions is not None and not 1 <= self.fractions <= MAX_FRACTIONS:
+            raise InputError(f"The number of fractions must be from 1 to {MAX_FRACTIONS}.")
         self._check_strategies()
         self._check_beams()
         if self.isocentre_mm and not all(map(isfinite, self.isocentre_mm)):
@@ -72,12 +88,22 @@ class Settings:
     @property
     def planned(self) -> tuple[tuple[str, int], ...]:
         """The strategy and the beam count of each plan, in the order in which they are made."""
+        more = (count for count in MORE_BEAM_COUNTS if count > max(self.beam_counts))
+        return (*self.judged, *(("equispaced", count) for count in more if self.more_beams))
+
+    @property
+    def judged(self) -> tuple[tuple[str, int], ...]:
+        """The first of `planned`, on which the verdict rests."""
         pairs = (
-            (strategy, len(self.manual_deg) if strategy == "manual" else count)
+            (strategy, len(self.given_deg(strategy)) or count)
             for count in self.beam_counts
             for strategy in self.strategies
         )
         return tuple(dict.fromkeys(pairs))
+
+    def given_deg(self, strategy: str) -> tuple[float, ...]:
+        """The angles of a strategy that keeps its own; none for any other."""
+        return {"manual": self.manual_deg, "clinic": self.clinic_deg}.get(strategy, ())
 
     def _check_strategies(self) -> None:
         if not self.strategies:
@@ -90,13 +116,18 @@ class Settings:
             raise InputError("The manual strategy needs gantry angles.")
         if self.manual_deg and "manual" not in self.strategies:
             raise InputError("Gantry angles were given without the manual strategy.")
+        if ("clinic" in self.strategies) != bool(self.clinic_deg):
+            raise InputError("The clinic strategy needs the angles of the clinic's plan.")
 
     def _check_beams(self) -> None:
-        if len(self.manual_deg) > MAX_MANUAL_BEAMS:
+        check_angles(self.clinic_deg, "clinic's angles")
+        if max(len(self.manual_deg), len(self.clinic_deg)) > MAX_MANUAL_BEAMS:
             raise InputError(f"A manual plan takes at most {MAX_MANUAL_BEAMS} beams.")
         check_angles(self.manual_deg, "manual angles")
         searches = any(strategy in SEARCHES for strategy in self.strategies)
-        most = MAX_SEARCHED_BEAMS if searches or not self.manual_deg else MAX_MANUAL_BEAMS
+        most = MAX_RECOMMENDED_BEAMS if self.recommend else MAX_SEARCHED_BEAMS
+        if self.manual_deg and not searches:
+            most = MAX_MANUAL_BEAMS
         if not 1 <= self.beam_count <= most:
             raise InputError(
                 f"The number of beams must be from 1 to {most}, not {self.beam_count}."

@@ -14,9 +14,10 @@ import numpy as np
 from numpy.typing import NDArray
 from threadpoolctl import threadpool_limits
 
+from optimizer.fmo.fitting import Fit, Fitting
+from optimizer.fmo.problem import Weights
 from optimizer.fmo.request import Request, Solution
 from optimizer.model.plan import Fluence
-from optimizer.model.protocol import Objective
 
 if TYPE_CHECKING:
     from optimizer.fmo.planner import Planner
@@ -26,7 +27,7 @@ if TYPE_CHECKING:
 class State:
     """Sent with each solve, since a task cannot be addressed to one child."""
 
-    objectives: tuple[Objective, ...]
+    weights: Weights
     generation: int
     """A child forgets its beams when this changes."""
 
@@ -72,8 +73,12 @@ def solve(state: State, request: Request) -> Solution:
     if state.generation != _held.generation:
         _held.planner.forget_beams()
         _held.generation = state.generation
-    _held.planner.reweight(state.objectives)
+    _held.planner.reweight(state.weights)
     return _held.planner.solve(request)
+
+
+def fit(request: Request, fitting: Fitting) -> tuple[Solution, Fit]:
+    return _held.planner.fit(request, fitting)
 
 
 def problem_dose_gy(fluences: tuple[Fluence, ...]) -> NDArray[np.float32]:

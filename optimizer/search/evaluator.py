@@ -124,10 +124,13 @@ class Evaluator:
         time_limit_s: float | None = None,
         *,
         journal: Journal | None = None,
+        budget_share: float = 1.0,
     ) -> None:
         self.report = on_detail
         self.budget = budget
         """The most evaluations, for a strategy that plans its course by them."""
+        self.budget_share = budget_share
+        """Of such a strategy's usual budget, what it may take where none is given."""
         self.best: Score | None = None
         """The plan that the strategy holds so far."""
         self._solver = solver

@@ -57,7 +57,9 @@ class _Exchange:
         self._evaluator = evaluator
         self._free_count = free_count
         self._constraints = constraints
-        self._budget = evaluator.budget or EVALUATIONS_PER_BEAM * free_count
+        self._budget = evaluator.budget or round(
+            EVALUATIONS_PER_BEAM * free_count * evaluator.budget_share
+        )
         self._random = np.random.default_rng(0)
         self._moves = Moves(constraints, self._random)
         self._scores: dict[Free, dict[int, Score]] = {}

@@ -16,12 +16,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from optimizer.errors import InputError
-from optimizer.fmo.problem import Problem
+from optimizer.fmo.fitting import Fit, Fitting
+from optimizer.fmo.problem import Problem, Weights
 from optimizer.fmo.request import Request, Solution
 from optimizer.model.case import Case
 from optimizer.model.machine import Machine
 from optimizer.model.plan import Fluence
-from optimizer.model.protocol import Objective
 from optimizer.search import child
 
 _Result = TypeVar("_Result")
@@ -79,7 +79,7 @@ class PlannerPool:
         self._executor = ProcessPoolExecutor(
             self.size, context, child.begin, (self._lifeline, context.Barrier(self.size), setting)
         )
-        self._state = child.State(problem.objectives, generation=0)
+        self._state = child.State(problem.weights, generation=0)
         self._is_ready = False
 
     def __enter__(self) -> Self:
@@ -106,8 +106,8 @@ class PlannerPool:
         self._is_ready = True
         return seconds
 
-    def reweight(self, objectives: tuple[Objective, ...]) -> None:
-        self._state = replace(self._state, objectives=objectives)
+    def reweight(self, weights: Weights) -> None:
+        self._state = replace(self._state, weights=weights)
 
     def forget_beams(self) -> None:
         """So that a strategy's time holds its own beam set-up."""
@@ -115,6 +115,9 @@ class PlannerPool:
 
     def submit(self, request: Request) -> Future[Solution]:
         return self._executor.submit(child.solve, self._state, request)
+
+    def fit(self, request: Request, fitting: Fitting) -> Future[tuple[Solution, Fit]]:
+        return self._executor.submit(child.fit, request, fitting)
 
     def problem_dose_gy(self, fluences: tuple[Fluence, ...]) -> Future[NDArray[np.float32]]:
         return self._executor.submit(child.problem_dose_gy, fluences)

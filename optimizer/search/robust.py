@@ -9,6 +9,7 @@ _TWELFTHS = ((1, -3, -5), (-5, 1, -3), (3, 5, -1), (-3, -5, 1), (5, -1, 3), (-1,
 
 REPORTING_SHIFTS = tuple(Alignment((x / 12, y / 12, z / 12)) for x, y, z in _TWELFTHS)
 """No search may use these."""
+NO_DECREASE = RobustDecrease((0.0,) * len(REPORTING_SHIFTS))
 
 
 def shifted_requests(nominal: Solution) -> list[Request]:

@@ -5,7 +5,8 @@ from time import monotonic
 
 from django.conf import settings
 
-from optimizer.comparison.run import Observer, Resume, compare, plan_warnings
+from optimizer.comparison import Observer, Resume, compare
+from optimizer.comparison.warnings import plan_warnings
 from optimizer.formats.arrays import dump_plan_dose
 from optimizer.formats.records import to_record
 from optimizer.model.plan import Plan, PlanDose

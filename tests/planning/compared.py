@@ -4,7 +4,7 @@ import numpy as np
 from django.core.files.base import ContentFile
 from django.core.files.storage import default_storage
 
-from optimizer.comparison.run import compare
+from optimizer.comparison import compare
 from optimizer.formats.arrays import dump_dose
 from optimizer.model.dose import DoseGrid
 from optimizer.model.settings import Settings

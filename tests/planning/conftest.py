@@ -1,7 +1,7 @@
 import pytest
 from django.test import Client
 
-from optimizer.comparison.run import compare
+from optimizer.comparison import compare
 from optimizer.formats.dataset import load_dataset
 from optimizer.formats.protocols import shipped_protocols
 from optimizer.matching.regions import apply_protocol, choose_protocol

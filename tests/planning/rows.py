@@ -5,7 +5,7 @@ from pathlib import Path
 from django.conf import settings
 from dramatiq_postgres.django.models import Job as Message
 
-from optimizer.comparison.run import Observer
+from optimizer.comparison import Observer
 from planning.intake import importing
 from planning.jobs import lifecycle
 from planning.models import Run, Status, Upload

@@ -10,8 +10,8 @@ from itertools import combinations
 import numpy as np
 import pytest
 
+from optimizer.comparison import Observer, compare
 from optimizer.comparison.landscapes import beam_sensitivity, two_beam_surface
-from optimizer.comparison.run import Observer, compare
 from optimizer.fmo.planner import Planner
 from optimizer.fmo.problem import build_problem
 from optimizer.fmo.request import SEARCH, Request

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from matplotlib.path import Path as Polygon
 
-from optimizer.comparison.run import Observer, compare
+from optimizer.comparison import Observer, compare
 from optimizer.errors import InputError
 from optimizer.formats.dataset import load_dataset
 from optimizer.formats.export.dicom import DicomExport

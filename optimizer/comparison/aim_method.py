@@ -1,0 +1,214 @@
+"""The method of a recommendation: every plan keeps the holds that equispaced beams reached.
+
+A fit sees the problem's voxels, and a plan is judged on whole structures and their contours. So
+each fit is checked against the plan's real dose, and done again with its levels moved by the
+difference.
+"""
+
+from collections.abc import Callable
+from concurrent.futures import Future
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from optimizer.comparison.aim_results import (
+    breaches,
+    far_hot_cc,
+    is_coverage_held,
+    is_fit_true,
+    measured,
+    organ_dose_gy,
+    unreached,
+)
+from optimizer.comparison.method import Method
+from optimizer.fmo.aim_problem import Values, build_aim_problem
+from optimizer.fmo.fitting import Fit, Fitting, organ_metrics, watched
+from optimizer.fmo.holds import MATCHED, asked_holds, prices, reached_holds
+from optimizer.fmo.problem import Problem
+from optimizer.fmo.request import Request, Solution
+from optimizer.model.aim import Aim, Baseline, Control, Hold, Multipliers, OrganDose, Sparing
+from optimizer.model.constraints import BeamSet, equispaced
+from optimizer.model.plan import PlanDose, RobustDecrease, SolverStop, decrease_pct
+from optimizer.model.progress import Detail, with_values
+from optimizer.model.protocol import Intent
+from optimizer.search.robust import NO_DECREASE, shifted_requests
+
+_MOST_FITS = 3
+_Answer = tuple[Solution, Fit]
+
+
+@dataclass
+class _Fitted:
+    solution: Solution
+    fit: Fit
+    plan_dose: PlanDose
+    values_gy: Values
+    """On whole structures."""
+    shifts: list[Fit] | None = None
+
+    def as_judged(self, fit: Fit) -> Values:
+        """Another fit of these beams, put right by what this one was off."""
+        own = self.fit.values_gy
+        return {key: gy + self.values_gy[key] - own[key] for key, gy in fit.values_gy.items()}
+
+    def as_fitted(self, holds: tuple[Hold, ...]) -> tuple[Hold, ...]:
+        """The levels at which a fit of these beams must aim, to keep these."""
+        off_gy = {key: gy - self.values_gy[key] for key, gy in self.fit.values_gy.items()}
+        return tuple(replace(h, level_gy=h.level_gy + off_gy[h.region, h.metric]) for h in holds)
+
+
+class AimMethod(Method):
+    budget_share = 0.6
+    """The fits take the rest of the time."""
+
+    @cached_property
+    def _fitted(self) -> dict[BeamSet, _Fitted]:
+        return {}
+
+    @property
+    def _aim(self) -> Aim:
+        assert self.intent.aim
+        return self.intent.aim
+
+    def _build_problem(self) -> Problem:
+        return build_aim_problem(self.case, self.intent, isocentre_mm=self.settings.isocentre_mm)
+
+    @property
+    def needs_tuning(self) -> bool:
+        return self.intent.aim is None
+
+    def tune(self) -> Intent:
+        protocol, beams = self.intent.protocol, equispaced(self.settings.beam_count)
+        asked = asked_holds(protocol)
+        first = self._fit(beams, asked, {}, None, lambda future: self._wait([future])[0])
+        aim = Aim(
+            holds=reached_holds(asked, first.values_gy, protocol),
+            fall_off=first.fit.fall_off,
+            multipliers=first.fit.multipliers,
+            penalty_gy=self._per_price(first.solution.value)
+            - organ_dose_gy(protocol, first.values_gy),
+            unreached=tuple(unreached(self.intent, asked, first.values_gy, len(beams))),
+        )
+        self.adopt(replace(self.intent, aim=aim))
+        # The baseline is planned again like any other plan, so that neither has had more effort.
+        self.adopt(replace(self.intent, aim=replace(aim, baseline=self._baseline(len(beams)))))
+        return self.intent
+
+    def adopt(self, intent: Intent) -> None:
+        self.intent = intent
+        self.pool.reweight(self._aim.multipliers)
+
+    def solve(self, beams: BeamSet) -> Solution:
+        fitted = self._plan(beams)
+        return replace(
+            fitted.solution,
+            value=organ_dose_gy(self.intent.protocol, fitted.values_gy),
+            stop=SolverStop.CONVERGED if fitted.fit.is_solved else SolverStop.ITERATION_LIMIT,
+        )
+
+    def equispaced_value(self, beam_count: int) -> float:
+        known = self._aim.baseline
+        if known and known.beam_count == beam_count:
+            return known.dose_gy
+        return self.solve(equispaced(beam_count)).value
+
+    def robust(self, solution: Solution, *, is_judged: bool) -> RobustDecrease:
+        if not is_judged:
+            return NO_DECREASE
+        own = self._result(solution.beams)
+        if solution.beams == equispaced(own.beam_count):
+            return NO_DECREASE
+        baseline = self._baseline(own.beam_count)
+        fitted = self._plan(solution.beams)
+        is_held = self._is_held(fitted.fit, fitted.values_gy)
+        decreases = map(decrease_pct, baseline.shifts_gy, own.shifts_gy)
+        pairs = zip(decreases, baseline.shifts_held, own.shifts_held, strict=True)
+        # Less dose at another coverage is no gain.
+        return RobustDecrease(
+            tuple(pct if is_held and all(held) else min(pct, 0.0) for pct, *held in pairs)
+        )
+
+    def finish(self, solution: Solution) -> tuple[PlanDose, Sparing]:
+        fitted, names = self._plan(solution.beams), self.intent.structure_names
+        protocol, values_gy = self.intent.protocol, fitted.values_gy
+        shifts = [fitted.as_judged(fit) for fit in fitted.shifts or ()]
+        result = self._result(solution.beams) if shifts else None
+        sparing = Sparing(
+            organs=tuple(
+                OrganDose(names[key[0]], *key, values_gy[key], tuple(each[key] for each in shifts))
+                for key in organ_metrics(protocol)
+            ),
+            coverage={
+                names[target.name]: {m: values_gy[target.name, m] for m in MATCHED.values()}
+                for target in protocol.targets
+            },
+            unheld=tuple(breaches(self.intent, self._aim, values_gy, fitted.fit.fall_off)),
+            shifts_gy=result.shifts_gy if result else (),
+            shifts_held=result.shifts_held if result else (),
+            far_hot_cc=far_hot_cc(self.case, self.intent, fitted.plan_dose.dose_gy),
+        )
+        return fitted.plan_dose, sparing
+
+    def as_reported(self, detail: Detail) -> Detail:
+        return with_values(detail, lambda value: self._per_price(value) - self._aim.penalty_gy)
+
+    def _per_price(self, value: float) -> float:
+        return value / sum(prices(self.intent.protocol).values())
+
+    def _plan(self, beams: BeamSet) -> _Fitted:
+        if beams not in self._fitted:
+            aim = self._aim
+            self._fitted[beams] = self._fit(
+                beams, aim.holds, aim.multipliers, aim.fall_off, Future.result
+            )
+        return self._fitted[beams]
+
+    def _fit(
+        self,
+        beams: BeamSet,
+        holds: tuple[Hold, ...],
+        multipliers: Multipliers,
+        fall_off: float | None,
+        wait: Callable[[Future[_Answer]], _Answer],
+    ) -> _Fitted:
+        protocol = self.intent.protocol
+        metrics = watched(protocol, (*asked_holds(protocol), *holds))
+        request, fitting = Request(beams), Fitting(holds, multipliers, fall_off)
+        for _ in range(_MOST_FITS):
+            solution, fit = wait(self.pool.fit(request, fitting))
+            plan_dose = self._with_dose(solution.fluences)
+            values_gy = measured(self.case, self.intent, plan_dose.dose_gy, metrics)
+            fitted = _Fitted(solution, fit, plan_dose, values_gy)
+            aimed = fitted.as_fitted(holds)
+            if is_fit_true(protocol, fitting.holds, aimed, fit.values_gy):
+                break
+            request = Request(beams, solution.fluences)
+            fitting = Fitting(aimed, fit.multipliers, fall_off)
+        return fitted
+
+    def _baseline(self, beam_count: int) -> Baseline:
+        known = self._aim.baseline
+        if known and known.beam_count == beam_count:
+            return known
+        return self._result(equispaced(beam_count))
+
+    def _result(self, beams: BeamSet) -> Baseline:
+        """Of these beams, planned anew at each shift of the beamlet grid."""
+        fitted, protocol = self._plan(beams), self.intent.protocol
+        if fitted.shifts is None:
+            aim = self._aim
+            fitting = Fitting(fitted.as_fitted(aim.holds), fitted.fit.multipliers, aim.fall_off)
+            asked = (self.pool.fit(each, fitting) for each in shifted_requests(fitted.solution))
+            fitted.shifts = [fit for _, fit in self._wait(asked)]
+        shifts = [(fit, fitted.as_judged(fit)) for fit in fitted.shifts]
+        return Baseline(
+            beam_count=len(beams),
+            dose_gy=organ_dose_gy(protocol, fitted.values_gy),
+            shifts_gy=tuple(organ_dose_gy(protocol, values_gy) for _, values_gy in shifts),
+            shifts_held=tuple(self._is_held(*shift) for shift in shifts),
+        )
+
+    def _is_held(self, fit: Fit, values_gy: Values) -> bool:
+        """Whether the organs' doses compare: they do where only an organ's own goal is lost."""
+        limits = tuple(hold for hold in self._aim.holds if hold.control is Control.LIMIT)
+        broken = breaches(self.intent, replace(self._aim, holds=limits), values_gy, fit.fall_off)
+        return is_coverage_held(self._aim, values_gy) and not any(broken)

@@ -1,0 +1,90 @@
+"""What a comparison asks of the way in which its plans are optimized."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable
+from concurrent.futures import Future
+from typing import TypeVar
+
+import numpy as np
+
+from optimizer.fmo.problem import Problem
+from optimizer.fmo.request import Solution
+from optimizer.model.aim import Sparing
+from optimizer.model.case import Case
+from optimizer.model.constraints import BeamSet
+from optimizer.model.machine import Machine
+from optimizer.model.plan import Fluence, PlanDose, RobustDecrease
+from optimizer.model.progress import Detail
+from optimizer.model.protocol import Intent
+from optimizer.model.settings import Settings
+from optimizer.search.pool import PlannerPool, results
+
+_Result = TypeVar("_Result")
+
+
+class Method(ABC):
+    """`check_cancel` ends a wait by raising."""
+
+    budget_share = 1.0
+    """See `Evaluator`."""
+
+    def __init__(
+        self,
+        case: Case,
+        intent: Intent,
+        settings: Settings,
+        machine: Machine,
+        workers: int | None,
+        check_cancel: Callable[[], None],
+    ) -> None:
+        self.case = case
+        self.intent = intent
+        self.settings = settings
+        self._check_cancel = check_cancel
+        self.problem = self._build_problem()
+        self.pool = PlannerPool(case, self.problem, machine, settings.beamlet_mm, workers)
+
+    @abstractmethod
+    def _build_problem(self) -> Problem: ...
+
+    @property
+    @abstractmethod
+    def needs_tuning(self) -> bool: ...
+
+    @abstractmethod
+    def tune(self) -> Intent:
+        """On equispaced beams. Gives what all plans then share, and adopts it."""
+
+    @abstractmethod
+    def adopt(self, intent: Intent) -> None:
+        """Go on with what an earlier tuning gave."""
+
+    @abstractmethod
+    def solve(self, beams: BeamSet) -> Solution:
+        """From a cold start, so that the same angles give the same plan however they were found.
+
+        Not open to Cancel: it is short, and a cancelled search needs it to keep its plan.
+        """
+
+    @abstractmethod
+    def equispaced_value(self, beam_count: int) -> float: ...
+
+    @abstractmethod
+    def robust(self, solution: Solution, *, is_judged: bool) -> RobustDecrease:
+        """Against as many equispaced beams. `is_judged` is whether a verdict rests on the plan."""
+
+    @abstractmethod
+    def finish(self, solution: Solution) -> tuple[PlanDose, Sparing | None]: ...
+
+    def as_reported(self, detail: Detail) -> Detail:
+        """A search's progress, with its values on the scale of the plans' own."""
+        return detail
+
+    def _wait(self, futures: Iterable[Future[_Result]]) -> list[_Result]:
+        return results(futures, self._check_cancel)
+
+    def _with_dose(self, fluences: tuple[Fluence, ...]) -> PlanDose:
+        dose_gy = np.zeros(self.case.grid.shape, dtype=np.float32)
+        for future in [self.pool.body_dose_gy(fluence) for fluence in fluences]:
+            dose_gy.ravel()[self.case.body.voxels] += future.result()
+        return PlanDose(fluences, self.case.grid, dose_gy)

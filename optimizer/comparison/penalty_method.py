@@ -1,0 +1,76 @@
+"""The paper's method: every plan minimises one quadratic penalty."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from optimizer.comparison.method import Method
+from optimizer.fmo.problem import Problem, build_problem
+from optimizer.fmo.request import SEARCH, Request, Solution
+from optimizer.fmo.tuning import tune_weights
+from optimizer.model.constraints import BeamSet, equispaced
+from optimizer.model.plan import PlanDose, RobustDecrease
+from optimizer.model.protocol import Intent, Objective
+from optimizer.search.robust import NO_DECREASE, robust_decrease, shifted_requests
+
+
+class PenaltyMethod(Method):
+    @cached_property
+    def _solutions(self) -> dict[BeamSet, Solution]:
+        return {}
+
+    @cached_property
+    def _shifted_values(self) -> dict[BeamSet, list[float]]:
+        return {}
+
+    def _build_problem(self) -> Problem:
+        return build_problem(self.case, self.intent, isocentre_mm=self.settings.isocentre_mm)
+
+    @property
+    def needs_tuning(self) -> bool:
+        return self.settings.tune_weights
+
+    def tune(self) -> Intent:
+        request = Request(equispaced(self.settings.beam_count), effort=SEARCH)
+
+        def dose_gy(objectives: tuple[Objective, ...]) -> NDArray[np.float32]:
+            nonlocal request
+            self.pool.reweight(objectives)
+            [solution] = self._wait([self.pool.submit(request)])
+            request = replace(request, start=solution.fluences)
+            return self._wait([self.pool.problem_dose_gy(solution.fluences)])[0]
+
+        self.adopt(tune_weights(self.case, self.intent, self.problem, dose_gy))
+        return self.intent
+
+    def adopt(self, intent: Intent) -> None:
+        self.intent = intent
+        self.pool.reweight(intent.protocol.objectives)
+
+    def solve(self, beams: BeamSet) -> Solution:
+        self._solutions[beams] = self.pool.submit(Request(beams)).result()
+        return self._solutions[beams]
+
+    def equispaced_value(self, beam_count: int) -> float:
+        return self._equispaced(beam_count).value
+
+    def robust(self, solution: Solution, *, is_judged: bool) -> RobustDecrease:  # noqa: ARG002
+        baseline = self._equispaced(len(solution.beams))
+        if solution.beams == baseline.beams:
+            return NO_DECREASE
+        return robust_decrease(self._shifted(baseline), self._shifted(solution))
+
+    def finish(self, solution: Solution) -> tuple[PlanDose, None]:
+        return self._with_dose(solution.fluences), None
+
+    def _equispaced(self, beam_count: int) -> Solution:
+        beams = equispaced(beam_count)
+        return self._solutions.get(beams) or self.solve(beams)
+
+    def _shifted(self, nominal: Solution) -> list[float]:
+        if nominal.beams not in self._shifted_values:
+            shifted = self._wait(map(self.pool.submit, shifted_requests(nominal)))
+            self._shifted_values[nominal.beams] = [each.value for each in shifted]
+        return self._shifted_values[nominal.beams]
