@@ -12,7 +12,7 @@ from optimizer.matching.regions import Assignments, apply_protocol
 from optimizer.model.case import BODY, Case
 from optimizer.model.dataset import DicomSource
 from optimizer.model.protocol import Intent, Region, Role
-from planning.models.library import Protocol
+from planning.models.protocol import Protocol
 from planning.models.search import holding_words
 from planning.models.team import Team
 from planning.models.upload import MAX_LABEL_LENGTH, Upload

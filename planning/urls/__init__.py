@@ -4,14 +4,14 @@ from planning.api.root import api_urls
 from planning.urls import (
     comparison,
     exports,
-    library,
     operations,
     patients,
+    protocols,
     runs,
     sharing,
     studies,
     teams,
 )
 
-_PARTS = (patients, runs, comparison, sharing, exports, studies, library, teams, operations)
+_PARTS = (patients, runs, comparison, sharing, exports, studies, protocols, teams, operations)
 urlpatterns = [*(route for part in _PARTS for route in part.urlpatterns), path("api/", api_urls())]

@@ -28,4 +28,4 @@ def _page(
     request: HttpRequest, title: str, advice: str, back: str, secret: str, link: Issued | None
 ) -> HttpResponse:
     context = {"title": title, "advice": advice, "back": back, "secret": secret, "link": link}
-    return render(request, "accounts/issued.html", context)
+    return render(request, "accounts/new_secret.html", context)

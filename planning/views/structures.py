@@ -39,4 +39,4 @@ def _page(request: HttpRequest, patient: Patient, form: ReviewForm) -> HttpRespo
         "has_target": targets.exists(),
         "undosed": targets.filter(prescription_gy=None),
     }
-    return render(request, "patients/review.html", context)
+    return render(request, "patients/structures.html", context)

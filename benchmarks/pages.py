@@ -1,6 +1,6 @@
 """How fast a comparison opens and a slice steps in Chromium, and whether the lists stay cheap.
 
-    python -m benchmarks.review [--patients pt_9]
+    python -m benchmarks.pages [--patients pt_9]
 
 It works on a throw-away database, with the tests' helpers.
 """
