@@ -8,7 +8,7 @@ from pathlib import Path, PurePosixPath
 
 from optimizer.errors import InputError
 from optimizer.formats.detect import Found, detect
-from optimizer.formats.phantom import PHANTOM, make_phantom
+from optimizer.formats.phantom import SYNTHETIC
 from optimizer.formats.sources import Member, open_source, source_label
 from optimizer.model.case import Case
 from optimizer.model.dataset import Dataset
@@ -34,7 +34,7 @@ class Choice:
 def load_dataset(
     source: str | Path, patient: str | None = None, *, name_files: bool = True
 ) -> Dataset:
-    """The patient in a folder, a zip or a file, or the synthetic one for the word "phantom".
+    """The patient in a folder, a zip or a file, or a synthetic one for "phantom" and "pelvis".
 
     Where the source holds several, `patient` is the key or the name of one of its choices. Without
     `name_files`, neither the dataset nor an error holds the name of a file or a folder.
@@ -111,9 +111,9 @@ def _skipping(stray: Sequence[Member]) -> str:
 
 @contextmanager
 def _opened(source: str | Path, name_files: bool) -> Iterator[_Contents]:
-    if source == PHANTOM:
-        phantom = Found(PurePosixPath(), (), PHANTOM, "Synthetic phantom", _read_phantom)
-        yield _Contents(PHANTOM, _choices([phantom], [PHANTOM]))
+    if isinstance(source, str) and source in SYNTHETIC:
+        phantom = Found(PurePosixPath(), (), source, "Synthetic phantom", _read_synthetic)
+        yield _Contents(source, _choices([phantom], [source]))
         return
     path = Path(source)
     with open_source(path, name_files=name_files) as members:
@@ -131,8 +131,8 @@ def _opened(source: str | Path, name_files: bool) -> Iterator[_Contents]:
         yield _Contents(label, _choices(found, names), rest)
 
 
-def _read_phantom(_name: str) -> Dataset:
-    return Dataset(make_phantom())
+def _read_synthetic(name: str) -> Dataset:
+    return Dataset(SYNTHETIC[name]())
 
 
 def _no_patient(label: str, *, is_one_file: bool) -> InputError:

@@ -1,5 +1,6 @@
-"""A synthetic nasopharynx patient, made of simple solids. It is no real person's anatomy."""
+"""Synthetic patients, made of simple solids. They are no real person's anatomy."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from math import ceil
 
@@ -11,8 +12,8 @@ from optimizer.errors import InputError
 from optimizer.model.case import BODY, Case, Grid, Point, Structure
 
 PHANTOM = "phantom"
+PELVIS = "pelvis"
 
-_EXTENT_ZYX_MM = (220, 220, 180)
 _SPACING_RANGE_MM = (1.0, 10.0)
 _AIR_HU, _TISSUE_HU, _BONE_HU = -1000, 30, 800
 
@@ -46,23 +47,58 @@ class _Space:
 
 def make_phantom(spacing_mm: float = 4.0) -> Case:
     """A head and neck with bone, air, two targets and five organs, in cubic voxels of this size."""
+    grid, space = _space((220, 220, 180), spacing_mm)
+    organs = _organs(space)
+    masks = _targets(space, organs) | organs
+    return _case(PHANTOM, grid, _outline(space), _air(space), _bone(space), masks)
+
+
+def make_pelvis(spacing_mm: float = 4.0) -> Case:
+    """A man's pelvis, whose prostate's PTV reaches into the rectum and the bladder."""
+    grid, space = _space((180, 240, 368), spacing_mm)
+    prostate = (0.0, 0.0, -10.0), (23.0, 18.0, 20.0)
+    gland = space.ellipsoid(*prostate)
+    masks = {
+        "PTV": space.ellipsoid(*prostate, margin=8),
+        "CTV": gland,
+        "Rectum": space.column((0, 34), (17, 15), (-52, 48)) & ~gland,
+        "Bladder": space.ellipsoid((0, -16, 36), (38, 36, 32)) & ~gland,
+        "Femur_Head_L": space.ellipsoid((88, -4, 8), (24, 24, 24)),
+        "Femur_Head_R": space.ellipsoid((-88, -4, 8), (24, 24, 24)),
+        "PenileBulb": space.ellipsoid((0, -4, -52), (10, 14, 9)),
+    }
+    bone = space.ellipsoid((0, -52, -16), (40, 9, 16)) | space.column((0, 72), (26, 12), (0, 90))
+    for side in 1, -1:
+        bone |= space.ellipsoid((side * 84, -4, 12), (32, 32, 32))  # The hip joint.
+        bone |= space.column((side * 118, 4), (16, 16), (-90, 0))  # The femur's shaft.
+        bone |= space.column((side * 82, 10), (12, 40), (36, 90))  # The ilium.
+        bone |= space.ellipsoid((side * 58, 32, -42), (12, 16, 22))  # The ischium.
+    gas = space.ellipsoid((0, 35, 34), (7, 6, 10))
+    return _case(PELVIS, grid, space.column((0, 5), (175, 108), (-90, 91)), gas, bone, masks)
+
+
+SYNTHETIC: dict[str, Callable[[], Case]] = {PHANTOM: make_phantom, PELVIS: make_pelvis}
+"""By the word that stands for each in place of a dataset."""
+
+
+def _space(extent_zyx_mm: Point, spacing_mm: float) -> tuple[Grid, _Space]:
     least_mm, most_mm = _SPACING_RANGE_MM
     if not least_mm <= spacing_mm <= most_mm:
         raise InputError(f"The phantom's voxels must be from {least_mm:g} to {most_mm:g} mm wide.")
-    nz, ny, nx = (ceil(extent_mm / spacing_mm) for extent_mm in _EXTENT_ZYX_MM)
+    nz, ny, nx = (ceil(extent_mm / spacing_mm) for extent_mm in extent_zyx_mm)
     grid = Grid.centred((nz, ny, nx), (spacing_mm, spacing_mm, spacing_mm))
     z, y, x = np.ix_(*((np.arange(n) - (n - 1) / 2) * spacing_mm for n in grid.shape))
-    space = _Space(x, y, z)
-    body, air, bone = _outline(space), _air(space), _bone(space)
-    organs = _organs(space)
-    masks = _targets(space, organs) | organs
+    return grid, _Space(x, y, z)
+
+
+def _case(name: str, grid: Grid, body: Mask, air: Mask, bone: Mask, masks: dict[str, Mask]) -> Case:
     hu = np.select([~body | air, bone], [_AIR_HU, _BONE_HU], _TISSUE_HU).astype(np.int16)
     return Case(
-        PHANTOM,
+        name,
         grid,
         hu,
         Structure.from_mask(BODY, body),
-        tuple(Structure.from_mask(name, mask & body) for name, mask in masks.items()),
+        tuple(Structure.from_mask(own, mask & body) for own, mask in masks.items()),
         ("This patient is synthetic: a phantom made of simple solids.",),
     )
 
