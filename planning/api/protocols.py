@@ -1,5 +1,3 @@
-from datetime import datetime
-
 from django.db.models import QuerySet
 from django.http import HttpRequest, HttpResponse
 from ninja import Field, File, Router, Schema, Status, UploadedFile
@@ -12,19 +10,11 @@ from optimizer.model import protocol as model
 from optimizer.model.protocol import Goal, Objective, Region
 from planning import access
 from planning.api.paging import Paging
-from planning.machines import saving
-from planning.models import Machine, Protocol, Right, Team
+from planning.api.versioned import VersionOut
+from planning.models import Protocol, Right, Team
 from planning.protocols import versions
 
-router = Router(tags=["Protocols and machines"])
-
-
-class VersionOut(Schema):
-    id: int
-    name: str
-    version: int
-    is_shipped: bool
-    created_at: datetime
+router = Router(tags=["Protocols"])
 
 
 class ProtocolOut(VersionOut):
@@ -60,11 +50,6 @@ class ProtocolContent(Schema, extra="forbid", allow_inf_nan=False):
 
 class NewProtocol(ProtocolContent):
     name: str = Field(description="Shared by all its versions.")
-
-
-class MachineOut(VersionOut):
-    description: str = Field(validation_alias="value.description")
-    sad_mm: float = Field(validation_alias="value.sad_mm")
 
 
 @router.get("/protocols", response=list[ProtocolOut], operation_id="list_protocols")
@@ -159,20 +144,6 @@ def export_protocol(request: HttpRequest, protocol_id: int) -> HttpResponse:
 @router.get("/protocols/{int:protocol_id}/goals.csv", operation_id="export_protocol_goals")
 def export_protocol_goals(request: HttpRequest, protocol_id: int) -> HttpResponse:
     return versions.goals_file(request, versions.get_version(request, protocol_id))
-
-
-@router.get("/machines", response=list[MachineOut], operation_id="list_machines")
-@paginate(Paging)
-def list_machines(request: HttpRequest) -> QuerySet[Machine]:
-    """Every version, by name and newest first."""
-    return Machine.objects.all()
-
-
-@router.post("/machines", response={201: MachineOut}, operation_id="add_machine")
-def add_machine(request: HttpRequest, file: File[UploadedFile]) -> Status[Machine]:
-    """Admins only. The file is one made by `bao commission`."""
-    access.require_site_admin(request)
-    return Status(201, saving.add_machine(file))
 
 
 def _save(

@@ -7,8 +7,9 @@ from planning.models.discussion import Comment, ReviewRequest, SignOff
 from planning.models.imported import ReferenceDose
 from planning.models.job import Job, Status
 from planning.models.landscape import Landscape
+from planning.models.machine import Machine
 from planning.models.patient import Patient, Structure, Upload
-from planning.models.protocol import Machine, Protocol
+from planning.models.protocol import Protocol
 from planning.models.run import Plan, Run, RunEvent
 from planning.models.sharing import Link, Share
 from planning.models.study import Study, StudyMember

@@ -1,48 +1,16 @@
-"""Protocols and machines. A change makes a new version, so that old runs keep theirs."""
-
 from collections.abc import Iterable, Sequence
 from functools import cached_property
-from typing import Any, Self
 
 from django.conf import settings
 from django.db import models
 from django.urls import reverse
 
 from optimizer.formats.records import from_record
-from optimizer.model import machine, protocol
-from planning.models.frozen import Frozen
+from optimizer.model import protocol
 from planning.models.team import Team
+from planning.models.versioned import Versioned
 
 EXAMPLE_MARK = " (example)"
-
-
-class Versioned(Frozen):
-    name = models.TextField()
-    version = models.PositiveIntegerField()
-    record = models.JSONField()
-    is_shipped = models.BooleanField(default=False)
-
-    class Meta:
-        abstract = True
-        ordering = ("name", "-version")
-
-    @classmethod
-    def store(cls, name: str, record: dict[str, Any], *, is_shipped: bool) -> Self:
-        """For all teams: the version that holds this record, new unless the newest does.
-
-        It is numbered past every version of that name, so that no history has a number twice.
-        """
-        versions = cls._default_manager.filter(name=name)
-        newest = versions.filter(is_shipped=is_shipped).first()
-        if newest and newest.record == record:
-            return newest
-        return cls._default_manager.create(
-            name=name, version=next_version(versions), record=record, is_shipped=is_shipped
-        )
-
-
-def next_version(versions: models.QuerySet[Any]) -> int:
-    return max(versions.values_list("version", flat=True), default=0) + 1
 
 
 class Protocol(Versioned):
@@ -99,29 +67,3 @@ class Protocol(Versioned):
     def title(self) -> str:
         """Without the mark of an example, which goes once a team has checked it."""
         return self.value.title.removesuffix(EXAMPLE_MARK)
-
-
-class Machine(Versioned):
-    class Meta(Versioned.Meta):
-        constraints = (
-            models.UniqueConstraint(fields=("name", "version"), name="machine_version_is_unique"),
-        )
-
-    def __str__(self) -> str:
-        return self.name
-
-    @cached_property
-    def value(self) -> machine.Machine:
-        return from_record(machine.Machine, self.record)
-
-    @classmethod
-    def current(cls) -> "models.QuerySet[Machine]":
-        """The newest version under each name."""
-        newer = cls._default_manager.filter(
-            name=models.OuterRef("name"), version__gt=models.OuterRef("version")
-        )
-        return cls._default_manager.exclude(models.Exists(newer))
-
-    @classmethod
-    def default(cls) -> "Machine":
-        return cls.current().filter(is_shipped=True).latest("id")

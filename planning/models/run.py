@@ -20,8 +20,9 @@ from optimizer.model.settings import SEARCHES, Settings
 from optimizer.search.journal import code_digest
 from planning.models.frozen import Frozen
 from planning.models.job import SEARCH_QUEUE, SHORT_QUEUE, Job, Status
+from planning.models.machine import Machine
 from planning.models.patient import Patient
-from planning.models.protocol import Machine, Protocol
+from planning.models.protocol import Protocol
 
 _BLIND_TO_GAPS = "0.1.0"
 """The release whose plans could pass a goal on a serial organ that is not drawn on every slice."""

@@ -9,8 +9,9 @@ from optimizer.formats.records import from_record
 from optimizer.model.settings import Settings
 from planning.models.frozen import Frozen
 from planning.models.job import PENDING, Status
+from planning.models.machine import Machine
 from planning.models.patient import Patient
-from planning.models.protocol import Machine, Protocol
+from planning.models.protocol import Protocol
 from planning.models.run import Run
 from planning.models.team import Team
 

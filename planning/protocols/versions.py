@@ -19,7 +19,8 @@ from optimizer.matching.protocol_notes import changes
 from optimizer.model import protocol as model
 from planning import access, audit
 from planning.models import Protocol, Right, Team
-from planning.models.protocol import EXAMPLE_MARK, next_version
+from planning.models.protocol import EXAMPLE_MARK
+from planning.models.versioned import next_version
 from planning.storage.small_files import attachment, file_stem, read_small
 
 MAX_TEXT_LENGTH = 100

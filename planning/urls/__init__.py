@@ -4,6 +4,7 @@ from planning.api.root import api_urls
 from planning.urls import (
     comparison,
     exports,
+    machines,
     operations,
     patients,
     protocols,
@@ -13,5 +14,16 @@ from planning.urls import (
     teams,
 )
 
-_PARTS = (patients, runs, comparison, sharing, exports, studies, protocols, teams, operations)
+_PARTS = (
+    patients,
+    runs,
+    comparison,
+    sharing,
+    exports,
+    studies,
+    protocols,
+    machines,
+    teams,
+    operations,
+)
 urlpatterns = [*(route for part in _PARTS for route in part.urlpatterns), path("api/", api_urls())]

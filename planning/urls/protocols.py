@@ -1,6 +1,6 @@
 from django.urls import path
 
-from planning.views import machines, protocols
+from planning.views import protocols
 
 urlpatterns = [
     path("protocols/", protocols.protocol_list, name="protocols"),
@@ -14,6 +14,4 @@ urlpatterns = [
         "protocols/<int:protocol_id>/protocol.json", protocols.protocol_file, name="protocol-file"
     ),
     path("protocols/<int:protocol_id>/goals.csv", protocols.goals_file, name="protocol-goals"),
-    path("machines/", machines.machine_list, name="machines"),
-    path("machines/add/", machines.add_machine, name="add-machine"),
 ]

@@ -1,0 +1,8 @@
+from django.urls import path
+
+from planning.views import machines
+
+urlpatterns = [
+    path("machines/", machines.machine_list, name="machines"),
+    path("machines/add/", machines.add_machine, name="add-machine"),
+]
