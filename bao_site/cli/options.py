@@ -11,6 +11,7 @@ from optimizer.errors import InputError
 from optimizer.model.constraints import Constraints, Sector
 from optimizer.model.density import Density
 from optimizer.model.settings import STRATEGY_TITLES, SWEEP_BEAM_COUNTS, Settings
+from optimizer.model.strategies import STRATEGIES
 from optimizer.wording import listing
 
 if TYPE_CHECKING:
@@ -177,8 +178,11 @@ def settings_from(arguments: argparse.Namespace) -> Settings:
     if arguments.sweep and set(strategies) == {"manual"}:
         raise InputError("A manual plan keeps its beams, so --sweep needs a --strategy beside it.")
     limited = arguments.max_evaluations is not None or arguments.time_limit is not None
-    if limited and "exchange" not in strategies:
-        raise InputError("--max-evaluations and --time-limit apply to the exchange strategy alone.")
+    takers = [name for name, strategy in STRATEGIES.items() if strategy.takes_limits]
+    if limited and set(takers).isdisjoint(strategies):
+        raise InputError(
+            f"--max-evaluations and --time-limit apply to the {' or '.join(takers)} strategy alone."
+        )
     beam_count = len(angles) or defaults.beam_count
     return replace(
         density_settings(arguments),

@@ -26,12 +26,10 @@ from optimizer.model.progress import (
 )
 from optimizer.model.protocol import Intent
 from optimizer.model.settings import SEARCHES, Settings
+from optimizer.model.strategies import STRATEGIES
 from optimizer.search.evaluator import Evaluator, SearchEnded
 from optimizer.search.journal import Journal
 from optimizer.search.strategies import run_search
-
-_SEARCH_COST = {"iterative": 10.0, "multistart": 16.0, "exchange": 4.0}
-"""For the progress bar alone: about how many times longer than finishing a plan each takes."""
 
 
 @dataclass(frozen=True)
@@ -96,14 +94,14 @@ class _Run:
         self._current: tuple[str | None, int | None] = None, None
         self._work_done = 0.0
         self._search_work = 0.0
-        self._all_work = 1 + sum(1 + _SEARCH_COST.get(name, 0) for name, _ in settings.planned)
+        self._all_work = 1 + sum(1 + STRATEGIES[name].search_cost for name, _ in settings.planned)
 
     def make_plans(self, resume: Resume | None) -> None:
         if resume:
             self.intent, self.tuning_s = resume.intent, resume.tuning_s
             self._method.adopt(self.intent)
             self.plans += resume.plans
-            self._work_done = 1 + sum(1 + _SEARCH_COST.get(p.strategy, 0) for p in self.plans)
+            self._work_done = 1 + sum(1 + STRATEGIES[p.strategy].search_cost for p in self.plans)
         self._emit(StageBegan(Stage.PREPARING))
         self._set_up_s += self.pool.start(self._check_cancel)
         if resume is None:
@@ -137,7 +135,7 @@ class _Run:
         if beam_count not in self._baselines:
             self._keep_baseline(beam_count, solution.value)
         self._emit(SearchAdvanced(evaluations, search_s, 1.0, beams, solution.value, "Finished"))
-        self._work_done += _SEARCH_COST.get(strategy, 0)
+        self._work_done += STRATEGIES[strategy].search_cost
 
         self._emit(StageBegan(Stage.FINISHING))
         began = time.perf_counter()
@@ -174,7 +172,8 @@ class _Run:
         if strategy not in SEARCHES:
             given = beam_set(settings.given_deg(strategy)) or equispaced(beam_count)
             return given, 1, SearchStop.COMPLETED
-        limits = (settings.max_evaluations, settings.time_limit_s) if strategy == "exchange" else ()
+        is_limited = STRATEGIES[strategy].takes_limits
+        limits = (settings.max_evaluations, settings.time_limit_s) if is_limited else ()
         evaluator = Evaluator(
             self.pool,
             lambda detail: self._emit(self._method.as_reported(detail)),
@@ -203,7 +202,7 @@ class _Run:
     def _emit(self, detail: Detail) -> None:
         strategy, beam_count = self._current
         if isinstance(detail, SearchAdvanced) and strategy:
-            self._search_work = detail.fraction_done * _SEARCH_COST.get(strategy, 0)
+            self._search_work = detail.fraction_done * STRATEGIES[strategy].search_cost
         elif isinstance(detail, StageBegan):
             self._search_work = 0.0
         fraction_done = (self._work_done + self._search_work) / self._all_work

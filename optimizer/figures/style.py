@@ -8,23 +8,9 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import cycle
 
+from optimizer.model.strategies import STRATEGIES, Line
 
-@dataclass(frozen=True)
-class Line:
-    colour: str
-    dash: str
-    """Plotly's `line.dash`. All but "solid" are also values of SVG's `stroke-dasharray`."""
-
-
-# The dashes alone tell the strategies apart, because on a DVH the colour is the structure's.
-STRATEGY_LINES = {
-    "equispaced": Line("#5b6773", "2px,3px"),
-    "iterative": Line("#b45f06", "10px,3px,2px,3px"),
-    "multistart": Line("#7048b6", "7px,4px"),
-    "exchange": Line("#0b6fa4", "solid"),
-    "manual": Line("#1a7f55", "16px,5px"),
-    "clinic": Line("#86198f", "5px,2px,1px,2px"),
-}
+STRATEGY_LINES = {name: strategy.line for name, strategy in STRATEGIES.items()}
 _SPARE_LINES = (
     Line("#a3196b", "12px,3px,2px,3px,2px,3px"),
     Line("#0f766e", "4px,4px"),

@@ -8,16 +8,10 @@ from optimizer.model.case import Point
 from optimizer.model.constraints import Constraints, check_angles
 from optimizer.model.density import Density, check_density
 from optimizer.model.protocol import MAX_FRACTIONS
+from optimizer.model.strategies import STRATEGIES
 
-STRATEGY_TITLES = {
-    "equispaced": "Equispaced",
-    "iterative": "Iterative BAO",
-    "multistart": "Multistart BAO",
-    "exchange": "Exchange",
-    "manual": "Manual",
-    "clinic": "Clinic’s angles",
-}
-SEARCHES = ("iterative", "multistart", "exchange")
+STRATEGY_TITLES = {name: strategy.title for name, strategy in STRATEGIES.items()}
+SEARCHES = tuple(name for name, strategy in STRATEGIES.items() if strategy.is_search)
 MAX_SEARCHED_BEAMS = 9
 MAX_RECOMMENDED_BEAMS = 12
 RECOMMENDED_BEAMS = 7

@@ -1,19 +1,10 @@
-"""The searches by name. A new one is a module with a `search` function, and a line here."""
+"""Runs a search by its name in `optimizer.model.strategies`, which is also its module's."""
 
-from collections.abc import Callable
+from importlib import import_module
 
 from optimizer.model.constraints import Constraints
 from optimizer.model.plan import SearchStop
-from optimizer.search import exchange, iterative, multistart
 from optimizer.search.evaluator import Evaluator, SearchEnded, Trial
-
-Search = Callable[[Evaluator, int, Constraints], None]
-
-SEARCHES: dict[str, Search] = {
-    "iterative": iterative.search,
-    "multistart": multistart.search,
-    "exchange": exchange.search,
-}
 
 
 def run_search(
@@ -24,7 +15,7 @@ def run_search(
         if beam_count == len(constraints.fixed):
             evaluator.hold(*evaluator.evaluate([Trial(constraints.fixed)]))
         else:
-            SEARCHES[name](evaluator, beam_count, constraints)
+            import_module(f"{__package__}.{name}").search(evaluator, beam_count, constraints)
     except SearchEnded as ended:
         return ended.reason
     return SearchStop.COMPLETED

@@ -6,11 +6,12 @@ from functools import cached_property
 
 from optimizer.analysis.scorecard import misses
 from optimizer.analysis.verdict import caveats
-from optimizer.figures.style import Line, distinct_lines
+from optimizer.figures.style import distinct_lines
 from optimizer.model import plan as model
 from optimizer.model.assessment import Assessment
 from optimizer.model.protocol import Intent
 from optimizer.model.settings import STRATEGY_TITLES
+from optimizer.model.strategies import Line
 from optimizer.wording import counted, listing
 from planning.comparison.selection import Selection, key_of, query_of
 from planning.models import Plan

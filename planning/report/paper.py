@@ -141,7 +141,7 @@ class Paper(FPDF):
     def stroke(
         self, points: Iterable[Sequence[float]], colour: str, width_mm: float, dash: str = "solid"
     ) -> None:
-        """`dash` is as in `style.Line`; fpdf2's own dashes cannot hold a pattern of four."""
+        """`dash` is as in `Line`; fpdf2's own dashes cannot hold a pattern of four."""
         lengths = [] if dash == "solid" else dash.replace("px", "").split(",")
         with self.local_context(draw_color=colour, line_width=width_mm):
             self._out(f"0 J 1 j [{' '.join(f'{0.5 * float(px):g}' for px in lengths)}] 0 d")

@@ -9,9 +9,10 @@ from django.urls import reverse
 from django.utils.html import format_html
 
 from optimizer.analysis.tables import ROBUST_MEANING, format_value
-from optimizer.figures.style import STRATEGY_LINES, Line
+from optimizer.figures.style import STRATEGY_LINES
 from optimizer.model.plan import RobustDecrease
 from optimizer.model.settings import STRATEGY_TITLES, Settings
+from optimizer.model.strategies import Line
 from optimizer.wording import counted
 from planning.comparison.entries import Entry
 from planning.comparison.provenance import format_angles

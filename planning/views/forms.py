@@ -12,17 +12,13 @@ from django.utils.html import format_html
 from optimizer.errors import InputError
 from optimizer.model.constraints import Sector
 from optimizer.model.density import Density
-from optimizer.model.settings import STRATEGY_TITLES, SWEEP_BEAM_COUNTS, Settings
+from optimizer.model.settings import MAX_MANUAL_BEAMS, SWEEP_BEAM_COUNTS, Settings
+from optimizer.model.strategies import STRATEGIES
+from optimizer.wording import counted
 from planning.models import Machine, Patient, Protocol, Team
 from planning.models.study import MAX_NAME_LENGTH
 
 _DEFAULTS = Settings()
-_STRATEGY_HINTS = {
-    "equispaced": "Evenly spread beams: the baseline.",
-    "iterative": "Adds the best beam, one at a time.",
-    "multistart": "A pattern search in every hypercube.",
-    "exchange": "Swaps beams for better ones; the quickest search.",
-}
 _NUMBER = r"\d+(?:\.\d+)?"
 _SECTOR = re.compile(rf"({_NUMBER})\s*(?:-|–|to)\s*({_NUMBER})")
 
@@ -77,6 +73,11 @@ class DensitiesField(forms.Field):
             raise forms.ValidationError(str(error)) from error
 
 
+def _box(strategy: str, hint: str) -> tuple[str, str]:
+    title = STRATEGIES[strategy].title
+    return strategy, format_html("<span>{}<small>{}</small></span>", title, hint)
+
+
 class SettingsForm(forms.Form):
     """What a comparison and a study both ask. A valid form has `settings`.
 
@@ -87,10 +88,7 @@ class SettingsForm(forms.Form):
         required=False,
         initial=_DEFAULTS.strategies,
         widget=forms.CheckboxSelectMultiple,
-        choices=[
-            (name, format_html("<span>{}<small>{}</small></span>", STRATEGY_TITLES[name], hint))
-            for name, hint in _STRATEGY_HINTS.items()
-        ],
+        choices=[_box(name, each.hint) for name, each in STRATEGIES.items() if each.hint],
     )
     beam_count = forms.IntegerField(label="Beams", initial=_DEFAULTS.beam_count)
     manual_deg = AnglesField(
@@ -174,6 +172,7 @@ class SettingsForm(forms.Form):
     _OPTIONS = ("beamlet_mm", "isocentre_mm", "max_evaluations", "time_limit_s")
     _DENSITIES = ("densities", "metal_density", "avoid_metal")
     settings: Settings
+    clinic_deg: tuple[float, ...] = ()
 
     def __init__(self, team: Team, data: Any, protocol: Protocol | None = None) -> None:
         initial = {"protocol": protocol, "machine": Machine.default()}
@@ -209,9 +208,10 @@ class SettingsForm(forms.Form):
 
     def _changes(self) -> Iterator[tuple[str, dict[str, Any]]]:
         data = dict(self.cleaned_data)
-        strategies = tuple(name for name in _STRATEGY_HINTS if name in data.get("strategies", ()))
+        strategies = tuple(name for name in STRATEGIES if name in data.get("strategies", ()))
         if strategies or data.get("manual_deg") == ():
-            yield "strategies", {"strategies": strategies}
+            clinic_deg = self.clinic_deg if "clinic" in strategies else ()
+            yield "strategies", {"strategies": strategies, "clinic_deg": clinic_deg}
         if angles := data.get("manual_deg"):
             yield "manual_deg", {"strategies": (*strategies, "manual"), "manual_deg": angles}
         plain = ("beam_count", "sweep", "tune_weights", *self._DENSITIES)
@@ -223,6 +223,14 @@ class SettingsForm(forms.Form):
 class ComparisonForm(SettingsForm):
     def __init__(self, patient: Patient, data: Any = None) -> None:
         super().__init__(patient.team, data, patient.default_protocol())
+        for plan in patient.clinic_plans.all():
+            angles = tuple(dict.fromkeys(plan.gantry_deg))
+            if 0 < len(angles) <= MAX_MANUAL_BEAMS:
+                self.clinic_deg = angles
+                boxes = cast("Any", self.fields["strategies"])
+                hint = f"The {counted(len(angles), 'beam')} of “{plan.name}”, planned anew."
+                boxes.choices = [*boxes.choices, _box("clinic", hint)]
+                break
 
 
 class StudyForm(SettingsForm):

@@ -8,13 +8,13 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from optimizer.errors import InputError
-from optimizer.model import settings as model_settings
 from optimizer.model.constraints import Constraints, Sector, equispaced, separation_deg
 from optimizer.model.plan import SearchStop
 from optimizer.model.progress import CandidatesScanned, SearchAdvanced
+from optimizer.model.settings import SEARCHES
 from optimizer.search.evaluator import Evaluator
 from optimizer.search.robust import REPORTING_SHIFTS
-from optimizer.search.strategies import SEARCHES, run_search
+from optimizer.search.strategies import run_search
 from tests.support.analytic import AnalyticSolver, rugged
 
 FREE = Constraints()
@@ -30,10 +30,6 @@ def search(name, beam_count=3, constraints=FREE, solver=None, **options):
 
 def advances(details):
     return [detail for detail in details if isinstance(detail, SearchAdvanced)]
-
-
-def test_settings_offer_every_search():
-    assert set(model_settings.SEARCHES) == set(SEARCHES)
 
 
 @every_search

@@ -31,6 +31,17 @@ def test_the_form_has_a_field_for_every_setting(patient):
     assert names - set(ComparisonForm(patient).fields) == {"constraints"}
 
 
+def test_the_clinics_angles_are_offered_only_where_there_are_some(patient):
+    asked = DEFAULTS | {"strategies": ["equispaced", "clinic"]}
+    assert "strategies" in ComparisonForm(patient, asked).errors
+    patient.clinic_plans.create(name="Arc", gantry_deg=list(range(0, 360, 10)))
+    patient.clinic_plans.create(name="Ours", gantry_deg=[0, 90, 90, 200])
+    form = ComparisonForm(patient, asked)
+    assert form.is_valid()
+    assert form.settings.planned == (("equispaced", 5), ("clinic", 3))
+    assert form.settings.clinic_deg == (0, 90, 200)
+
+
 def test_every_setting_reaches_the_run(patient, user_client, user):
     response = _start(
         user_client,
@@ -103,7 +114,7 @@ def _own_protocol(patient, team):
 
 def test_a_protocol_that_finds_no_target_is_refused(shipped, admin_user, user_client):
     patient = import_now(zipped(dicom_files("Lump")), admin_user).patient
-    Patient.objects.update(needs_review=False)
+    Patient.objects.update(needs_confirmation=False)
     response = _start(user_client, patient)
     assert "target" in str(response.context["form"].errors)
     assert not Run.objects.exists()
