@@ -96,7 +96,7 @@ STORAGES = {
 MEDIA_ROOT = BAO_DATA_DIR / "files"  # unless BAO_STORAGE is set; never served as it is
 FILE_UPLOAD_TEMP_DIR = environment.temporary_dir(BAO_DATA_DIR)
 DATA_UPLOAD_MAX_NUMBER_FILES = 20_000  # a folder of DICOM has a file for each slice
-# The review has three fields for each of 500 structures; a study, one for each of 10,000 patients.
+# Confirming takes three fields for each of 500 structures; a study, one each for 10,000 patients.
 DATA_UPLOAD_MAX_NUMBER_FIELDS = 10_100
 FILE_UPLOAD_PERMISSIONS = 0o600
 FILE_UPLOAD_DIRECTORY_PERMISSIONS = 0o700

@@ -1,8 +1,8 @@
-"""Reviewers who poll and page on a real `bao serve`, while a search takes every core.
+"""Readers who poll and page on a real `bao serve`, while a search takes every core.
 
-    python -m benchmarks.load [--reviewers 50] [--seconds 40] [--patients pt_9]
+    python -m benchmarks.load [--readers 50] [--seconds 40] [--patients pt_9]
 
-Each reviewer has a run's page open, which polls as often as the site asks, and opens another
+Each reader has a run's page open, which polls as often as the site asks, and opens another
 page every ten seconds on average; a comparison brings its CT and two doses. The site is a
 throw-away one on loopback. It exits 1 if any request failed.
 """
@@ -48,7 +48,7 @@ class Answer:
 
 
 class Tab:
-    """One connection of a reviewer's browser."""
+    """One connection of a reader's browser."""
 
     def __init__(self, port: int, session: str) -> None:
         self.answers: list[Answer] = []
@@ -126,8 +126,8 @@ class Crowd:
         return [answer for tab in tabs for answer in tab.result().answers]
 
 
-def fill(file: Path, reviewers: int) -> tuple["Run", list[str], list[str]]:
-    """Gives a long search that is queued, the reviewers' sessions, and the pages that they open."""
+def fill(file: Path, readers: int) -> tuple["Run", list[str], list[str]]:
+    """Gives a long search that is queued, the readers' sessions, and the pages that they open."""
     # These need Django set up.
     from django.contrib.auth.models import User
     from django.test import Client
@@ -143,28 +143,28 @@ def fill(file: Path, reviewers: int) -> tuple["Run", list[str], list[str]]:
     planned = plan_now(patient, angles=(20, 100, 160, 220, 300), beamlet_mm=10)[0].run
     multiply(planned, patient_count=PATIENTS, plan_count=PLANS)
     sessions = []
-    for number in range(reviewers):
-        reviewer, client = User.objects.create_user(f"reviewer{number}"), Client()
-        patient.team.memberships.create(user=reviewer, roles=["clinician"])
-        client.force_login(reviewer)
+    for number in range(readers):
+        reader, client = User.objects.create_user(f"reader{number}"), Client()
+        patient.team.memberships.create(user=reader, roles=["clinician"])
+        client.force_login(reader)
         sessions.append(client.cookies["sessionid"].value)
     search = start_run(patient, Settings(("equispaced", *SEARCHES)), user=None)
     pages = ["/", "/?page=20", "/?q=copy", f"/runs/{planned.pk}/comparison/"]
     return search, sessions, [*pages, patient.get_absolute_url(), search.get_absolute_url()]
 
 
-def measure(site: Served, file: Path, reviewers: int, seconds: float) -> dict[str, list[Answer]]:
+def measure(site: Served, file: Path, readers: int, seconds: float) -> dict[str, list[Answer]]:
     """The site has no worker at first, so the run that is watched waits until it is given one."""
-    run, sessions, pages = fill(file, reviewers)
+    run, sessions, pages = fill(file, readers)
     crowd = Crowd(site.port, sessions, pages, run.pk)
     crowd.one_at_a_time(rounds=1)  # fills the caches
     phases = {
-        "One reviewer, no search": crowd.one_at_a_time(IDLE_ROUNDS),
-        f"{reviewers} reviewers, no search": crowd.at_once(seconds / 2),
+        "One reader, no search": crowd.one_at_a_time(IDLE_ROUNDS),
+        f"{readers} readers, no search": crowd.at_once(seconds / 2),
     }
     with WorkerHost(site.data, BAO_WORKERS=str(available_cores())) as workers:
         workers.wait_for_pool()
-        phases[f"{reviewers} reviewers, a search"] = crowd.at_once(seconds)
+        phases[f"{readers} readers, a search"] = crowd.at_once(seconds)
         run.refresh_from_db()
         assert run.is_pending, "The search ended before the load did; give fewer --seconds."
     return phases
@@ -183,7 +183,7 @@ def table(phases: dict[str, list[Answer]]) -> Iterator[list[object]]:
 
 def main() -> None:
     parser = harness.parser(__doc__, ["pt_9"])
-    parser.add_argument("--reviewers", type=int, default=50)
+    parser.add_argument("--readers", type=int, default=50)
     parser.add_argument("--seconds", type=float, default=40, help="of load during the search")
     arguments = parser.parse_args()
     file = harness.patient_file(arguments.data, arguments.patients[0])
@@ -193,7 +193,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as data, Served(data, options=["--no-workers"]) as site:
         os.environ["BAO_DATA_DIR"] = data
         set_up_django()
-        phases = measure(site, file, arguments.reviewers, arguments.seconds)
+        phases = measure(site, file, arguments.readers, arguments.seconds)
     headers = [
         "Load",
         "Requests",

@@ -24,7 +24,7 @@ MAX_DAYS = 30
 
 
 @dataclass(frozen=True)
-class Issued:
+class OneTimeLink:
     """A one-time link, at the only moment when its address is known."""
 
     id: int
@@ -39,7 +39,7 @@ def invite(
     roles: Collection[str],
     note: str = "",
     days: int = DEFAULT_DAYS,
-) -> Issued:
+) -> OneTimeLink:
     if not 1 <= days <= MAX_DAYS:
         raise InputError(f"An invitation lasts from 1 to {MAX_DAYS} days.")
     team.invitations.filter(expires_at__lte=timezone.now()).delete()
@@ -54,7 +54,7 @@ def invite(
     detail = f"Made invitation {row.pk}: {row.role_titles}"
     audit.record(request, audit.Action.ADMINISTER, team, detail)
     url = request.build_absolute_uri(reverse("join", args=[secret]))
-    return Issued(row.pk, url, row.expires_at)
+    return OneTimeLink(row.pk, url, row.expires_at)
 
 
 def pending(team: Team) -> QuerySet[Invitation]:

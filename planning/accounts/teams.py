@@ -24,7 +24,9 @@ def members(team: Team) -> QuerySet[Membership]:
 
 
 @transaction.atomic
-def create(request: HttpRequest, name: str, admin: str) -> tuple[Team, invitations.Issued | None]:
+def create(
+    request: HttpRequest, name: str, admin: str
+) -> tuple[Team, invitations.OneTimeLink | None]:
     """See `name_admin` for `admin`."""
     team = Team()
     _save_as(team, name)
@@ -33,7 +35,7 @@ def create(request: HttpRequest, name: str, admin: str) -> tuple[Team, invitatio
 
 
 @transaction.atomic
-def name_admin(request: HttpRequest, team: Team, username: str) -> invitations.Issued | None:
+def name_admin(request: HttpRequest, team: Team, username: str) -> invitations.OneTimeLink | None:
     """With no name, gives an invitation for somebody who has no account yet."""
     if not username:
         return invitations.invite(request, team, [TeamRole.ADMIN])

@@ -14,7 +14,7 @@ from django.utils import timezone
 from optimizer.errors import InputError
 from planning import access, audit
 from planning.accounts import authority, tokens
-from planning.accounts.invitations import Issued
+from planning.accounts.invitations import OneTimeLink
 from planning.models import Invitation, PasswordReset
 from planning.models.credentials import digest_of, new_secret
 from planning.models.search import holding_words
@@ -29,7 +29,7 @@ def listed(request: HttpRequest, search: str) -> QuerySet[User]:
 
 
 @transaction.atomic
-def start_reset(request: HttpRequest, user: User) -> Issued:
+def start_reset(request: HttpRequest, user: User) -> OneTimeLink:
     """It ends any earlier link. The old password works until the new one is chosen."""
     authority.require_may_reset(request, user)
     secret = new_secret()
@@ -42,7 +42,7 @@ def start_reset(request: HttpRequest, user: User) -> Issued:
     row, _ = PasswordReset.objects.update_or_create(user=user, defaults=fields)
     audit.record_account(request, user, f"Made a link to reset the password of {user}")
     url = request.build_absolute_uri(reverse("reset-password", args=[secret]))
-    return Issued(row.pk, url, row.expires_at)
+    return OneTimeLink(row.pk, url, row.expires_at)
 
 
 def claim_reset(secret: str) -> PasswordReset | None:

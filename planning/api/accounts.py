@@ -8,7 +8,7 @@ from ninja.pagination import paginate
 
 from planning import access
 from planning.accounts import authority, tokens, users
-from planning.accounts.invitations import Issued
+from planning.accounts.invitations import OneTimeLink
 from planning.api import team_schemas as schemas
 from planning.api.paging import Paging
 from planning.models import ApiToken
@@ -60,6 +60,6 @@ def change_user(request: HttpRequest, user_id: int, body: schemas.UserChange) ->
 @router.post(
     "/users/{int:user_id}/reset", response={201: schemas.OneTimeLink}, operation_id="reset_user"
 )
-def reset_user(request: HttpRequest, user_id: int) -> Status[Issued]:
+def reset_user(request: HttpRequest, user_id: int) -> Status[OneTimeLink]:
     """For admins of the site: a link with which the user chooses a new password."""
     return Status(201, users.start_reset(request, authority.get_any_user(request, user_id)))

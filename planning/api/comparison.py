@@ -5,16 +5,16 @@ from ninja import Field, Query, Router, Schema
 
 from optimizer.errors import InputError
 from planning import access, audit
-from planning.api.comparison_schemas import BeamsEyeOut, ReviewOut, SpotOut
+from planning.api.comparison_schemas import BeamsEyeOut, PatientComparisonOut, SpotOut
 from planning.api.paging import Ids
-from planning.comparison.result import Review
+from planning.comparison.result import Comparison
 from planning.comparison.selection import select
 from planning.comparison.volumes import beams_eye_views
 from planning.models import Right
 from planning.report.document import report_response
 from planning.storage.cached import case_of
 
-router = Router(tags=["Review"])
+router = Router(tags=["Comparison"])
 
 _PDF = {"description": "The report.", "content": {"application/pdf": {}}}
 
@@ -31,13 +31,15 @@ class Reported(Compared):
     )
 
 
-@router.get("/patients/{int:patient_id}/comparison", response=ReviewOut, operation_id="compare")
-def compare(request: HttpRequest, patient_id: int, chosen: Query[Compared]) -> Review:
+@router.get(
+    "/patients/{int:patient_id}/comparison", response=PatientComparisonOut, operation_id="compare"
+)
+def compare(request: HttpRequest, patient_id: int, chosen: Query[Compared]) -> Comparison:
     """The verdict, scorecard, DVHs and tables of any of a patient's plans and reference doses."""
-    review = _review(request, patient_id, chosen, Right.VIEW)
-    detail = f"Comparison of {review.selection.audit_name}"
-    audit.record(request, audit.Action.VIEW, review.patient, detail)
-    return review
+    comparison = _comparison(request, patient_id, chosen, Right.VIEW)
+    detail = f"Comparison of {comparison.selection.audit_name}"
+    audit.record(request, audit.Action.VIEW, comparison.patient, detail)
+    return comparison
 
 
 @router.get(
@@ -47,12 +49,12 @@ def compare(request: HttpRequest, patient_id: int, chosen: Query[Compared]) -> R
 )
 def get_report(request: HttpRequest, patient_id: int, chosen: Query[Reported]) -> HttpResponse:
     """The same comparison as a PDF."""
-    review = _review(request, patient_id, chosen, Right.EXPORT)
+    comparison = _comparison(request, patient_id, chosen, Right.EXPORT)
     match chosen.at:
         case []:
-            return report_response(request, review, None)
+            return report_response(request, comparison, None)
         case [x, y, z]:
-            return report_response(request, review, (x, y, z))
+            return report_response(request, comparison, (x, y, z))
     raise InputError("Give `at` three times, for x, y and z, or not at all.")
 
 
@@ -63,9 +65,9 @@ def get_goal_spot(
     request: HttpRequest, patient_id: int, chosen: Query[Compared], of: str = "", goal: int = 0
 ) -> dict[str, Any]:
     """The hot or cold spot of a goal, by its place from 0, in the entry whose key is `of`."""
-    review = _review(request, patient_id, chosen, Right.VIEW)
-    audit.record_images(request, review.patient)
-    return review.spot(of, goal)
+    comparison = _comparison(request, patient_id, chosen, Right.VIEW)
+    audit.record_images(request, comparison.patient)
+    return comparison.spot(of, goal)
 
 
 @router.get("/plans/{int:plan_id}/beams", response=BeamsEyeOut, operation_id="get_beams_eye_views")
@@ -76,6 +78,8 @@ def get_beams_eye_views(request: HttpRequest, plan_id: int) -> dict[str, Any]:
     return {"beams": beams_eye_views(case_of(row.run.patient), row)}
 
 
-def _review(request: HttpRequest, patient_id: int, chosen: Compared, right: Right) -> Review:
+def _comparison(
+    request: HttpRequest, patient_id: int, chosen: Compared, right: Right
+) -> Comparison:
     patient = access.get_patient(request, patient_id, right)
-    return Review(select(request, patient, chosen.plan, chosen.dose), baseline=chosen.baseline)
+    return Comparison(select(request, patient, chosen.plan, chosen.dose), baseline=chosen.baseline)

@@ -4,7 +4,7 @@ from ninja import Field, Schema
 
 from optimizer.model.assessment import GoalOutcome, StructureDose
 from planning.api.run_schemas import TableOut
-from planning.comparison.result import Review
+from planning.comparison.result import Comparison
 from planning.patients import outdated
 
 
@@ -41,7 +41,7 @@ class GoalRowOut(Schema):
     notes: list[str]
 
 
-class ReviewOut(Schema):
+class PatientComparisonOut(Schema):
     headline: str = Field(validation_alias="verdict.headline")
     is_clear_gain: bool = Field(validation_alias="verdict.is_clear_gain")
     best: str | None = Field(None, validation_alias="best.key", description="By robust decrease.")
@@ -57,12 +57,12 @@ class ReviewOut(Schema):
     tables: list[TableOut]
 
     @staticmethod
-    def resolve_reimport_reasons(review: Review) -> list[str]:
-        return outdated.reimport_reasons(review.patient)
+    def resolve_reimport_reasons(comparison: Comparison) -> list[str]:
+        return outdated.reimport_reasons(comparison.patient)
 
     @staticmethod
-    def resolve_notes(review: Review) -> list[str]:
-        return [*review.verdict.notes, *review.basis_notes]
+    def resolve_notes(comparison: Comparison) -> list[str]:
+        return [*comparison.verdict.notes, *comparison.basis_notes]
 
 
 class SpotOut(Schema):

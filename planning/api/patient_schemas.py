@@ -38,7 +38,9 @@ class PatientOut(Schema):
     label: str
     team_id: int
     is_synthetic: bool
-    is_reviewed: bool = Field(description="False until its structures are confirmed.")
+    is_reviewed: bool = Field(
+        validation_alias="is_confirmed", description="False until its structures are confirmed."
+    )
     fitting_protocol_id: int
     import_rules: int
     needs_reimport: bool = Field(description="Earlier import rules may have misread it.")
@@ -88,7 +90,7 @@ class StructureIn(Schema):
         return Reading(name, Role(role) if role else None, dose_gy)
 
 
-class ReviewIn(Schema):
+class ConfirmationIn(Schema):
     model_config = ConfigDict(extra="forbid")
 
     protocol_id: int | None = Field(None, description="By default, the proposed one.")

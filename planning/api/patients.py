@@ -10,7 +10,13 @@ from optimizer.errors import InputError
 from optimizer.matching.proposals import Reading
 from planning import access, audit
 from planning.api.paging import Paging
-from planning.api.patient_schemas import ChoiceIn, PatientDetail, PatientOut, ReviewIn, UploadOut
+from planning.api.patient_schemas import (
+    ChoiceIn,
+    ConfirmationIn,
+    PatientDetail,
+    PatientOut,
+    UploadOut,
+)
 from planning.api.run_schemas import RunDetail
 from planning.intake import importing, roles
 from planning.intake.receiving import dismiss, packs_files, read_form, receive
@@ -46,7 +52,7 @@ def get_patient(request: HttpRequest, patient_id: int) -> Patient:
 @router.post(
     "/patients/{int:patient_id}/review", response=PatientDetail, operation_id="confirm_structures"
 )
-def confirm_structures(request: HttpRequest, patient_id: int, body: ReviewIn) -> Patient:
+def confirm_structures(request: HttpRequest, patient_id: int, body: ConfirmationIn) -> Patient:
     """Confirm all structures, with these changes. Runs that exist keep their intent."""
     patient = access.get_patient(request, patient_id, Right.PLAN)
     protocol: Protocol | None = patient.default_protocol()

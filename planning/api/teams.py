@@ -7,7 +7,7 @@ from ninja.pagination import paginate
 
 from planning import access
 from planning.accounts import authority, invitations, teams, trail, users
-from planning.accounts.invitations import Issued
+from planning.accounts.invitations import OneTimeLink
 from planning.api import patients
 from planning.api import team_schemas as schemas
 from planning.api.paging import Paging
@@ -77,7 +77,7 @@ def remove_member(request: HttpRequest, team_id: int, user_id: int) -> Status[No
 
 
 @router.post(f"{_MEMBER}/reset", response={201: schemas.OneTimeLink}, operation_id="reset_member")
-def reset_member(request: HttpRequest, team_id: int, user_id: int) -> Status[Issued]:
+def reset_member(request: HttpRequest, team_id: int, user_id: int) -> Status[OneTimeLink]:
     """A link to choose a new password, for a member with no rights beyond the admin's teams."""
     member = authority.get_member(request, team_id, user_id)
     return Status(201, users.start_reset(request, member.user))
@@ -93,7 +93,7 @@ def list_invitations(request: HttpRequest, team_id: int) -> QuerySet[Invitation]
 
 
 @router.post(f"{_TEAM}/invitations", response={201: schemas.OneTimeLink}, operation_id="invite")
-def invite(request: HttpRequest, team_id: int, body: schemas.InvitationIn) -> Status[Issued]:
+def invite(request: HttpRequest, team_id: int, body: schemas.InvitationIn) -> Status[OneTimeLink]:
     """Admins only. The link is opened in a browser."""
     team = _governed(request, team_id)
     return Status(201, invitations.invite(request, team, body.roles, body.note, body.days))

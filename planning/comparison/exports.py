@@ -13,7 +13,7 @@ from optimizer.formats.export.dicom import DicomExport, plan_stem
 from optimizer.formats.export.sheets import ComparisonSheets, fluence_csv
 from planning import audit
 from planning.comparison.provenance import run_facts
-from planning.comparison.result import Review
+from planning.comparison.result import Comparison
 from planning.comparison.selection import Selection
 from planning.models import Patient, Plan
 from planning.patients import outdated
@@ -53,12 +53,12 @@ def fluence_file(request: HttpRequest, row: Plan) -> HttpResponse:
 
 def comparison_file(request: HttpRequest, selection: Selection, name: str) -> HttpResponse:
     """One of `COMPARISON_FILES`, with the numbers that the comparison's page shows."""
-    review = Review(selection)
+    comparison = Comparison(selection)
     sheets = ComparisonSheets(
-        {entry.title: entry.assessment for entry in review.entries},
-        {entry.title: entry.plan for entry in review.entries if entry.plan},
-        review.tables[:1],
-        list(_notes(review)),
+        {entry.title: entry.assessment for entry in comparison.entries},
+        {entry.title: entry.plan for entry in comparison.entries if entry.plan},
+        comparison.tables[:1],
+        list(_notes(comparison)),
     )
     data = COMPARISON_FILES[name](sheets)
     detail = f"{name} of {selection.audit_name}"
@@ -66,15 +66,15 @@ def comparison_file(request: HttpRequest, selection: Selection, name: str) -> Ht
     return attachment(f"{_patient_stem(selection.patient)}-{name}", data)
 
 
-def _notes(review: Review) -> Iterator[str]:
-    yield f"Patient: {review.patient.label}"
-    yield from outdated.reimport_notes(review.patient)
-    for run in review.runs:
-        yield from (f"{run}, {name}: {text}" for name, text in run_facts(review, run))
-    for entry in review.entries:
+def _notes(comparison: Comparison) -> Iterator[str]:
+    yield f"Patient: {comparison.patient.label}"
+    yield from outdated.reimport_notes(comparison.patient)
+    for run in comparison.runs:
+        yield from (f"{run}, {name}: {text}" for name, text in run_facts(comparison, run))
+    for entry in comparison.entries:
         yield from (f"{entry.title}: {caveat}" for caveat in entry.caveats)
-    yield from review.basis_notes
-    yield from review.warnings
+    yield from comparison.basis_notes
+    yield from comparison.warnings
 
 
 def _patient_stem(patient: Patient) -> str:

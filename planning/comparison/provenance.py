@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 
 from optimizer.comparison.materials import override_rows, with_densities
 from optimizer.model.case import Point
-from planning.comparison.result import Review
+from planning.comparison.result import Comparison
 from planning.models import Run
 from planning.storage.cached import case_of
 
@@ -19,11 +19,11 @@ def format_angles(gantry_deg: Iterable[float]) -> str:
     return ", ".join(f"{round(angle, 1):g}°" for angle in gantry_deg)
 
 
-def run_facts(review: Review, run: Run) -> list[tuple[str, str]]:
+def run_facts(comparison: Comparison, run: Run) -> list[tuple[str, str]]:
     settings, constraints = run.settings, run.settings.constraints
-    plan = next(row.value for row in review.selection.plan_rows if row.run_id == run.pk)
+    plan = next(row.value for row in comparison.selection.plan_rows if row.run_id == run.pk)
     separation_deg, limit_s = constraints.min_separation_deg, settings.time_limit_s
-    case = with_densities(case_of(review.patient), settings, run.machine.value)
+    case = with_densities(case_of(comparison.patient), settings, run.machine.value)
     facts = {
         "Protocol": f"{run.protocol}, version {run.protocol.version}",
         "Machine": f"{run.machine}, version {run.machine.version}",

@@ -24,7 +24,7 @@ from planning.models import Plan, Protocol, Run
 from planning.storage.cached import case_of, dose_of
 
 
-class Review:
+class Comparison:
     """All are judged by the goals of the newest run among them.
 
     `baseline` is an entry's key, and `beam_count` the count that the verdict is about.

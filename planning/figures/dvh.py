@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from optimizer.model.metrics import Metric, gy_per_unit
-from planning.comparison.result import Review
+from planning.comparison.result import Comparison
 
 
 @dataclass(frozen=True)
@@ -19,10 +19,10 @@ class GoalMarker:
     volume_pct: float
 
 
-def goal_markers(review: Review) -> Iterator[GoalMarker]:
+def goal_markers(comparison: Comparison) -> Iterator[GoalMarker]:
     """A goal on the mean dose has no place on a DVH."""
-    volumes_cc = {dose.structure: dose.volume_cc for dose in review.structures}
-    for row in review.goal_rows:
+    volumes_cc = {dose.structure: dose.volume_cc for dose in comparison.structures}
+    for row in comparison.goal_rows:
         goal, metric = row.goal, Metric.parse(row.goal.metric)
         if metric.kind == "Mean":
             continue
@@ -33,12 +33,12 @@ def goal_markers(review: Review) -> Iterator[GoalMarker]:
             goal.structure,
             row.limit_text,
             goal.relation == "<=",
-            dose * gy_per_unit(dose_unit, review.intent.protocol.prescription_gy(goal.region)),
+            dose * gy_per_unit(dose_unit, comparison.intent.protocol.prescription_gy(goal.region)),
             volume if volume_unit == "%" else min(100 * volume / volumes_cc[goal.structure], 100),
         )
 
 
-def dvh_data(review: Review) -> dict[str, Any]:
+def dvh_data(comparison: Comparison) -> dict[str, Any]:
     """static/bao/dvh.js draws it, in the volume unit that the reader chooses."""
     return {
         "curves": [
@@ -50,8 +50,8 @@ def dvh_data(review: Review) -> dict[str, Any]:
                 "step_gy": dose.dvh.step_gy,
                 "volume_pct": dose.dvh.volume_pct,
             }
-            for entry in review.entries
+            for entry in comparison.entries
             for dose in entry.assessment.structures
         ],
-        "markers": [vars(marker) for marker in goal_markers(review)],
+        "markers": [vars(marker) for marker in goal_markers(comparison)],
     }

@@ -1,4 +1,4 @@
-"""The review's form."""
+"""The form that confirms a patient's structures."""
 
 from collections.abc import Iterator
 from typing import Any, cast
@@ -24,7 +24,7 @@ class _DoseField(forms.FloatField):
         return super().to_python(str(value or "").casefold().removesuffix("gy").replace(",", "."))
 
 
-class ReviewForm(forms.Form):
+class StructuresForm(forms.Form):
     protocol = forms.ModelChoiceField(
         Protocol.objects.none(),
         empty_label=None,

@@ -82,10 +82,10 @@ def confirm(
         raise InputError(NO_TARGET)
     intent = apply_protocol(patient.load_case(), protocol.value, assignments=assignments_of(rows))
     Structure.objects.bulk_update(rows, ["region", "role", "prescription_gy", "basis"])
-    patient.fitting_protocol, patient.needs_review = protocol, False
+    patient.fitting_protocol, patient.needs_confirmation = protocol, False
     patient.protocol_warnings = [*_changed_sides(rows), *intent.warnings]
     patient.confirmed_by, patient.confirmed_at = user, timezone.now()
-    changed = "fitting_protocol needs_review protocol_warnings confirmed_by confirmed_at"
+    changed = "fitting_protocol needs_confirmation protocol_warnings confirmed_by confirmed_at"
     patient.save(update_fields=changed.split())
     _remember(patient.team, rows)
 

@@ -55,7 +55,7 @@ def _new_patient(
     upload: Upload, dataset: Dataset, anatomy: str, files: ExitStack, is_openkbp: bool
 ) -> Patient:
     case = dataset.case
-    protocol, proposals, needs_review = roles.propose_for(upload.team, case, is_openkbp)
+    protocol, proposals, needs_confirmation = roles.propose_for(upload.team, case, is_openkbp)
     if is_openkbp and all(r.role is not Role.TARGET for r in proposals.readings.values()):
         found = listing(proposals.readings) or "no structure"
         raise InputError(f"{case.name} has no target, such as PTV70; it holds {found}.")
@@ -73,7 +73,7 @@ def _new_patient(
         warnings=[text for text in case.warnings if not _lists_skipped(text, dataset)],
         protocol_warnings=list(proposals.intent.warnings) if proposals.intent else [],
         skipped_files=list(dataset.skipped),
-        needs_review=needs_review,
+        needs_confirmation=needs_confirmation,
         **(asdict(dataset.dicom) if dataset.dicom else {}),
     )
     Structure.objects.bulk_create(roles.structure_rows(patient, case, proposals))

@@ -46,13 +46,13 @@ class Patient(models.Model):
     frame_of_reference_uid = models.TextField(blank=True)
     structure_set_uid = models.TextField(blank=True)
     fitting_protocol = models.ForeignKey(Protocol, models.PROTECT, related_name="+")
-    """Proposed at import, or chosen in the review."""
+    """Proposed at import, or chosen when the structures were confirmed."""
     warnings = models.JSONField(default=list)
     protocol_warnings = models.JSONField(default=list)
     """What the fitting protocol asks for and the case lacks."""
     skipped_files = models.JSONField(default=list)
     """By their numbers in the upload."""
-    needs_review = models.BooleanField(default=False)
+    needs_confirmation = models.BooleanField(default=False)
     confirmed_at = models.DateTimeField(null=True)
     confirmed_by = models.ForeignKey(
         settings.AUTH_USER_MODEL, models.SET_NULL, null=True, related_name="+"
@@ -73,9 +73,9 @@ class Patient(models.Model):
         return [*self.warnings, *self.protocol_warnings]
 
     @property
-    def is_reviewed(self) -> bool:
+    def is_confirmed(self) -> bool:
         """Whether it can be planned: its structures are confirmed, or leave no doubt."""
-        return not self.needs_review
+        return not self.needs_confirmation
 
     @property
     def dicom_source(self) -> DicomSource | None:
@@ -96,7 +96,7 @@ class Patient(models.Model):
 
     def intent_for(self, protocol: Protocol, case: Case | None = None) -> Intent:
         """With the confirmed roles and prescriptions; where none are, the protocol's own hold."""
-        if self.needs_review:
+        if self.needs_confirmation:
             raise InputError(f"Confirm the structures of {self.label} before planning.")
         confirmed = assignments_of(self.structures.all()) if self.confirmed_at else {}
         return apply_protocol(case or self.load_case(), protocol.value, assignments=confirmed)

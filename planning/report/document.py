@@ -13,7 +13,7 @@ from optimizer.model.case import Point
 from optimizer.wording import counted
 from planning import access, audit
 from planning.comparison.provenance import format_angles, format_point, run_facts
-from planning.comparison.result import Review
+from planning.comparison.result import Comparison
 from planning.models import Plan
 from planning.patients import outdated
 from planning.report import histogram, slices
@@ -34,32 +34,34 @@ _LIMITS = (
 )
 
 
-def report_response(request: HttpRequest, review: Review, point_mm: Point | None) -> HttpResponse:
+def report_response(
+    request: HttpRequest, comparison: Comparison, point_mm: Point | None
+) -> HttpResponse:
     """For a reader who is known to have the right to export. No label gets into the file's name."""
-    data = report_pdf(review, access.user_of(request).get_username(), point_mm)
-    detail = f"Report on {review.selection.audit_name}"
-    audit.record(request, audit.Action.EXPORT, review.patient, detail)
-    disposition = f'inline; filename="patient-{review.patient.pk}-comparison.pdf"'
+    data = report_pdf(comparison, access.user_of(request).get_username(), point_mm)
+    detail = f"Report on {comparison.selection.audit_name}"
+    audit.record(request, audit.Action.EXPORT, comparison.patient, detail)
+    disposition = f'inline; filename="patient-{comparison.patient.pk}-comparison.pdf"'
     headers = {"Content-Disposition": disposition}
     return HttpResponse(data, "application/pdf", headers=headers)
 
 
-def report_pdf(review: Review, reader: str, point_mm: Point | None = None) -> bytes:
+def report_pdf(comparison: Comparison, reader: str, point_mm: Point | None = None) -> bytes:
     """The slices go through the point, or else through the main target."""
-    patient = review.patient
+    patient = comparison.patient
     with new_paper(patient.label) as paper:
         paper.paragraph(patient.label + " (synthetic)" * patient.is_synthetic, 18, bold=True)
-        protocol = f"{review.protocol}, version {review.protocol.version}"
+        protocol = f"{comparison.protocol}, version {comparison.protocol.version}"
         made = f"Printed by {reader}, {_moment(timezone.now())}"
         paper.paragraph(f"Protocol: {protocol}\n{made}", colour=MUTED)
         for number, note in enumerate(outdated.reimport_notes(patient)):
             paper.paragraph(note, bold=number == 0)
-        _verdict(paper, review)
-        _plans(paper, review)
-        _scorecard(paper, review)
-        _figures(paper, review, point_mm)
-        _provenance(paper, review)
-        _sign_offs(paper, review)
+        _verdict(paper, comparison)
+        _plans(paper, comparison)
+        _scorecard(paper, comparison)
+        _figures(paper, comparison, point_mm)
+        _provenance(paper, comparison)
+        _sign_offs(paper, comparison)
         paper.ln(3)
         paper.paragraph(_LIMITS, 8, colour=MUTED)
         paper.paragraph(f"End of the report: {counted(paper.page_no(), 'page')}.", 8, colour=MUTED)
@@ -70,23 +72,23 @@ def _moment(when: datetime) -> str:
     return f"{when:%F %H:%M %Z}"
 
 
-def _verdict(paper: Paper, review: Review) -> None:
-    verdict = review.verdict
+def _verdict(paper: Paper, comparison: Comparison) -> None:
+    verdict = comparison.verdict
     paper.heading(verdict.headline)
-    if review.best:
+    if comparison.best:
         paper.paragraph(ROBUST_MEANING, colour=MUTED)
-    if verdict.headline != review.goals_sentence:
-        paper.paragraph(review.goals_sentence)
-    for note in (*verdict.notes, *review.basis_notes):
+    if verdict.headline != comparison.goals_sentence:
+        paper.paragraph(comparison.goals_sentence)
+    for note in (*verdict.notes, *comparison.basis_notes):
         paper.paragraph(note)
     paper.ln(1)
 
 
-def _plans(paper: Paper, review: Review) -> None:
+def _plans(paper: Paper, comparison: Comparison) -> None:
     titles = ["Plan", "Gantry angles", "Robust decrease", "Nominal", "Goals met"]
-    titles += ["FMO value"] * review.has_one_objective
+    titles += ["FMO value"] * comparison.has_one_objective
     with paper.grid([40, 48, 32, 18, 20, 20][: len(titles)], titles) as table:
-        for entry in review.entries:
+        for entry in comparison.entries:
             plan, assessment = entry.plan, entry.assessment
             robust = nominal = "–"
             if plan and plan.strategy != "equispaced":
@@ -95,7 +97,7 @@ def _plans(paper: Paper, review: Review) -> None:
                     robust = f"{percent(plan.robust.mean_pct)}\n{shift_range(plan.robust)}"
                     robust += "" if plan.robust.is_clear_gain else "\nno clear gain"
             cells = [
-                entry.title + " (baseline)" * (entry is review.baseline),
+                entry.title + " (baseline)" * (entry is comparison.baseline),
                 format_angles(plan.gantry_deg) if plan else "Imported dose",
                 robust,
                 nominal,
@@ -103,33 +105,33 @@ def _plans(paper: Paper, review: Review) -> None:
                 fmo(plan.fmo_value) if plan else "–",
             ]
             table.row(cells[: len(titles)])
-    for entry in review.entries:
+    for entry in comparison.entries:
         for caveat in entry.caveats:
             paper.paragraph(f"{entry.title}: {caveat}", 8)
 
 
-def _scorecard(paper: Paper, review: Review) -> None:
-    for first in range(0, len(review.entries) * bool(review.goal_rows), _MOST_COLUMNS):
+def _scorecard(paper: Paper, comparison: Comparison) -> None:
+    for first in range(0, len(comparison.entries) * bool(comparison.goal_rows), _MOST_COLUMNS):
         part = slice(first, first + _MOST_COLUMNS)
-        entries = review.entries[part]
+        entries = comparison.entries[part]
         paper.heading("Clinical goals" + ", continued" * bool(first))
-        if review.challenger:
-            paper.paragraph(f"Differences are from {review.baseline.title}.", 8, colour=MUTED)
+        if comparison.challenger:
+            paper.paragraph(f"Differences are from {comparison.baseline.title}.", 8, colour=MUTED)
         widths = [36, *[144 / len(entries)] * len(entries)]
         with paper.grid(widths, ["Goal", *(entry.title for entry in entries)]) as table:
-            for row in review.goal_rows:
+            for row in comparison.goal_rows:
                 cells = table.row()
                 cells.cell(_goal_text(row))
                 for score in row.scores[part]:
                     change = f" ({score.difference_text})" * bool(score.difference_text)
                     text = f"{score.word}: {score.value_text}{change}\n{score.margin_text}"
                     cells.cell(text, style=_OUTCOME_STYLES[score.result.outcome])
-    for row in review.goal_rows:
+    for row in comparison.goal_rows:
         for note in row.notes:
             paper.paragraph(f"{row.goal.structure} {row.metric_text}. {note}", 8)
-    if review.warnings:
+    if comparison.warnings:
         paper.heading("Notes on the case", 10)
-        for warning in review.warnings:
+        for warning in comparison.warnings:
             paper.paragraph(f"• {warning}", 8)
 
 
@@ -137,39 +139,41 @@ def _goal_text(row: GoalRow) -> str:
     return "\n".join(filter(None, [row.goal.structure, row.limit_text, row.variation_text]))
 
 
-def _figures(paper: Paper, review: Review, point_mm: Point | None) -> None:
+def _figures(paper: Paper, comparison: Comparison, point_mm: Point | None) -> None:
     paper.heading("Dose–volume histograms", histogram.HEIGHT_MM + 15)
-    histogram.draw_histograms(paper, review)
+    histogram.draw_histograms(paper, comparison)
     markers = "A curve should pass below its ▼ and above its ▲."
-    for note in filter(None, [markers, *(entry.uncovered_note for entry in review.entries)]):
+    for note in filter(None, [markers, *(entry.uncovered_note for entry in comparison.entries)]):
         paper.paragraph(note, 8, colour=MUTED)
-    point_mm = review.slice_point_mm(point_mm)
+    point_mm = comparison.slice_point_mm(point_mm)
     paper.heading(
-        "Dose on the CT", min(len(review.entries), 3) * (slices.row_height_mm(paper) + 8) + 14
+        "Dose on the CT", min(len(comparison.entries), 3) * (slices.row_height_mm(paper) + 8) + 14
     )
     where = f"Axial, sagittal and coronal, through {format_point(point_mm)} (LPS)."
     paper.paragraph(f"{where} Contours have the colours of the histograms.", 8, colour=MUTED)
-    slices.draw_slices(paper, review, point_mm)
+    slices.draw_slices(paper, comparison, point_mm)
 
 
-def _provenance(paper: Paper, review: Review) -> None:
+def _provenance(paper: Paper, comparison: Comparison) -> None:
     paper.heading("What these plans were made from")
     with paper.grid([1, 4]) as table:
-        table.row(["Case", f"SHA-256 {review.patient.case_sha256}"])
-        for entry in review.entries:
+        table.row(["Case", f"SHA-256 {comparison.patient.case_sha256}"])
+        for entry in comparison.entries:
             row = entry.row
             origin = f"{row} of run {row.run_id}" if isinstance(row, Plan) else f"Dose {row.pk}"
             table.row([origin, f"{entry.title}, stored {_moment(row.created_at)}"])
-    for run in review.runs:
+    for run in comparison.runs:
         by = f" by {run.created_by}" if run.created_by else ""
         paper.make_room(45)
         with paper.grid([1, 4], [str(run), f"Started {_moment(run.created_at)}{by}"]) as table:
-            for fact in run_facts(review, run):
+            for fact in run_facts(comparison, run):
                 table.row(fact)
 
 
-def _sign_offs(paper: Paper, review: Review) -> None:
-    plans = [(entry.title, entry.row) for entry in review.entries if isinstance(entry.row, Plan)]
+def _sign_offs(paper: Paper, comparison: Comparison) -> None:
+    plans = [
+        (entry.title, entry.row) for entry in comparison.entries if isinstance(entry.row, Plan)
+    ]
     if not plans:
         return
     paper.heading("Sign-off")

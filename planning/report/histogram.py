@@ -1,6 +1,6 @@
 """The report's DVHs."""
 
-from planning.comparison.result import Review
+from planning.comparison.result import Comparison
 from planning.figures.dvh import goal_markers
 from planning.report.paper import MUTED, RULE, Paper, round_doses_gy
 
@@ -9,15 +9,15 @@ _AXIS_ROOM_MM = 11
 _MARKER_MM = 1.3
 
 
-def draw_histograms(paper: Paper, review: Review) -> None:
-    names = [dose.structure for dose in review.judged_structures]
+def draw_histograms(paper: Paper, comparison: Comparison) -> None:
+    names = [dose.structure for dose in comparison.judged_structures]
     curves = [
         (entry, dose)
-        for entry in review.entries
+        for entry in comparison.entries
         for dose in entry.assessment.structures
         if dose.structure in names
     ]
-    markers = [marker for marker in goal_markers(review) if marker.structure in names]
+    markers = [marker for marker in goal_markers(comparison) if marker.structure in names]
     ends_gy = [len(dose.dvh.volume_pct) * dose.dvh.step_gy for _, dose in curves]
     most_gy = max(ends_gy + [marker.dose_gy + 1 for marker in markers])
     left, top = paper.l_margin + _AXIS_ROOM_MM, paper.y + 2
@@ -39,14 +39,14 @@ def draw_histograms(paper: Paper, review: Review) -> None:
 
     for entry, dose in curves:
         points = [place(n * dose.dvh.step_gy, pct) for n, pct in enumerate(dose.dvh.volume_pct)]
-        paper.stroke(points, review.colours[dose.structure], 0.3, entry.line.dash)
+        paper.stroke(points, comparison.colours[dose.structure], 0.3, entry.line.dash)
     for marker in markers:
         x, y = place(marker.dose_gy, marker.volume_pct)
         tip = _MARKER_MM if marker.is_upper else -_MARKER_MM
-        with paper.local_context(fill_color=review.colours[marker.structure]):
+        with paper.local_context(fill_color=comparison.colours[marker.structure]):
             corners = [(x - _MARKER_MM, y - tip), (x + _MARKER_MM, y - tip), (x, y + tip)]
             paper.polygon(corners, style="F")
 
     paper.set_y(paper.y + HEIGHT_MM)
-    paper.keys((entry.title, "#000000", entry.line.dash) for entry in review.entries)
-    paper.keys((name, review.colours[name], "solid") for name in names)
+    paper.keys((entry.title, "#000000", entry.line.dash) for entry in comparison.entries)
+    paper.keys((name, comparison.colours[name], "solid") for name in names)

@@ -14,7 +14,7 @@ from optimizer.figures.style import CT_WINDOWS, DOSE_COLOURS, DoseScale
 from optimizer.model.case import Case, Grid, Point
 from planning.comparison.entries import Entry
 from planning.comparison.provenance import format_angles
-from planning.comparison.result import Review
+from planning.comparison.result import Comparison
 from planning.comparison.volumes import beams_of
 from planning.report.paper import MUTED, Paper, round_doses_gy
 from planning.storage.cached import case_of, dose_of
@@ -68,8 +68,8 @@ def row_height_mm(paper: Paper) -> float:
     return (paper.epw - 2 * _GAP_MM) / 3
 
 
-def draw_slices(paper: Paper, review: Review, point_mm: Point) -> None:
-    case, scale = case_of(review.patient), review.dose_scale
+def draw_slices(paper: Paper, comparison: Comparison, point_mm: Point) -> None:
+    case, scale = case_of(comparison.patient), comparison.dose_scale
     box, side = Box.of_body(case), row_height_mm(paper)
     cuts = [_Cut(plane, focus_mm(case), point_mm) for plane in _PLANES]
     window = CT_WINDOWS["soft"]
@@ -78,15 +78,15 @@ def draw_slices(paper: Paper, review: Review, point_mm: Point) -> None:
         for cut in cuts
     ]
     volumes = [
-        (review.colours[structure.name], shares(structure, case.grid))
-        for structure in (case.structure(dose.structure) for dose in review.judged_structures)
+        (comparison.colours[structure.name], shares(structure, case.grid))
+        for structure in (case.structure(dose.structure) for dose in comparison.judged_structures)
         if structure.voxels.size
     ]
     outlines = [
         [(colour, _lines(cut.sample(*volume), 0.5)) for colour, volume in volumes] for cut in cuts
     ]
     _draw_scale(paper, scale)
-    for entry in review.entries:
+    for entry in comparison.entries:
         dose_gy, is_unknown = body_dose(case, dose_of(entry.row))
         paper.make_room(side + 8)
         paper.paragraph(entry.title, bold=True)

@@ -12,7 +12,7 @@ from django.utils import timezone
 from optimizer.errors import InputError
 from optimizer.wording import counted
 from planning import access, audit
-from planning.comparison.result import Review
+from planning.comparison.result import Comparison
 from planning.comparison.selection import Selection
 from planning.models import Link, Patient, Right
 from planning.models.credentials import digest_of, new_secret
@@ -39,7 +39,7 @@ def create(
     access.require(request, Right.SHARE, patient)
     if not 1 <= days <= MAX_DAYS:
         raise InputError(f"A link lasts from 1 to {MAX_DAYS} days.")
-    Review(selection)  # what cannot be shown is refused now, and not to the holder
+    Comparison(selection)  # what cannot be shown is refused now, and not to the holder
     pairs = parse_qsl(checked_text(view, "view").removeprefix("?"))
     secret = new_secret()
     link = patient.links.create(

@@ -14,7 +14,7 @@ from optimizer.errors import InputError
 from optimizer.figures.style import CT_WINDOWS, DIFFERENCE_COLOURS, DOSE_COLOURS
 from planning import access, audit
 from planning.comparison.provenance import run_facts, weight_rows
-from planning.comparison.result import Review
+from planning.comparison.result import Comparison
 from planning.comparison.selection import Selection, key_of, select, select_run
 from planning.figures.dvh import dvh_data
 from planning.models import Patient
@@ -30,7 +30,7 @@ def comparison_page(request: HttpRequest, run_id: int) -> HttpResponse:
     selection = select_run(request, run, beam_count)
     context = {"run": run, "patient": run.patient, "beam_count": beam_count}
     if selection.rows:
-        context |= _context(request, requested_review(request, selection, beam_count))
+        context |= _context(request, requested_comparison(request, selection, beam_count))
         audit.record(request, audit.Action.VIEW, run.patient, f"Comparison of run {run.pk}")
     return render(request, "comparison/page.html", context)
 
@@ -42,15 +42,15 @@ def compare_page(request: HttpRequest, patient_id: int) -> HttpResponse:
     try:
         selection = requested_selection(request, patient)
         access.require_whole_link(request, selection.query)
-        review = requested_review(request, selection)
+        comparison = requested_comparison(request, selection)
     except InputError as error:
         if access.link_of(request):
             raise Http404 from None
         return refusal(request, patient, error)
-    detail = f"Comparison of {review.selection.audit_name}"
+    detail = f"Comparison of {comparison.selection.audit_name}"
     audit.record(request, audit.Action.VIEW, patient, detail)
     return render(
-        request, "comparison/page.html", {"patient": patient, **_context(request, review)}
+        request, "comparison/page.html", {"patient": patient, **_context(request, comparison)}
     )
 
 
@@ -62,13 +62,13 @@ def requested_selection(request: HttpRequest, patient: Patient) -> Selection:
     return select(request, patient, plan_ids, dose_ids)
 
 
-def requested_review(
+def requested_comparison(
     request: HttpRequest, selection: Selection, beam_count: int | None = None
-) -> Review:
+) -> Comparison:
     """A baseline that is not among them gives way to the default, as in any page's address."""
     baseline = request.GET.get("baseline", "")
     is_among = baseline in map(key_of, selection.rows)
-    return Review(selection, baseline=baseline if is_among else "", beam_count=beam_count)
+    return Comparison(selection, baseline=baseline if is_among else "", beam_count=beam_count)
 
 
 def refusal(request: HttpRequest, patient: Patient, error: InputError) -> HttpResponse:
@@ -76,30 +76,32 @@ def refusal(request: HttpRequest, patient: Patient, error: InputError) -> HttpRe
     return render(request, "comparison/page.html", context, status=400)
 
 
-def _context(request: HttpRequest, review: Review) -> dict[str, Any]:
+def _context(request: HttpRequest, comparison: Comparison) -> dict[str, Any]:
     return {
-        "review": review,
-        "verdict": review.verdict,
-        "plan_rows": review.selection.plan_rows,
-        "dose_rows": review.selection.dose_rows,
-        "colours": review.colours,
+        "comparison": comparison,
+        "verdict": comparison.verdict,
+        "plan_rows": comparison.selection.plan_rows,
+        "dose_rows": comparison.selection.dose_rows,
+        "colours": comparison.colours,
         "windows": CT_WINDOWS,
-        "bases": [(run, run_facts(review, run), list(weight_rows(run))) for run in review.runs],
-        "setup": _setup(request, review),
+        "bases": [
+            (run, run_facts(comparison, run), list(weight_rows(run))) for run in comparison.runs
+        ],
+        "setup": _setup(request, comparison),
     }
 
 
-def _setup(request: HttpRequest, review: Review) -> dict[str, Any]:
+def _setup(request: HttpRequest, comparison: Comparison) -> dict[str, Any]:
     """For static/bao/comparison.js."""
 
     def url(name: str, query: str = "") -> str:
         parts = filter(None, [query, access.link_query(request)])
-        return f"{reverse(name, args=[review.patient.pk])}?{'&'.join(parts)}".removesuffix("?")
+        return f"{reverse(name, args=[comparison.patient.pk])}?{'&'.join(parts)}".removesuffix("?")
 
-    judged = {dose.structure for dose in review.judged_structures}
+    judged = {dose.structure for dose in comparison.judged_structures}
     return {
         "anatomy_url": url("anatomy"),
-        "spot_url": url("goal-spot", review.selection.query),
+        "spot_url": url("goal-spot", comparison.selection.query),
         "entries": [
             {
                 "key": entry.key,
@@ -108,21 +110,21 @@ def _setup(request: HttpRequest, review: Review) -> dict[str, Any]:
                 "dose_url": url("dose-volume", entry.query),
                 "beams_url": url("beams-eye", entry.query) if entry.plan else None,
             }
-            for entry in review.entries
+            for entry in comparison.entries
         ],
-        "baseline": review.baseline.key,
-        "challenger": (review.challenger or review.baseline).key,
+        "baseline": comparison.baseline.key,
+        "challenger": (comparison.challenger or comparison.baseline).key,
         "structures": [
             {
                 "name": dose.structure,
-                "colour": review.colours[dose.structure],
+                "colour": comparison.colours[dose.structure],
                 "is_shown": dose.structure in judged,
             }
-            for dose in review.structures
+            for dose in comparison.structures
         ],
         "windows": {name: asdict(window) for name, window in CT_WINDOWS.items()},
-        "scale": asdict(review.dose_scale),
+        "scale": asdict(comparison.dose_scale),
         "dose_colours": DOSE_COLOURS,
         "difference_colours": DIFFERENCE_COLOURS,
-        "dvh": dvh_data(review),
+        "dvh": dvh_data(comparison),
     }

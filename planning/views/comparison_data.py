@@ -14,12 +14,12 @@ from optimizer.errors import InputError
 from optimizer.model.case import Point
 from planning import access, audit
 from planning.comparison import volumes
-from planning.comparison.result import Review
+from planning.comparison.result import Comparison
 from planning.comparison.selection import Selection
 from planning.models import Patient, Right
 from planning.report.document import report_response
 from planning.storage.cached import DoseRow, case_of
-from planning.views.comparison import refusal, requested_review, requested_selection
+from planning.views.comparison import refusal, requested_comparison, requested_selection
 from planning.views.query import whole_number
 
 _CACHE_BYTES = 32 * 2**20
@@ -58,7 +58,7 @@ def goal_spot(request: HttpRequest, patient_id: int) -> HttpResponse:
     if (goal := whole_number(request, "goal")) is None:
         raise Http404
     try:
-        return JsonResponse(Review(selection).spot(request.GET.get("of", ""), goal))
+        return JsonResponse(Comparison(selection).spot(request.GET.get("of", ""), goal))
     except InputError:
         raise Http404 from None
 
@@ -67,10 +67,10 @@ def goal_spot(request: HttpRequest, patient_id: int) -> HttpResponse:
 def report(request: HttpRequest, patient_id: int) -> HttpResponse:
     patient = access.get_patient(request, patient_id, Right.EXPORT)
     try:
-        review = requested_review(request, requested_selection(request, patient))
+        comparison = requested_comparison(request, requested_selection(request, patient))
     except InputError as error:
         return refusal(request, patient, error)
-    return report_response(request, review, parse_point_mm(request.GET.get("at", "")))
+    return report_response(request, comparison, parse_point_mm(request.GET.get("at", "")))
 
 
 def parse_point_mm(text: str) -> Point | None:

@@ -13,7 +13,7 @@ from optimizer.model.constraints import beam_set
 from optimizer.model.landscape import Sensitivity, TwoBeamSurface
 from optimizer.model.settings import MAX_MANUAL_BEAMS
 from planning import access, audit
-from planning.comparison.result import Review
+from planning.comparison.result import Comparison
 from planning.comparison.selection import select
 from planning.figures.landscapes import beam_figures, surface_figure
 from planning.figures.what_if import old_and_new_figure
@@ -90,17 +90,17 @@ def _result(request: HttpRequest, plan: Plan, run: Run | None) -> dict[str, Any]
     new = run.plans.first() if run and not run.is_pending else None
     plan_ids = [plan.pk, new.pk] if new else [plan.pk]
     selection = select(request, plan.run.patient, plan_ids, [])
-    review = Review(selection, baseline=f"plan-{plan.pk}")
-    audit.record(request, audit.Action.VIEW, review.patient, f"What if: {selection.audit_name}")
-    if len(review.entries) == 2 and review.has_one_objective:
+    comparison = Comparison(selection, baseline=f"plan-{plan.pk}")
+    audit.record(request, audit.Action.VIEW, comparison.patient, f"What if: {selection.audit_name}")
+    if len(comparison.entries) == 2 and comparison.has_one_objective:
         context["outcome"] = what_if.outcome(*(row.value for row in selection.plan_rows))
-    titles = ("Old", "New")[: len(review.entries)]
+    titles = ("Old", "New")[: len(comparison.entries)]
     return context | {
-        "review": review,
-        "colours": review.colours,
-        "columns": list(zip(titles, review.entries, strict=True)),
+        "comparison": comparison,
+        "colours": comparison.colours,
+        "columns": list(zip(titles, comparison.entries, strict=True)),
         "counts_differ": bool(new and new.beam_count != plan.beam_count),
-        "dvh": old_and_new_figure(review, titles),
+        "dvh": old_and_new_figure(comparison, titles),
     }
 
 

@@ -12,7 +12,7 @@ from optimizer.errors import InputError
 from optimizer.formats.export.elements import checked_patient_id
 from planning import access, audit
 from planning.comparison import exports
-from planning.comparison.result import Review
+from planning.comparison.result import Comparison
 from planning.comparison.selection import Selection
 from planning.models import Right
 from planning.views.comparison import requested_selection
@@ -48,9 +48,9 @@ def export_page(request: HttpRequest, patient_id: int) -> HttpResponse:
     if form.is_valid():
         row = form.rows[form.cleaned_data["plan"]]
         return exports.dicom_zip(request, row, form.cleaned_data["patient_id"])
-    review = Review(selection)
-    plans = [entry for entry in review.entries if entry.plan]
-    winner = review.best if review.verdict.is_clear_gain else None
+    comparison = Comparison(selection)
+    plans = [entry for entry in comparison.entries if entry.plan]
+    winner = comparison.best if comparison.verdict.is_clear_gain else None
     chosen = (winner or plans[0]).row.pk if plans else None
     detail = f"Export page of {selection.audit_name}"
     audit.record(request, audit.Action.VIEW, selection.patient, detail)

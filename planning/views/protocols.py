@@ -79,7 +79,7 @@ def import_protocol(request: HttpRequest) -> HttpResponse:
         form.add_error("file", str(error))
         return _list_page(request, team, form)
     present = versions.in_use(team, value.name)
-    return _review_page(request, team, present, value)
+    return _unsaved_page(request, team, present, value)
 
 
 @require_POST
@@ -94,7 +94,7 @@ def import_goals(request: HttpRequest, protocol_id: int) -> HttpResponse:
     except InputError as error:
         form.add_error("file", str(error))
         return _version_page(request, version, team, form)
-    return _review_page(request, team, versions.in_use(team, version.name), value, warnings)
+    return _unsaved_page(request, team, versions.in_use(team, version.name), value, warnings)
 
 
 @require_POST
@@ -196,7 +196,7 @@ def _editor_page(
     )
 
 
-def _review_page(
+def _unsaved_page(
     request: HttpRequest,
     team: Team,
     present: Protocol | None,

@@ -1,4 +1,4 @@
-"""The review of a patient's structures."""
+"""Confirming a patient's structures."""
 
 from django.contrib import messages
 from django.http import HttpRequest, HttpResponse
@@ -7,21 +7,21 @@ from django.views.decorators.http import require_POST, require_safe
 
 from optimizer.model.protocol import Role
 from planning import access, audit
-from planning.intake.forms import ReviewForm
+from planning.intake.forms import StructuresForm
 from planning.models import Patient, Right
 
 
 @require_safe
-def review(request: HttpRequest, patient_id: int) -> HttpResponse:
+def structures_page(request: HttpRequest, patient_id: int) -> HttpResponse:
     patient = access.get_patient(request, patient_id)
     audit.record(request, audit.Action.VIEW, patient, "Structures on the CT")
-    return _page(request, patient, ReviewForm(patient))
+    return _page(request, patient, StructuresForm(patient))
 
 
 @require_POST
 def confirm(request: HttpRequest, patient_id: int) -> HttpResponse:
     patient = access.get_patient(request, patient_id, Right.PLAN)
-    form = ReviewForm(patient, request.POST)
+    form = StructuresForm(patient, request.POST)
     if not form.confirm(access.user_of(request)):
         return _page(request, patient, form)
     audit.record(request, audit.Action.ADMINISTER, patient, "Confirmed the structures")
@@ -29,7 +29,7 @@ def confirm(request: HttpRequest, patient_id: int) -> HttpResponse:
     return redirect(patient)
 
 
-def _page(request: HttpRequest, patient: Patient, form: ReviewForm) -> HttpResponse:
+def _page(request: HttpRequest, patient: Patient, form: StructuresForm) -> HttpResponse:
     targets = patient.structures.filter(role=Role.TARGET)
     context = {
         "patient": patient,

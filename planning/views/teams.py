@@ -119,7 +119,7 @@ def remove_member(request: HttpRequest, team_id: int, user_id: int) -> HttpRespo
 
 
 def _admin_named(
-    request: HttpRequest, team: Team, link: invitations.Issued | None, form: AdminForm
+    request: HttpRequest, team: Team, link: invitations.OneTimeLink | None, form: AdminForm
 ) -> HttpResponse:
     if link:
         return invitation_page(request, team, link, reverse("teams"))

@@ -9,7 +9,7 @@ import { DoseViewer } from "./viewer/dose-viewer.js";
 import { ZOOM_RANGE } from "./viewer/scene.js";
 import { PLANES } from "./viewer/volumes.js";
 
-const setup = readJson("review-setup");
+const setup = readJson("comparison-setup");
 const keys = setup.entries.map(({ key }) => key);
 const planKeys = setup.entries.filter((entry) => entry.beams_url).map(({ key }) => key);
 // By place and not by name, since an address gets into histories and logs.

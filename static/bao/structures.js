@@ -1,4 +1,4 @@
-// The review's table: only a target has a dose, and a structure's name takes the CT to it.
+// The structures to confirm: only a target has a dose, and a structure's name takes the CT to it.
 
 const form = document.getElementById("roles");
 const viewer = document.querySelector("anatomy-viewer");

@@ -161,5 +161,5 @@ def _outcome(upload: Upload) -> str:
         return f"not imported. {upload.error}"
     if upload.outcome != Outcome.IMPORTED:
         return " ".join([f"is {patient.label} (patient {patient.pk}) again.", *upload.notes])
-    state = "ready to plan" if patient.is_reviewed else "its structures wait for review"
+    state = "ready to plan" if patient.is_confirmed else "its structures are to be confirmed"
     return "\n  ".join([f"imported as patient {patient.pk}; {state}.", *patient.warnings])

@@ -262,10 +262,10 @@ def test_a_bad_assignment_is_refused(assignments, message):
         apply_protocol(case, OPENKBP, assignments=assignments)
 
 
-@pytest.mark.parametrize("is_reviewed", [False, True])
-def test_every_drawn_structure_that_the_plan_ignores_is_named(is_reviewed):
+@pytest.mark.parametrize("is_confirmed", [False, True])
+def test_every_drawn_structure_that_the_plan_ignores_is_named(is_confirmed):
     ignored = ["Brainstme", "Cord_PRV", "GTV", "Liver", "External", *(f"X{n}y" for n in range(60))]
-    assignments = dict.fromkeys(ignored if is_reviewed else [])
+    assignments = dict.fromkeys(ignored if is_confirmed else [])
     intent = apply_protocol(named_case("PTV70", *ignored), PAPER, assignments=assignments)
     text = " ".join(intent.warnings)
     assert [name for name in ignored if name not in text] == []

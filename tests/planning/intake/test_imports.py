@@ -254,7 +254,7 @@ def test_openkbps_dose_is_a_reference(shipped, admin_user):
     dose = patient_files()["PTV70.csv"].replace(",\n", ",70\n")
     patient = import_now(patient_zip({"dose.csv": dose}), admin_user).patient
     assert patient.reference_doses.get().load_dose().dose_gy.max() == 70
-    assert (patient.is_reviewed, patient.dicom_source) == (True, None)
+    assert (patient.is_confirmed, patient.dicom_source) == (True, None)
 
 
 def test_the_user_picks_among_structure_sets(admin_client, work):

@@ -1,4 +1,4 @@
-"""Upload and review in Chromium."""
+"""Upload and confirmation in Chromium."""
 
 from playwright.sync_api import expect
 
@@ -22,7 +22,7 @@ def _work(page):
     lifecycle.attempt(Upload, Upload.objects.get().pk, importing.execute)
 
 
-def test_dropped_folders_are_imported_and_reviewed(site, worker, tmp_path):
+def test_dropped_folders_are_imported_and_confirmed(site, worker, tmp_path):
     notes = {f"notes/{number}.txt": "text" for number in range(120)}
     write_folder(tmp_path / "cohort" / "Smith", dicom_files("Tumour", "Lt Parotid") | notes)
     write_folder(tmp_path / "pt_7", patient_files())
@@ -33,7 +33,7 @@ def test_dropped_folders_are_imported_and_reviewed(site, worker, tmp_path):
     expect(site.locator("#upload output")).to_contain_text(f"{15 + 120 + 6} files")
     site.get_by_role("button", name="Upload", exact=True).click()
     expect(site.get_by_role("row", name="pt_7")).to_contain_text("Start one")
-    site.get_by_role("link", name="Review").click()
+    site.get_by_role("link", name="Confirm structures").click()
 
     expect(site.get_by_text("No target was found")).to_be_visible()
     expect(site.get_by_label("TG-263 name of Lt Parotid")).to_have_value("Parotid_L")

@@ -1,4 +1,4 @@
-"""The review of structures, and the clinic's own beams."""
+"""Confirming structures, and the clinic's own beams."""
 
 import pytest
 from django.urls import reverse
@@ -35,7 +35,7 @@ def _confirm(client, patient, *structures, **body):
     return response
 
 
-def test_nothing_is_planned_before_the_review(imported, user_client):
+def test_nothing_is_planned_before_confirming(imported, user_client):
     patient = imported("ptv 59,4", "Lt Parotid")
     assert _rows(patient) == {
         "ptv 59,4": ("target", "PTV_5940", 59.4),
@@ -51,7 +51,7 @@ def test_nothing_is_planned_before_the_review(imported, user_client):
 
 
 @pytest.mark.parametrize(
-    ("names", "is_reviewed"),
+    ("names", "is_confirmed"),
     [
         (("PTV70", "SpinalCord"), True),
         (("PTV70", "Cord"), False),
@@ -60,8 +60,8 @@ def test_nothing_is_planned_before_the_review(imported, user_client):
         (("Brainstem", "SpinalCord"), False),
     ],
 )
-def test_only_a_shipped_protocols_own_names_need_no_review(names, is_reviewed, imported):
-    assert imported(*names).is_reviewed == is_reviewed
+def test_only_a_shipped_protocols_own_names_need_no_confirming(names, is_confirmed, imported):
+    assert imported(*names).is_confirmed == is_confirmed
 
 
 def test_a_patient_with_no_target_is_asked_for_one(imported, user_client):
@@ -96,13 +96,13 @@ def test_a_patient_with_no_target_is_asked_for_one(imported, user_client):
         ({"name": "PTV_6000", "role": ""}, "at least one"),
     ],
 )
-def test_a_bad_review_changes_nothing(change, words, imported, user_client):
+def test_a_bad_confirmation_changes_nothing(change, words, imported, user_client):
     patient = imported()
     before = _rows(patient)
     response = _confirm(user_client, patient, change)
     assert response.status_code == 422
     assert words in response.json()["detail"]
-    assert (_rows(patient), patient.is_reviewed) == (before, False)
+    assert (_rows(patient), patient.is_confirmed) == (before, False)
 
 
 @pytest.mark.parametrize(("given", "proposed"), [("PTV_High", "PTV_High"), ("PTV_6600", "Boost")])
@@ -129,7 +129,7 @@ def test_a_mended_side_is_flagged_and_not_remembered(imported, user_client):
     assert _rows(imported("PTV_6000", "Lt Parotid", seed="2"))["Lt Parotid"][1] == "Parotid_L"
 
 
-def test_a_reopened_review_leaves_old_runs_their_intent(patient, user_client):
+def test_confirming_again_leaves_old_runs_their_intent(patient, user_client):
     old = queueing.start_run(patient, Settings(), user=None)
     generic = Protocol.objects.get(name="generic")
     changes = {"name": "PTV70", "prescription_gy": 66}, {"name": "SpinalCord", "role": ""}
@@ -141,7 +141,7 @@ def test_a_reopened_review_leaves_old_runs_their_intent(patient, user_client):
     assert new.protocol == generic
 
 
-def test_a_viewer_sees_the_review_and_cannot_confirm(imported, user, user_client):
+def test_a_viewer_sees_the_structures_and_cannot_confirm(imported, user, user_client):
     patient = imported()
     user.memberships.update(roles=["viewer"])
     assert ">Confirm<" not in user_client.get(f"/patients/{patient.pk}/structures/").text

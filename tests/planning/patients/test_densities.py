@@ -16,7 +16,7 @@ from tests.support.materials import with_gas_and_metal
 @pytest.fixture
 def implanted(shipped, admin_user):
     patient = import_now(zipped(with_gas_and_metal()), admin_user).patient
-    Patient.objects.update(needs_review=False)
+    Patient.objects.update(needs_confirmation=False)
     return patient
 
 

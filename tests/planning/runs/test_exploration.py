@@ -6,7 +6,7 @@ from functools import partial
 import pytest
 
 from optimizer.analysis.sweep import beam_count_matches
-from optimizer.comparison import landscapes as library
+from optimizer.comparison import landscapes as maps
 from optimizer.fmo.request import Effort
 from optimizer.model.landscape import BeamSensitivity
 from optimizer.model.plan import RobustDecrease
@@ -89,7 +89,7 @@ def test_a_map_is_cancelled_fails_and_is_tried_again(plan, user_client, monkeypa
     assert (cancelled["status"], cancelled["value"]) == (Status.CANCELLED, None)
     assert attempt(lambda _: 1 / 0)["status"] == Status.FAILED
     assert "Try again" in user_client.get(f"/plans/{plan.pk}/sensitivity/").text
-    coarse = partial(library.beam_sensitivity, step_deg=120)
+    coarse = partial(maps.beam_sensitivity, step_deg=120)
     monkeypatch.setattr(landscapes, "beam_sensitivity", coarse)
     for beam in attempt(landscapes.execute)["value"]["beams"]:
         own = beam["fmo_values"][beam["gantry_deg"].index(beam["beam_deg"])]
@@ -98,8 +98,8 @@ def test_a_map_is_cancelled_fails_and_is_tried_again(plan, user_client, monkeypa
 
 
 def test_a_solve_that_is_cut_short_gives_no_value(monkeypatch):
-    monkeypatch.setattr(library, "Trial", partial(Trial, effort=Effort(1e-12, max_iterations=2)))
-    [beam] = library.beam_sensitivity(
+    monkeypatch.setattr(maps, "Trial", partial(Trial, effort=Effort(1e-12, max_iterations=2)))
+    [beam] = maps.beam_sensitivity(
         *small_phantom(), Settings(beamlet_mm=20), (0,), workers=1, step_deg=180
     ).beams
     assert set(beam.fmo_values) == {None}

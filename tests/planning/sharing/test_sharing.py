@@ -91,7 +91,7 @@ def test_a_link_shows_its_comparison_and_nothing_else(run, linked, client, user_
         assert 'id="goals"' in page
         assert not re.findall("Between us|planner|Lee|Head and neck<|<form|Report|Export", page)
         assert all(href.startswith("#") for href in re.findall('<a [^>]*href="([^"]*)', page))
-    setup = json.loads(re.search(r'id="review-setup"[^>]*>(.*?)</script>', page)[1])
+    setup = json.loads(re.search(r'id="comparison-setup"[^>]*>(.*?)</script>', page)[1])
     data = [setup["anatomy_url"], f"{setup['spot_url']}&of=plan-{plan.pk}&goal=0"]
     data += [entry[part] for entry in setup["entries"] for part in ("dose_url", "beams_url")]
     for response in map(client.get, [url, *data]):
