@@ -68,7 +68,9 @@ def add_planning(parser: argparse.ArgumentParser, out_help: str) -> None:
 
 def add_machine(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "--machine", metavar="FILE", help="from `bao commission` (default: a generic 6 MV beam)"
+        "--machine",
+        metavar="FILE",
+        help="from `bao commission`, or a generic 6 MV beam: 120-leaf (the default) or 160-leaf",
     )
 
 

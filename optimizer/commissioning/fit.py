@@ -9,7 +9,7 @@ from scipy.optimize import least_squares
 from threadpoolctl import threadpool_limits
 
 from optimizer.commissioning.tank import Doubles, WaterTank
-from optimizer.commissioning.water_model import WaterModel
+from optimizer.dose.water_model import WaterModel
 from optimizer.model.machine import (
     PENUMBRA_SIGMA_RANGE_MM,
     REFERENCE_FIELD_MM,

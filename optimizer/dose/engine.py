@@ -15,6 +15,7 @@ from optimizer.errors import InputError
 from optimizer.kernels.simd import LANES
 from optimizer.model.case import Case
 from optimizer.model.machine import Machine
+from optimizer.model.plan import Fluence
 
 Singles = NDArray[np.float32]
 
@@ -40,8 +41,8 @@ class Aperture:
     """A beam's beamlets. Column c is centred at u = (first_column + c) · beamlet_mm + offset."""
 
     beamlet_mm: float
-    first_row: int
-    first_column: int
+    first_row: float
+    first_column: float
     is_open: NDArray[np.bool_]
     offset_mm: tuple[float, float] = (0.0, 0.0)
     """Of the beamlet grid, in u and v. Every reported plan has none."""
@@ -51,6 +52,12 @@ class Aperture:
         half = ceil(size_mm / 10)
         count = 2 * half + 1
         return cls(size_mm / count, -half, -half, np.ones((count, count), dtype=np.bool_))
+
+    @classmethod
+    def of(cls, fluence: Fluence) -> "Aperture":
+        """The fluence's own beamlets, all open: leaves let some through everywhere."""
+        is_open = np.ones(fluence.weights.shape, dtype=np.bool_)
+        return cls(fluence.beamlet_mm, fluence.first_row, fluence.first_column, is_open)
 
 
 def as_rows(points_mm: NDArray[np.floating]) -> Singles:
@@ -96,13 +103,20 @@ class DoseEngine:
         targets_mm: Singles,
         beamlet_mm: float,
         offset_mm: tuple[float, float] = (0.0, 0.0),
+        *,
+        half_rows: bool = False,
     ) -> Aperture:
-        """The beamlets that cover the projection of these target voxels."""
+        """The beamlets that cover the projection of these target voxels.
+
+        With `half_rows` the axis runs between two rows, as it does between two leaves.
+        """
         u_mm, v_mm, _ = self._project(beam, targets_mm)
+        half = 0.5 if half_rows else 0
+        v_mm = v_mm - (offset_mm[1] + half * beamlet_mm)
         first_row, first_column, is_open = ray_kernels.covering_beamlets(
-            u_mm - offset_mm[0], v_mm - offset_mm[1], float(beamlet_mm), self._margin_mm
+            u_mm - offset_mm[0], v_mm, float(beamlet_mm), self._margin_mm
         )
-        return Aperture(beamlet_mm, first_row, first_column, is_open, offset_mm)
+        return Aperture(beamlet_mm, first_row + half, first_column, is_open, offset_mm)
 
     def operator(self, view: View, aperture: Aperture) -> BeamOperator:
         rows, columns = aperture.is_open.shape

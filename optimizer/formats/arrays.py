@@ -17,14 +17,17 @@ from optimizer.errors import InputError
 from optimizer.formats.records import check_format
 from optimizer.model.case import BODY, Case, Grid, Override, Position, Structure
 from optimizer.model.contours import Contours
+from optimizer.model.delivery import Field, Technique
 from optimizer.model.density import MetalPixels
 from optimizer.model.dose import DoseGrid
 from optimizer.model.plan import Fluence, PlanDose
 
 _CASE = ("bao-case", 3)
-_PLAN_DOSE = ("bao-delivery", 1)
+_PLAN_DOSE = ("bao-delivery", 2)
 _DOSE = ("bao-dose", 1)
-_FLUENCE_FIELDS = {"gantry_deg": float, "beamlet_mm": float, "first_row": int, "first_column": int}
+_FLUENCE_NUMBERS = ("gantry_deg", "beamlet_mm", "first_row", "first_column")
+_FIELD_NUMBERS = ("gantry_deg", "collimator_deg", "mu", "dose_rate_mu_min")
+_FIELD_ARRAYS = ("meterset_weights", "leaves_mm", "jaws_mm")
 
 _Arrays = dict[str, NDArray[Any]]
 
@@ -89,12 +92,18 @@ def fingerprint(case: Case) -> str:
 
 
 def dump_plan_dose(plan_dose: PlanDose) -> bytes:
-    fluences = [
-        {field: kind(getattr(fluence, field)) for field, kind in _FLUENCE_FIELDS.items()}
-        for fluence in plan_dose.fluences
-    ]
+    header = {
+        "grid": asdict(plan_dose.grid),
+        "fluences": [_numbers(fluence, _FLUENCE_NUMBERS) for fluence in plan_dose.fluences],
+        "fields": [
+            {"technique": field.technique, **_numbers(field, _FIELD_NUMBERS)}
+            for field in plan_dose.fields
+        ],
+    }
     arrays = {f"fluence_{n}": fluence.weights for n, fluence in enumerate(plan_dose.fluences)}
-    header = {"grid": asdict(plan_dose.grid), "fluences": fluences}
+    for n, field in enumerate(plan_dose.fields):
+        parts = {f"field_{n}_{name}": getattr(field, name) for name in _FIELD_ARRAYS}
+        arrays |= {key: array for key, array in parts.items() if array is not None}
     return _dump(_PLAN_DOSE, header, {"dose_gy": plan_dose.dose_gy, **arrays})
 
 
@@ -104,7 +113,10 @@ def parse_plan_dose(data: bytes) -> PlanDose:
             Fluence(**beam, weights=arrays[f"fluence_{n}"])
             for n, beam in enumerate(header["fluences"])
         )
-        return PlanDose(fluences, _grid(header), arrays["dose_gy"])
+        # Version 1 has no fields.
+        stored = enumerate(header.get("fields", ()))
+        with_leaves = tuple(_field(each, _named(arrays, f"field_{n}_")) for n, each in stored)
+        return PlanDose(fluences, _grid(header), arrays["dose_gy"], with_leaves)
 
 
 def dump_dose(dose: DoseGrid) -> bytes:
@@ -115,6 +127,16 @@ def dump_dose(dose: DoseGrid) -> bytes:
 def parse_dose(data: bytes) -> DoseGrid:
     with _parse(_DOSE, data) as (_, arrays):
         return DoseGrid(**arrays)
+
+
+def _numbers(value: object, names: tuple[str, ...]) -> dict[str, float]:
+    """As Python's own numbers, which JSON takes. Whole ones stay whole."""
+    return {name: np.asarray(getattr(value, name)).item() for name in names}
+
+
+def _field(header: dict[str, Any], arrays: _Arrays) -> Field:
+    parts: dict[str, Any] = {"leaves_mm": None, **header, **arrays}
+    return Field(technique=Technique(parts.pop("technique")), **parts)
 
 
 def _parts(structure: Structure) -> _Arrays:

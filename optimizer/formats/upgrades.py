@@ -18,6 +18,34 @@ def _adding(**defaults: object) -> Step:
 _protocol_1 = _adding(coverage_pct=98.0)
 _settings_1 = _adding(recommend=False, more_beams=False)
 _plan_1 = _adding(sparing=None)
+_machine_1 = _adding(
+    collimator={
+        "leaf_boundaries_mm": [*range(-200, -100, 10), *range(-100, 100, 5), *range(100, 201, 10)],
+        "leaf_travel_mm": 200,
+        "leaf_overtravel_mm": 200,
+        "carriage_reach_mm": 150,
+        "least_gap_mm": 0.5,
+        "leaf_speed_mm_s": 25,
+        "interdigitates": True,
+        "transmission_pct": 1.5,
+        "leaf_offset_mm": 0.7,
+        "jaw_travel_mm": 200,
+        "x_jaw_overtravel_mm": 20,
+        "y_jaw_overtravel_mm": 100,
+        "most_control_points": 250,
+    },
+    calibration={
+        "energy_mv": 6,
+        "dose_rate_mu_min": 600,
+        "least_dose_rate_mu_min": 200,
+        "gy_per_mu": 0.01,
+        "depth_mm": None,
+        "ssd_mm": 1000,
+        "field_mm": 100,
+        "treatment_machine_name": "",
+        "is_confirmed": False,
+    },
+)
 
 
 def _intent_1(fields: Fields) -> Fields:
@@ -30,7 +58,7 @@ STEPS: dict[str, tuple[Step, ...]] = {
     "bao-protocol": (_protocol_1,),
     "bao-intent": (_intent_1,),
     "bao-settings": (_settings_1,),
-    "bao-machine": (),
+    "bao-machine": (_machine_1,),
     "bao-plan": (_plan_1,),
     "bao-event": (),
     "bao-sensitivity": (),

@@ -1,6 +1,6 @@
 """A linac's photon beam, as the dose engine knows it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import pairwise
 from math import erf, exp, isfinite, pi, sqrt
 
@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from optimizer.errors import InputError
+from optimizer.model.collimator import Calibration, Collimator
 
 REFERENCE_FIELD_MM = 100.0
 FIELD_RANGE_MM = (5.0, 400.0)
@@ -66,6 +67,8 @@ class Machine:
     """The open beam's fluence against the radius in mm."""
     hu_to_density: Curve
     """Electron density relative to water."""
+    collimator: Collimator = field(default_factory=Collimator)
+    calibration: Calibration = field(default_factory=Calibration)
 
     def __post_init__(self) -> None:
         if not self.name.strip():

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from optimizer.model.aim import Sparing
 from optimizer.model.assessment import Assessment
 from optimizer.model.case import Grid, Point
+from optimizer.model.delivery import Field
 
 
 class SolverStop(StrEnum):
@@ -106,13 +107,14 @@ class Fluence:
     """One beam's beamlet weights on the isocentre plane.
 
     Rows run along v (toward the gantry) and columns along u (the patient's left at gantry 0).
-    `weights[r, c]` is centred at u = (first_column + c) · beamlet_mm, and likewise in v.
+    `weights[r, c]` is centred at u = (first_column + c) · beamlet_mm, and likewise in v. The firsts
+    are whole numbers, or halves where the beamlets' edges lie on the axis, as the leaves' do.
     """
 
     gantry_deg: float
     beamlet_mm: float
-    first_row: int
-    first_column: int
+    first_row: float
+    first_column: float
     weights: NDArray[np.float32]
 
     @property
@@ -130,6 +132,8 @@ class PlanDose:
     grid: Grid
     dose_gy: NDArray[np.float32]
     """Zero outside the body."""
+    fields: tuple[Field, ...] = ()
+    """The leaves that give the fluences. An ideal plan has none."""
 
 
 Delivery = PlanDose

@@ -84,7 +84,7 @@ class Journal:
 
 
 def _outline(fluence: Fluence) -> list[Any]:
-    place = int(fluence.first_row), int(fluence.first_column)
+    place = np.asarray(fluence.first_row).item(), np.asarray(fluence.first_column).item()
     return [float(fluence.gantry_deg), fluence.beamlet_mm, *place, fluence.weights.shape]
 
 
@@ -104,7 +104,7 @@ def _parse(page: bytes) -> tuple[float, dict[str, Solution]]:
     check_format(header["format"], header["version"], _FORMAT, _VERSION)
 
     def fluence(
-        gantry_deg: float, beamlet_mm: float, row: int, column: int, shape: list[int]
+        gantry_deg: float, beamlet_mm: float, row: float, column: float, shape: list[int]
     ) -> Fluence:
         weights = np.frombuffer(stream.read(_WEIGHT.itemsize * shape[0] * shape[1]), _WEIGHT)
         return Fluence(

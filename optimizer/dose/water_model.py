@@ -7,11 +7,13 @@ from functools import lru_cache
 from math import sqrt
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import erf
 
-from optimizer.commissioning.tank import Doubles
 from optimizer.dose.engine import Aperture
 from optimizer.model.machine import Curve, Machine
+
+Doubles = NDArray[np.float64]
 
 
 class WaterModel:
