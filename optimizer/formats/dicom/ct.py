@@ -128,7 +128,7 @@ def _add_slab(
         ((mm - grid.borders_mm[2][0]) / grid.spacing_mm[2]).clip(0, len(volume))
         for mm in (low_mm, high_mm)
     )
-    rows, columns = np.indices(values.shape, sparse=True)
+    rows, columns = np.arange(values.shape[0])[:, None], np.arange(values.shape[1])
     layers = low.astype(np.intp)
     while (layers < high).any():
         shares = (np.minimum(high, layers + 1) - np.maximum(low, layers)).clip(0)

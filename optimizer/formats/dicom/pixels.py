@@ -16,8 +16,8 @@ from typing import Any
 from numpy.typing import NDArray
 from pydicom.dataset import Dataset
 from pydicom.filereader import dcmread
-from pydicom.pixels import pixel_array
 from pydicom.pixels.decoders.base import get_decoder
+from pydicom.pixels.utils import pixel_array
 from pydicom.uid import (
     UID,
     ExplicitVRBigEndian,
@@ -104,7 +104,9 @@ def _complete(tags: Dataset) -> None:
         "PixelRepresentation": 0 if "DoseGridScaling" in tags else None,
         "NumberOfFrames": frame_count or numbers(tags, "GridFrameOffsetVector").size or 1,
     }
-    tags.update({key: value for key, value in implied.items() if tags.get(key) in (None, "")})
+    for keyword, value in implied.items():
+        if tags.get(keyword) in (None, ""):
+            setattr(tags, keyword, value)
 
 
 def _is_decodable(syntax: UID) -> bool:

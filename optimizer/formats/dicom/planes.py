@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
-from math import acos, degrees
+from math import acos, degrees, hypot
 from typing import Any
 
 import numpy as np
@@ -121,7 +121,7 @@ class Plane:
     @property
     def _steps_mm(self) -> Doubles:
         """[x or y, to the next row or column]."""
-        return np.array([self.cosines[3:5], self.cosines[:2]]).T * self.spacing_mm
+        return np.multiply(np.array([self.cosines[3:5], self.cosines[:2]]).T, self.spacing_mm)
 
     @property
     def _is_turned(self) -> bool:
@@ -132,9 +132,7 @@ class Plane:
     def _sides(self) -> list[tuple[int, float, int]]:
         """For x and for y: the sign of the index that runs along it, its step and its count."""
         # A tilt foreshortens the pixels.
-        row, column = (
-            float(np.hypot(*self.cosines[n : n + 2])) if any(self.slope) else 1 for n in (0, 3)
-        )
+        row, column = (hypot(*self.cosines[n : n + 2]) if any(self.slope) else 1 for n in (0, 3))
         along_row = sum(self.nearest_axes[:2]), row * self.spacing_mm[1], self.columns
         along_column = sum(self.nearest_axes[3:5]), column * self.spacing_mm[0], self.rows
         return [along_row, along_column] if self.nearest_axes[0] else [along_column, along_row]

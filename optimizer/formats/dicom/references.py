@@ -169,7 +169,7 @@ class References:
             part, wanted = "fraction group", frozenset((group, None) for group in plan.groups)
         elif len(groups := {group for group, _ in wanted}) == 1:
             # Where there is one fraction group, files often leave its number out.
-            parts = [(*groups, beam) for _, beam in parts]
+            parts = [(group, beam) for group in groups for _, beam in parts]
         if any(plan_uids == (plan.uid,) for plan_uids, _ in self._wholes):
             why = f"as {part} doses of a plan whose whole dose is there"
         elif len(parts) != len(wanted) or set(parts) != wanted:
