@@ -22,6 +22,7 @@ test: .venv/installed-dev kernels
 lint: .venv/installed-dev
 	.venv/bin/ruff check .
 	.venv/bin/ruff format --check .
+	.venv/bin/lint-imports --no-cache --no-logo
 	.venv/bin/mypy
 
 bench: .venv/installed .venv-peer/installed
