@@ -1,6 +1,5 @@
 """Planners in child processes. The process that owns the pool never imports numba."""
 
-import multiprocessing
 import os
 import pickle
 import signal
@@ -23,6 +22,7 @@ from optimizer.model.case import Case
 from optimizer.model.machine import Machine
 from optimizer.model.plan import Fluence
 from optimizer.search import child
+from optimizer.search.spawning import ScriptlessSpawn
 
 _Result = TypeVar("_Result")
 
@@ -72,7 +72,7 @@ class PlannerPool:
         self.size = available_cores() if workers is None else workers
         if not 1 <= self.size <= MAX_WORKERS:
             raise InputError(f"The number of workers must be from 1 to {MAX_WORKERS}.")
-        context = multiprocessing.get_context("spawn")
+        context = ScriptlessSpawn()
         self._lifeline, self._lifeline_end = context.Pipe(duplex=False)
         # As bytes, a child takes its case at once, and the next can start while it imports.
         setting = pickle.dumps((case, problem, machine, beamlet_mm))
