@@ -1,7 +1,7 @@
 """Optimal fluence for a set of beam operators."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from math import inf
 
 import numpy as np
@@ -21,6 +21,15 @@ _STOPS = {
 }
 
 
+@dataclass(frozen=True)
+class Smoothing:
+    """What a rough fluence adds to the value; see `leaf_kernels`."""
+
+    rise_price: float
+    knee: float
+    across_weight: float
+
+
 @dataclass(frozen=True, eq=False)
 class Optimum:
     weights: tuple[Singles, ...]
@@ -38,9 +47,19 @@ class Optimum:
 
 class FluenceProblem:
     def __init__(
-        self, operators: Sequence[BeamOperator], penalties: Singles, prices: Singles | None = None
+        self,
+        operators: Sequence[BeamOperator],
+        penalties: Singles,
+        prices: Singles | None = None,
+        smoothing: Smoothing | None = None,
+        leaves: Sequence[NDArray[np.intp]] = (),
     ) -> None:
-        """`prices` adds to the value what a Gy in each voxel costs."""
+        """`prices` adds to the value what a Gy in each voxel costs.
+
+        `leaves` has, for each beam, the leaf pair over each row. Rows under one pair stay equal.
+        """
+        self._smoothing = np.array(astuple(smoothing) if smoothing else (), dtype=np.float32)
+        self._ties = _ties(operators, leaves)
         self.operators = tuple(operators)
         self._transmissions = [operator.transmission for operator in operators]
         self.penalties = penalties
@@ -57,10 +76,12 @@ class FluenceProblem:
         return dose
 
     def value_and_gradient(self, weights: Sequence[Singles]) -> tuple[float, tuple[Singles, ...]]:
-        gradient = np.empty_like(_joined(weights))
+        flat = _joined(weights)
+        gradient, slopes = np.empty_like(flat), np.empty_like(flat)
         dose = self.dose(weights)
         value = solver_kernels.value_and_gradient(self._beams, self.penalties, dose, gradient)
-        return value + float(self._costs @ _joined(weights)), self._split(gradient + self._costs)
+        own = solver_kernels.beamlet_terms(self._beams, self._costs, self._smoothing, flat, slopes)
+        return value + own, self._split(gradient + slopes)
 
     def cold_start(self) -> tuple[Singles, ...]:
         """Open fields, at the level that best fits the targets."""
@@ -80,6 +101,8 @@ class FluenceProblem:
             self._beams,
             self.penalties,
             self._costs,
+            self._smoothing,
+            self._ties,
             weights,
             effort.tolerance,
             float(cut_off),
@@ -91,6 +114,22 @@ class FluenceProblem:
         ends = np.cumsum([transmission.size for transmission in self._transmissions])
         parts = zip(np.split(flat, ends[:-1]), self._transmissions, strict=True)
         return tuple(part.reshape(transmission.shape) for part, transmission in parts)
+
+
+def _ties(
+    operators: Sequence[BeamOperator], leaves: Sequence[NDArray[np.intp]]
+) -> NDArray[np.int64]:
+    ties, first = [], 0
+    for operator, pairs in zip(operators, leaves, strict=False):
+        columns = operator.transmission.shape[1]
+        _, rows, counts = np.unique(pairs, return_index=True, return_counts=True)
+        ties += [
+            (first + row * columns, count, columns)
+            for row, count in zip(rows, counts, strict=True)
+            if count > 1
+        ]
+        first += operator.transmission.size
+    return np.array(ties, dtype=np.int64).reshape(-1, 3)
 
 
 def _joined(weights: Sequence[Singles]) -> Singles:

@@ -6,6 +6,7 @@ line search runs on the voxels alone, and an iteration costs one dose and one ba
 
 `penalties` has a column for each voxel, and the rows threshold, under and over. Any further pair of
 rows is a ceiling and the weight of the squared dose above it. `costs` has a price for each beamlet.
+`smoothing` and `ties` are those of `leaf_kernels`.
 """
 
 from math import sqrt
@@ -14,6 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from optimizer.dose.operator_kernels import BeamOperator, add_dose, back_project, curvature
+from optimizer.fmo.leaf_kernels import add_roughness, tie
 from optimizer.kernels.jit import kernel
 
 Singles = NDArray[np.float32]
@@ -162,12 +164,15 @@ def _projected_step(
 
 
 @kernel
-def _add_costs(costs: Singles, weights: Singles, gradient: Singles) -> float:
+def beamlet_terms(
+    beams: list[BeamOperator], costs: Singles, smoothing: Singles, weights: Singles, slopes: Singles
+) -> float:
+    """The value and the gradient of what needs no dose: the prices and the roughness."""
     value = 0.0
     for j in range(costs.size):
-        gradient[j] += costs[j]
+        slopes[j] = costs[j]
         value += costs[j] * weights[j]
-    return value
+    return value + add_roughness(beams, smoothing, weights, slopes)
 
 
 @kernel
@@ -188,11 +193,11 @@ def _ceilings_along(
 
 @kernel
 def _line_search(
-    penalties: Singles, dose: Singles, change: Singles, cost: np.float32
+    penalties: Singles, dose: Singles, change: Singles, cost: np.float32, rise: np.float32
 ) -> np.float32:
     """The best length in (0, 1], by Newton's method on the piecewise linear slope.
 
-    `cost` is the price of the whole step.
+    `cost` is the slope of the beamlets' own terms at the start, and `rise` its rise to the end.
     """
     threshold, under, over = penalties[0], penalties[1], penalties[2]
     length, short, long = _ONE, _ZERO, _ONE
@@ -205,7 +210,8 @@ def _line_search(
             slope += pull * excess
             bend += pull * change[i]
         more_slope, more_bend = _ceilings_along(penalties, dose, change, length)
-        slope, bend = slope + (more_slope + cost / np.float32(2)), bend + more_bend
+        slope += more_slope + (cost + length * rise) / np.float32(2)
+        bend += more_bend + rise / np.float32(2)
         if bend <= 0 or (slope <= 0 and length == 1):
             break
         if slope > 0:
@@ -234,6 +240,8 @@ def minimise(
     beams: list[BeamOperator],
     penalties: Singles,
     costs: Singles,
+    smoothing: Singles,
+    ties: NDArray[np.int64],
     weights: Singles,
     tolerance: float,
     cut_off: float,
@@ -249,13 +257,18 @@ def minimise(
     moves = np.empty((_MEMORY, weights.size), np.float32)
     turns = np.empty_like(moves)
     negligible = _NEGLIGIBLE * float(_dot(penalties[1] * penalties[0], penalties[0]))
+    own_slopes, ahead = np.empty_like(weights), np.empty_like(weights)
     pairs = 0
+    tie(ties, weights)
     dose_of(beams, weights, dose)
     values[0] = value_and_gradient(beams, penalties, dose, gradient)
-    values[0] += _add_costs(costs, weights, gradient)
+    values[0] += beamlet_terms(beams, costs, smoothing, weights, own_slopes)
+    _add_scaled(gradient, _ONE, own_slopes)
+    tie(ties, gradient)
     for done in range(1, values.size):
         if (done - 1) % _RESCALE_EVERY == 0:
             _rescale(beams, penalties, dose, scales)
+            tie(ties, scales)
         _projected_step(weights, gradient, scales, moves, turns, pairs, step)
         if pairs and not _dot(step, gradient) < 0:
             pairs = 0
@@ -264,14 +277,22 @@ def minimise(
             return done - 1, CONVERGED
 
         dose_of(beams, step, change)
-        length = _line_search(penalties, dose, change, _dot(costs, step))
+        cost, rise = _dot(own_slopes, step), _ZERO
+        if smoothing.size:
+            for j in range(weights.size):
+                ahead[j] = weights[j] + step[j]
+            beamlet_terms(beams, costs, smoothing, ahead, own_slopes)
+            rise = max(_dot(own_slopes, step) - cost, _ZERO)
+        length = _line_search(penalties, dose, change, cost, rise)
         _add_scaled(dose, length, change)
         move, turn = moves[pairs % _MEMORY], turns[pairs % _MEMORY]
         for j in range(weights.size):
             move[j], turn[j] = length * step[j], gradient[j]
             weights[j] = max(weights[j] + move[j], _ZERO)
         value = value_and_gradient(beams, penalties, dose, gradient)
-        value = values[done] = value + _add_costs(costs, weights, gradient)
+        value = values[done] = value + beamlet_terms(beams, costs, smoothing, weights, own_slopes)
+        _add_scaled(gradient, _ONE, own_slopes)
+        tie(ties, gradient)
         for j in range(weights.size):
             turn[j] = gradient[j] - turn[j]
         pairs = pairs + 1 if _dot(move, turn) > 1e-30 else 0

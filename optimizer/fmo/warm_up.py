@@ -5,6 +5,7 @@ import numpy as np
 from optimizer.fmo.planner import Planner
 from optimizer.fmo.problem import Problem
 from optimizer.fmo.request import Request
+from optimizer.fmo.solver import FluenceProblem
 from optimizer.formats.machines import default_machine
 from optimizer.model.case import BODY, Case, Grid, Structure
 from optimizer.model.protocol import Objective
@@ -26,6 +27,9 @@ def load_kernels() -> None:
     )
     planner = Planner(case, problem, default_machine(), beamlet_mm=10.0)
     planner.body_dose_gy(planner.solve(Request((0.0, 180.0))).fluences[0])
+    operators = planner.fluence_problem((0.0,)).operators
+    priced = FluenceProblem(operators, problem.penalties(), problem.counts)
+    priced.value_and_gradient(priced.cold_start())
 
 
 if __name__ == "__main__":
