@@ -1,0 +1,1 @@
+"""The verdict of a recommendation. Pages, the API, the PDF and commands all say it with these."""

@@ -1,0 +1,209 @@
+"""What a recommendation finds, as plain data. A change is a plan's value less the baseline's."""
+
+from dataclasses import dataclass
+from math import sqrt
+from statistics import fmean, stdev
+
+from optimizer.model.aim import GEUD
+from optimizer.model.case import Point
+
+MEAN, MAX = "Mean[Gy]", "Max[Gy]"
+NOTICEABLE_GY = 0.5
+"""A clear gain spares some organ at least this much."""
+INCREASE_CC = 1.0
+METRIC_WORDS = {MEAN: "mean", MAX: "maximum", GEUD: "gEUD"}
+_ROUNDS_TO_ZERO_GY = 0.05
+
+
+@dataclass(frozen=True)
+class Shifts:
+    """A change in Gy at each shift of the beamlet grid, with both plans made anew there."""
+
+    changes_gy: tuple[float, ...] = ()
+    """Empty where that was not done."""
+    held: tuple[bool, ...] = ()
+    """Whether both plans kept the aim at that shift."""
+
+    @property
+    def gains_gy(self) -> tuple[float, ...]:
+        """Less dose at another coverage is no gain, but more dose is still a loss."""
+        pairs = zip(self.changes_gy, self.held, strict=True)
+        return tuple(-change if is_held else min(-change, 0.0) for change, is_held in pairs)
+
+    @property
+    def gain_gy(self) -> float | None:
+        return fmean(self.gains_gy) if self.changes_gy else None
+
+    @property
+    def standard_error_gy(self) -> float | None:
+        gains_gy = self.gains_gy
+        return stdev(gains_gy) / sqrt(len(gains_gy)) if len(gains_gy) > 1 else None
+
+    @property
+    def is_clear_gain(self) -> bool:
+        gain_gy, error_gy = self.gain_gy, self.standard_error_gy
+        return bool(gain_gy and error_gy is not None and gain_gy >= 2 * error_gy)
+
+    @property
+    def range_gy(self) -> tuple[float, float] | None:
+        """Of the changes, at the shifts that compare."""
+        kept = [gy for gy, is_held in zip(self.changes_gy, self.held, strict=True) if is_held]
+        return (min(kept), max(kept)) if kept else None
+
+
+@dataclass(frozen=True)
+class OrganChange:
+    """One metric of one organ: the mean of each, and the maximum or gEUD where that counts."""
+
+    structure: str
+    name: str
+    """In plain words, as within a sentence: "left parotid"."""
+    metric: str
+    baseline_gy: float
+    recommended_gy: float
+    shifts: Shifts
+    is_chief: bool
+    """True for one metric of each structure: a serial organ's maximum, and any other's mean."""
+    is_steered: bool
+    """False for an organ that is drawn, but that the protocol does not know."""
+
+    @property
+    def change_gy(self) -> float:
+        return self.recommended_gy - self.baseline_gy
+
+    @property
+    def label(self) -> str:
+        return f"{self.name} {METRIC_WORDS[self.metric]}"
+
+    @property
+    def title(self) -> str:
+        return capitalized(self.label)
+
+
+@dataclass(frozen=True)
+class Contrast:
+    """One plan against the baseline. In its organs, `recommended_gy` is that plan's dose."""
+
+    plan: int
+    """Its place among the plans."""
+    title: str
+    organs: tuple[OrganChange, ...]
+    change_gy: float
+    """In the organs' dose, averaged by their priorities."""
+    shifts: Shifts
+    """Likewise."""
+    breaches: tuple[str, ...]
+    """Clauses on why it does not compare, or may not be used: coverage, limits, goals, angles."""
+    doubts: tuple[str, ...]
+    """Clauses on why its gain is too small or too uncertain."""
+
+    @property
+    def is_clear_gain(self) -> bool:
+        return not (self.breaches or self.doubts)
+
+
+@dataclass(frozen=True)
+class Increase:
+    """The largest increase that at least `INCREASE_CC` of tissue outside the targets gets."""
+
+    gy: float
+    position_mm: Point
+    """The centre of a voxel of that tissue, in LPS."""
+    baseline_gy: float
+    recommended_gy: float
+    """Both at that voxel."""
+    structure: str | None
+    """The smallest one that holds it, if any."""
+
+
+@dataclass(frozen=True)
+class Complication:
+    structure: str
+    name: str
+    endpoint: str
+    source: str
+    baseline_pct: float
+    recommended_pct: float
+    basis: str
+    """A sentence on the dose that the model was given, and on its limits."""
+
+
+@dataclass(frozen=True)
+class MoreBeams:
+    """What more equispaced beams give, against the baseline."""
+
+    plan: int
+    beam_count: int
+    change_gy: float
+    """In the organs' dose, averaged by their priorities."""
+    is_same_coverage: bool
+    text: str
+
+
+@dataclass(frozen=True)
+class Recommendation:
+    baseline: int
+    recommended: int
+    """Places among the plans. They are equal where nothing is clearly better."""
+    is_clear_gain: bool
+    """False too where a plan is recommended only because the baseline breaks a constraint."""
+    headline: str
+    gains: tuple[str, ...]
+    """Sentences to follow the headline: its spread over the shifts, and the other organs spared."""
+    notes: tuple[str, ...]
+    """Why other plans were passed over, the other baseline, and what was cut short."""
+    organs: tuple[OrganChange, ...]
+    complications: tuple[Complication, ...]
+    rivals: tuple[Contrast, ...]
+    """Each searched or manual plan, the best first."""
+    more_beams: tuple[MoreBeams, ...]
+    largest_increase: Increase | None = None
+    """It needs the doses: see `increase.largest_increase`, and set it with `replace`."""
+
+    @property
+    def worst(self) -> OrganChange | None:
+        """The organ that got worse most, if any did."""
+        worse = [o for o in self.organs if o.change_gy >= _ROUNDS_TO_ZERO_GY]
+        return max(worse, key=lambda organ: organ.change_gy, default=None)
+
+    @property
+    def organ_cost(self) -> str | None:
+        if self.recommended == self.baseline:
+            return None
+        if not (worst := self.worst):
+            return "No drawn organ gets more dose."
+        return (
+            f"The cost: {worst.label} {worst.change_gy:.1f} Gy more, "
+            f"from {worst.baseline_gy:.1f} to {worst.recommended_gy:.1f} Gy."
+        )
+
+    @property
+    def tissue_cost(self) -> str | None:
+        if self.recommended == self.baseline or not (increase := self.largest_increase):
+            return None
+        if increase.gy < _ROUNDS_TO_ZERO_GY:
+            return f"No {INCREASE_CC:g} cc outside the targets gets more dose."
+        place = ", ".join(f"{mm:z.0f}" for mm in increase.position_mm).replace("-", "−")
+        within = f" in {increase.structure}" if increase.structure else ""
+        return (
+            f"The largest increase outside the targets is {increase.gy:.1f} Gy over "
+            f"{INCREASE_CC:g} cc; at ({place}) mm{within} the dose goes from "
+            f"{increase.baseline_gy:.1f} to {increase.recommended_gy:.1f} Gy."
+        )
+
+    @property
+    def costs(self) -> tuple[str, ...]:
+        return tuple(filter(None, (self.organ_cost, self.tissue_cost)))
+
+    @property
+    def sentences(self) -> tuple[str, ...]:
+        return (self.headline, *self.gains, *self.costs, *self.notes)
+
+    @property
+    def text(self) -> str:
+        """All but the lines on more beams, which come later."""
+        return " ".join(self.sentences)
+
+
+def capitalized(text: str) -> str:
+    return text[:1].upper() + text[1:]

@@ -1,0 +1,246 @@
+"""Which plan to take, and what the patient gains by it, in a clinician's words."""
+
+from collections.abc import Callable, Iterator, Sequence
+
+from optimizer.analysis.recommendation.complications import complications
+from optimizer.analysis.recommendation.findings import (
+    MEAN,
+    Contrast,
+    MoreBeams,
+    OrganChange,
+    Recommendation,
+    capitalized,
+)
+from optimizer.analysis.recommendation.organs import organ_changes, reported_organs, sparing_of
+from optimizer.analysis.recommendation.rules import aim_breaches, contrast, is_borne_out, spared
+from optimizer.model.constraints import Constraints
+from optimizer.model.plan import Plan, SearchStop, SolverStop
+from optimizer.model.protocol import Role
+from optimizer.model.settings import MORE_BEAM_COUNTS, SEARCHES, STRATEGY_TITLES
+from optimizer.wording import listing
+
+_NUMBERS = "one two three four five six seven eight nine ten eleven twelve".split()  # noqa: SIM905
+_BASELINES = ("equispaced", "clinic")
+_STOPS = {
+    SearchStop.TIME_LIMIT: "The time limit stopped the search, so better angles may exist.",
+    SearchStop.CANCELLED: "The search was cancelled, so better angles may exist.",
+}
+_MOST_NAMED = 3
+
+
+def recommendation(
+    plans: Sequence[Plan],
+    constraints: Constraints,
+    beam_count: int,
+    fractions: int | None = None,
+    *,
+    title_of: Callable[[Plan], str] = lambda plan: STRATEGY_TITLES[plan.strategy],
+    is_cancelled: bool = False,
+) -> Recommendation | None:
+    """The verdict on plans of one aim; None until `beam_count` equispaced beams have a plan.
+
+    Searched plans of another beam count, as in a sweep, are left aside.
+    """
+    places = [place for place, plan in enumerate(plans) if plan.sparing]
+    even = next((p for p in places if _is_equispaced(plans[p], beam_count)), None)
+    if even is None:
+        return None
+
+    def against(baseline: int, place: int) -> Contrast:
+        return contrast(plans[baseline], plans[place], place, title_of(plans[place]), constraints)
+
+    clinics = [against(even, p) for p in places if plans[p].strategy == "clinic"]
+    better = [each for each in clinics if _is_better_baseline(each, plans, even, constraints)]
+    baseline = min(better, key=_rank).plan if better else even
+    rivals = sorted(
+        (against(baseline, p) for p in places if _is_rival(plans[p], beam_count)), key=_rank
+    )
+    violation = constraints.violation(plans[baseline].gantry_deg)
+    allowed = (r for r in rivals if not constraints.violation(plans[r.plan].gantry_deg))
+    best = next((each for each in allowed if each.is_clear_gain or violation), None)
+    old, new = plans[baseline], plans[best.plan if best else baseline]
+    if best is None:
+        headline, gains = _without_gain(old, rivals, violation, is_cancelled), []
+    elif best.is_clear_gain:
+        headline, *gains = _with_gain(old, best)
+    else:
+        headline = f"Take the {best.title} plan: {_beams(old)} break a constraint ({violation})."
+        gains = [f"It is no clear gain over them: {_reasons(best)}."]
+    notes = [
+        *_unfinished([plans[each.plan] for each in rivals], is_cancelled),
+        *(_passed_over(each, best) for each in rivals if each is not best),
+        *(_other_baseline(each, plans[even], plans[each.plan], old) for each in clinics),
+    ]
+    if violation and best and best.is_clear_gain:
+        notes.append(f"{capitalized(_beams(old))} also break a constraint ({violation}).")
+    if {old.solver_stop, new.solver_stop} != {SolverStop.CONVERGED}:
+        notes.append("A fluence had not converged, so these doses are less certain than usual.")
+    return Recommendation(
+        baseline=baseline,
+        recommended=best.plan if best else baseline,
+        is_clear_gain=bool(best and best.is_clear_gain),
+        headline=headline,
+        gains=tuple(gains),
+        notes=tuple(notes),
+        organs=best.organs if best else organ_changes(old, old),
+        complications=tuple(complications(old, new, fractions)),
+        rivals=tuple(rivals),
+        more_beams=tuple(
+            _more_beams(old, plans[place], place)
+            for place in places
+            for count in MORE_BEAM_COUNTS
+            if count > beam_count and _is_equispaced(plans[place], count)
+        ),
+    )
+
+
+def _is_equispaced(plan: Plan, beam_count: int) -> bool:
+    return plan.strategy == "equispaced" and len(plan.gantry_deg) == beam_count
+
+
+def _is_rival(plan: Plan, beam_count: int) -> bool:
+    if plan.strategy in SEARCHES:
+        return len(plan.gantry_deg) == beam_count
+    return plan.strategy not in _BASELINES
+
+
+def _is_better_baseline(
+    clinic: Contrast, plans: Sequence[Plan], even: int, constraints: Constraints
+) -> bool:
+    """Any lead will do: a new plan has to beat whichever the clinic could have for nothing."""
+    is_needed = constraints.violation(plans[even].gantry_deg) is not None
+    return not clinic.breaches and (is_needed or _gain_gy(clinic) > 0)
+
+
+def _gain_gy(rival: Contrast) -> float:
+    return -rival.change_gy if rival.shifts.gain_gy is None else rival.shifts.gain_gy
+
+
+def _rank(rival: Contrast) -> tuple[bool, int, float]:
+    return not rival.is_clear_gain, len(rival.breaches), -_gain_gy(rival)
+
+
+def _count(plan: Plan) -> str:
+    count = len(plan.gantry_deg)
+    return _NUMBERS[count - 1] if count <= len(_NUMBERS) else str(count)
+
+
+def _beams(plan: Plan) -> str:
+    """A baseline, as within a sentence."""
+    noun = "beam" if len(plan.gantry_deg) == 1 else "beams"
+    if plan.strategy == "clinic":
+        return f"the clinic’s {_count(plan)} {noun}"
+    return f"{_count(plan)} equispaced {noun}"
+
+
+def _reasons(rival: Contrast) -> str:
+    return "; ".join(rival.breaches or rival.doubts)
+
+
+def _without_gain(
+    baseline: Plan, rivals: Sequence[Contrast], violation: str | None, is_cancelled: bool
+) -> str:
+    if violation:
+        return (
+            f"No plan to recommend: {_beams(baseline)} break a constraint ({violation}), "
+            "and no other plan keeps the constraints."
+        )
+    if all(rival.shifts.gain_gy is None for rival in rivals):
+        if is_cancelled or rivals:
+            return "No verdict: the run was cancelled before any gain could be checked."
+        return (
+            f"No other angles were tried against {_beams(baseline)}, so there is no gain to judge."
+        )
+    kept = "the clinic’s angles" if baseline.strategy == "clinic" else "equispaced beams"
+    return f"No clear gain: keep {kept}."
+
+
+def _subject(organ: OrganChange) -> str:
+    return organ.name if organ.metric == MEAN else organ.label
+
+
+def _foremost(baseline: Plan, organs: Sequence[OrganChange]) -> list[OrganChange]:
+    """One metric of each, by gain. An organ that is judged by its hottest part alone comes last."""
+    last = {
+        organ.dose.structure
+        for organ in reported_organs(baseline)
+        if organ.is_capped or organ.dose.role is Role.BODY
+    }
+    ranked = sorted(organs, key=lambda o: (o.structure in last, o.metric != MEAN, o.change_gy))
+    firsts: dict[str, OrganChange] = {}
+    for organ in ranked:
+        firsts.setdefault(organ.structure, organ)
+    return list(firsts.values())
+
+
+def _with_gain(baseline: Plan, best: Contrast) -> Iterator[str]:
+    ranked = _foremost(baseline, spared(best.organs))
+    lead = next(filter(is_borne_out, ranked), ranked[0])
+    subject = capitalized(_subject(lead) if lead.is_chief else lead.label)
+    than = f"less than with {_beams(baseline)}, at the same coverage."
+    old_to_new = f"from {lead.baseline_gy:.1f} to {lead.recommended_gy:.1f} Gy"
+    if is_borne_out(lead):
+        yield f"{subject} {-lead.change_gy:.1f} Gy {than}"
+    else:
+        yield f"{subject} about {lead.shifts.gain_gy:.1f} Gy {than}"
+        old_to_new += ", which flatters it"
+    yield (
+        f"With the {best.title} plan the {lead.label} goes {old_to_new}; "
+        f"on shifted beamlet grids it is {_spread(lead)}."
+    )
+    if others := [organ for organ in ranked if organ is not lead]:
+        stated = (f"{o.label} {-o.change_gy:.1f} Gy less ({_spread(o)} shifted)" for o in others)
+        yield f"Also spared: {listing(stated, most=_MOST_NAMED)}."
+
+
+def _spread(organ: OrganChange) -> str:
+    assert organ.shifts.range_gy
+    lowest, highest = organ.shifts.range_gy
+    if highest > 0:
+        return f"{-lowest:.1f} Gy less to {highest:.1f} Gy more"
+    return f"{-highest:z.1f} to {-lowest:.1f} Gy less"
+
+
+def _more_or_less(change_gy: float) -> str:
+    return f"{abs(change_gy):.1f} Gy {'more' if change_gy > 0 else 'less'}"
+
+
+def _unfinished(rivals: Sequence[Plan], is_cancelled: bool) -> Iterator[str]:
+    stops = {plan.search_stop for plan in rivals}
+    yield from (text for stop, text in _STOPS.items() if stop in stops)
+    if is_cancelled and SearchStop.CANCELLED not in stops:
+        yield "The run was cancelled, and only its finished plans are judged."
+
+
+def _passed_over(rival: Contrast, best: Contrast | None) -> str:
+    if best and rival.is_clear_gain:
+        return f"The {rival.title} plan is a clear gain too, but no larger over the shifted grids."
+    return f"The {rival.title} plan is no clear gain: {_reasons(rival)}."
+
+
+def _other_baseline(clinic: Contrast, even: Plan, own: Plan, baseline: Plan) -> str:
+    """Of the clinic's angles against equispaced beams, whichever is the baseline."""
+    subject = f"{capitalized(_beams(own))}, planned on the same aim,"
+    if clinic.breaches:
+        return f"{subject} are not the baseline: {_reasons(clinic)}."
+    role = "are the baseline" if own is baseline else "are not the baseline"
+    return (
+        f"{subject} {role}: they give the organs {_more_or_less(-_gain_gy(clinic))} on the whole "
+        f"than {_beams(even)}."
+    )
+
+
+def _more_beams(baseline: Plan, plan: Plan, place: int) -> MoreBeams:
+    count, change_gy = len(plan.gantry_deg), plan.fmo_value - baseline.fmo_value
+    steered = [o for o in organ_changes(baseline, plan) if o.is_steered and o.metric == MEAN]
+    named = _foremost(baseline, steered)[:_MOST_NAMED]
+    stated = ", ".join(f"{organ.name} {_more_or_less(organ.change_gy)}" for organ in named)
+    like = ", near an arc," if count == max(MORE_BEAM_COUNTS) else ""
+    text = (
+        f"{capitalized(_beams(plan))}{like} give the organs {_more_or_less(change_gy)} on the "
+        f"whole than {_beams(baseline)}{f' ({stated})' if stated else ''}."
+    )
+    if breaches := list(aim_breaches(baseline, plan)):
+        text += f" That plan is not like for like: {'; '.join(breaches)}."
+    is_same = not sparing_of(plan).coverage_misses(sparing_of(baseline))
+    return MoreBeams(place, count, change_gy, is_same, text)
