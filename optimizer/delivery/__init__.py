@@ -1,0 +1,1 @@
+"""From a fluence to leaves and monitor units, and back."""

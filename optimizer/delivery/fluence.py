@@ -1,0 +1,56 @@
+"""The leaves' MU as the dose engine's beamlet weights, by the machine's calibration."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from math import ceil, floor
+
+import numpy as np
+
+from optimizer.delivery.meterset import Doubles, extent_mm, mu_map
+from optimizer.dose.water_model import WaterModel
+from optimizer.errors import InputError
+from optimizer.model.delivery import Field
+from optimizer.model.machine import Machine
+from optimizer.model.plan import Fluence
+
+_MAXIMUM_WITHIN_MM = 60.0
+
+
+def mu_per_weight(machine: Machine, fractions: int) -> float:
+    """The MU in each fraction for a unit of beamlet weight, whose dose is the course's, in Gy."""
+    if fractions < 1:
+        raise InputError(f"A course needs at least one fraction, not {fractions}.")
+    return _reference_dose(machine) / machine.calibration.gy_per_mu / fractions
+
+
+def as_fluence(
+    fields: Sequence[Field], machine: Machine, fractions: int, cell_mm: float
+) -> Fluence:
+    """The sum of fields at one gantry angle. Its dose, through `Aperture.of`, is the course's."""
+    u_mm, v_mm = _edges_mm(fields, cell_mm)
+    mu = np.sum([mu_map(field, machine.collimator, u_mm, v_mm) for field in fields], axis=0)
+    weights = (mu / mu_per_weight(machine, fractions)).astype(np.float32)
+    row, column = (round(edges_mm[0] / cell_mm) + 0.5 for edges_mm in (v_mm, u_mm))
+    return Fluence(fields[0].gantry_deg, cell_mm, row, column, weights)
+
+
+@lru_cache(maxsize=8)
+def _reference_dose(machine: Machine) -> float:
+    """Of a unit weight, where the machine was calibrated."""
+    calibration = machine.calibration
+    depths_mm = np.arange(0, _MAXIMUM_WITHIN_MM, 0.5)
+    if calibration.depth_mm is not None:
+        depths_mm = np.array([calibration.depth_mm])
+    places_mm = np.array([(calibration.field_mm, 0, depth_mm) for depth_mm in depths_mm])
+    return float(WaterModel(machine.sad_mm, calibration.ssd_mm, places_mm).dose(machine).max())
+
+
+def _edges_mm(fields: Sequence[Field], cell_mm: float) -> tuple[Doubles, Doubles]:
+    if len({field.gantry_deg for field in fields}) != 1:
+        raise ValueError("A fluence needs fields, all at one gantry angle.")
+    extents = np.array([extent_mm(field) for field in fields]) / cell_mm
+    u_mm, v_mm = (
+        np.arange(floor(low), max(ceil(high), floor(low) + 1) + 1, dtype=np.float64) * cell_mm
+        for low, high in zip(extents[..., 0].min(axis=0), extents[..., 1].max(axis=0), strict=True)
+    )
+    return u_mm, v_mm
