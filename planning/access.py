@@ -19,6 +19,7 @@ from django.utils.http import urlencode
 
 from optimizer.errors import InputError
 from planning.models import (
+    Job,
     Link,
     Membership,
     Patient,
@@ -28,6 +29,7 @@ from planning.models import (
     Right,
     Run,
     Share,
+    Study,
     Team,
     Upload,
 )
@@ -218,15 +220,19 @@ def get_upload(request: HttpRequest, upload_id: int) -> Upload:
     return get_object_or_404(uploads(request), pk=upload_id)
 
 
-def may_cancel(request: HttpRequest, run: Run) -> bool:
-    is_own = run.created_by_id == request.user.pk
-    return may(request, Right.PLAN if is_own else Right.ADMINISTER, run.patient)
+def may_cancel(request: HttpRequest, work: Job | Study, on: Patient | Team) -> bool:
+    is_own = work.created_by_id == request.user.pk
+    return may(request, Right.PLAN if is_own else Right.ADMINISTER, on)
+
+
+def require_to_cancel(request: HttpRequest, work: Job | Study, on: Patient | Team) -> None:
+    if not may_cancel(request, work, on):
+        raise PermissionDenied("Only an admin, or the user who started it, may cancel this.")
 
 
 def get_run_to_cancel(request: HttpRequest, run_id: int) -> Run:
     run = get_run(request, run_id)
-    if not may_cancel(request, run):
-        raise PermissionDenied("Only an admin, or the user who started a run, may cancel it.")
+    require_to_cancel(request, run, run.patient)
     return run
 
 

@@ -2,8 +2,9 @@
 
 from ninja import Field, Schema
 
-from optimizer.model.assessment import GoalOutcome, StructureDose
+from optimizer.model.assessment import GoalOutcome
 from planning.api.run_schemas import TableOut
+from planning.api.values.dose import StructureDose
 from planning.comparison.result import Comparison
 from planning.patients import outdated
 

@@ -3,9 +3,9 @@ from django.shortcuts import get_object_or_404
 from ninja import Field, Router, Schema, Status
 from pydantic import BaseModel, ConfigDict
 
-from optimizer.model.landscape import Sensitivity, TwoBeamSurface
 from planning import access, audit, models
 from planning.api.run_schemas import RunDetail
+from planning.api.values.landscape import Sensitivity, TwoBeamSurface
 from planning.models import Landscape, Right, Run
 from planning.models.landscape import LandscapeKind
 from planning.runs import landscapes, what_if

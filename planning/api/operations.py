@@ -1,7 +1,8 @@
+from datetime import datetime
 from typing import Literal
 
 from django.http import HttpRequest
-from ninja import Router, Schema
+from ninja import Field, Router, Schema
 
 from planning import access
 from planning.jobs import retry_rights
@@ -17,7 +18,40 @@ class JobOut(Schema):
     attempts: int
 
 
-@router.get("/status", response=SiteStatus, operation_id="get_status")
+class WorkerOut(Schema):
+    queue: str
+    code_version: str
+    name: str
+    connected_at: datetime | None
+    is_disk_full: bool
+    job: str | None
+
+
+class QueueOut(Schema):
+    name: str
+    workers: int
+    running: int
+    waiting: int
+    waiting_since: datetime | None
+
+
+class FailureOut(Schema):
+    job: str
+    ended_at: datetime | None
+    attempts: int
+    reason: str
+
+
+class SiteStatusOut(Schema):
+    broker: str
+    storage: str
+    workers: list[WorkerOut]
+    queues: list[QueueOut]
+    failures: list[FailureOut] = Field(description="The latest first.")
+    warnings: list[str]
+
+
+@router.get("/status", response=SiteStatusOut, operation_id="get_status")
 def get_status(request: HttpRequest) -> SiteStatus:
     """Workers, queues and the latest failures. For admins of the site."""
     access.require_site_admin(request)

@@ -1,10 +1,10 @@
+from collections.abc import Sequence
 from datetime import datetime
 from typing import Literal
 
 from ninja import Field, Schema
 from pydantic import ConfigDict
 
-from optimizer.comparison.materials import OverrideRow
 from optimizer.matching.proposals import Reading
 from optimizer.model.protocol import Role
 from planning.models import Patient, Status, Structure
@@ -33,6 +33,13 @@ class ClinicPlanOut(Schema):
     isocentre_mm: list[float] | None
 
 
+class OverrideOut(Schema):
+    structure: str
+    relative_electron_density: float
+    volume_cc: float
+    source: str
+
+
 class PatientOut(Schema):
     id: int
     label: str
@@ -50,7 +57,7 @@ class PatientOut(Schema):
 class PatientDetail(PatientOut):
     structures: list[StructureOut]
     warnings: list[str]
-    density_overrides: list[OverrideRow] = Field(description="Those of its structure set.")
+    density_overrides: list[OverrideOut] = Field(description="Those of its structure set.")
     skipped_files: list[str]
     reference_doses: list[ReferenceDoseOut]
     clinic_plans: list[ClinicPlanOut]
@@ -63,7 +70,7 @@ class PatientDetail(PatientOut):
         return [*patient.all_warnings, *([found.metal] if found and found.metal else [])]
 
     @staticmethod
-    def resolve_density_overrides(patient: Patient) -> list[OverrideRow]:
+    def resolve_density_overrides(patient: Patient) -> Sequence[object]:
         return found.overrides if (found := densities_of(patient)) else []
 
     @staticmethod

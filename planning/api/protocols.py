@@ -1,15 +1,16 @@
 from django.db.models import QuerySet
 from django.http import HttpRequest, HttpResponse
-from ninja import Field, File, Router, Schema, Status, UploadedFile
+from ninja import Field, File, Router, Status, UploadedFile
 from ninja.errors import HttpError
 from ninja.pagination import paginate
 
 from optimizer.errors import InputError
 from optimizer.matching.protocol_notes import cautions
 from optimizer.model import protocol as model
-from optimizer.model.protocol import Goal, Objective, Region
 from planning import access
 from planning.api.paging import Paging
+from planning.api.values.base import Input
+from planning.api.values.protocol import Goal, Objective, Region
 from planning.api.versioned import VersionOut
 from planning.models import Protocol, Right, Team
 from planning.protocols import versions
@@ -22,6 +23,7 @@ class ProtocolOut(VersionOut):
     title: str
     fractions: int | None = Field(validation_alias="value.fractions")
     is_example: bool = Field(validation_alias="value.is_example")
+    coverage_pct: float = Field(validation_alias="value.coverage_pct")
     regions: list[Region] = Field(validation_alias="value.regions")
     objectives: list[Objective] = Field(validation_alias="value.objectives")
     goals: list[Goal] = Field(validation_alias="value.goals")
@@ -32,10 +34,11 @@ class ProtocolOut(VersionOut):
         return [*version.file_warnings, *cautions(version.value)]
 
 
-class ProtocolContent(Schema, extra="forbid", allow_inf_nan=False):
+class ProtocolContent(Input, allow_inf_nan=False):
     title: str
     fractions: int | None = None
     is_example: bool = Field(False, description="Still to be checked locally.")
+    coverage_pct: float = model.Protocol.coverage_pct
     regions: tuple[Region, ...]
     objectives: tuple[Objective, ...]
     goals: tuple[Goal, ...]
@@ -44,8 +47,7 @@ class ProtocolContent(Schema, extra="forbid", allow_inf_nan=False):
         versions.check_counts(
             regions=len(self.regions), objectives=len(self.objectives), goals=len(self.goals)
         )
-        fields = {field: getattr(self, field) for field in ProtocolContent.model_fields}
-        return model.Protocol(name=name, **fields)
+        return self.as_a(model.Protocol, name=name)
 
 
 class NewProtocol(ProtocolContent):

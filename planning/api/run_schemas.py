@@ -1,15 +1,16 @@
 """Runs and plans as the API writes them. A plan's keys follow those of `bao plan --json`."""
 
+from collections.abc import Sequence
 from datetime import datetime
 
 from ninja import Field, Schema
 from pydantic import BaseModel, ConfigDict
 
-from optimizer.model.assessment import GoalResult, StructureDose
 from optimizer.model.plan import SearchStop, SolverStop
-from optimizer.model.progress import Event
-from optimizer.model.protocol import Objective
-from optimizer.model.settings import Settings
+from planning.api.values.dose import GoalResult, StructureDose
+from planning.api.values.events import Event
+from planning.api.values.protocol import Objective
+from planning.api.values.settings import Settings
 from planning.jobs.status import waiting_reason
 from planning.models import Plan, Run, Status
 from planning.patients import outdated
@@ -53,7 +54,7 @@ class PlanDetail(PlanOut):
     structures: list[StructureDose]
 
     @staticmethod
-    def resolve_structures(plan: Plan) -> tuple[StructureDose, ...]:
+    def resolve_structures(plan: Plan) -> Sequence[object]:
         return plan.value.assessment.structures
 
 
@@ -92,7 +93,7 @@ class RunDetail(RunOut):
         return waiting_reason(run)
 
     @staticmethod
-    def resolve_objectives(run: Run) -> tuple[Objective, ...] | None:
+    def resolve_objectives(run: Run) -> Sequence[object] | None:
         return run.shared_intent.protocol.objectives if run.shared_intent else None
 
 

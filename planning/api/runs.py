@@ -44,7 +44,7 @@ def start_run(request: HttpRequest, body: RunIn) -> Status[Run]:
     patient = access.get_patient(request, body.patient_id, Right.PLAN)
     run = queueing.start_run(
         patient,
-        body.settings,
+        body.settings.as_settings(),
         user=access.user_of(request),
         protocol=_chosen(Protocol.visible_to([patient.team]), body.protocol_id),
         machine=_chosen(Machine.objects.all(), body.machine_id),

@@ -7,11 +7,12 @@ from ninja import Field, Router, Schema, Status
 from ninja.pagination import paginate
 from pydantic import BaseModel, ConfigDict
 
-from optimizer.analysis.cohort import METHOD, Cohort
+from optimizer.analysis.cohort import METHOD
 from optimizer.errors import InputError
-from optimizer.model.settings import Settings
 from planning import access, audit, models
 from planning.api.paging import Paging
+from planning.api.values.cohort import Cohort
+from planning.api.values.settings import Settings
 from planning.models import Machine, Protocol, Right, Study, StudyMember
 from planning.models.study import MAX_NAME_LENGTH
 from planning.runs import queueing, studies
@@ -86,7 +87,7 @@ def start_study(request: HttpRequest, body: StudyIn) -> Status[Study]:
     study = studies.start_study(
         team,
         [known[patient_id] for patient_id in body.patient_ids],
-        body.settings,
+        body.settings.as_settings(),
         user=access.user_of(request),
         name=body.name.strip(),
         protocol=queueing.chosen(Protocol, body.protocol_id),

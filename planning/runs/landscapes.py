@@ -3,7 +3,6 @@
 from typing import Any
 
 from django.conf import settings
-from django.core.exceptions import PermissionDenied
 from django.db import transaction
 from django.http import HttpRequest
 from django.shortcuts import get_object_or_404
@@ -38,8 +37,7 @@ def start(request: HttpRequest, plan: Plan, kind: LandscapeKind) -> Landscape:
 
 def cancel(request: HttpRequest, plan: Plan, kind: LandscapeKind) -> Landscape:
     landscape = get_object_or_404(plan.landscapes, kind=kind)
-    if not queueing.may_cancel(request, landscape, plan.run.patient):
-        raise PermissionDenied("Only an admin, or the user who started a map, may cancel it.")
+    access.require_to_cancel(request, landscape, plan.run.patient)
     if landscape.is_pending:
         detail = f"Cancelled landscape {landscape.pk}"
         audit.record(request, audit.Action.RUN, plan.run.patient, detail)

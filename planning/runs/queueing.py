@@ -5,17 +5,15 @@ from typing import TypeVar
 from django.conf import settings as site
 from django.contrib.auth.models import User
 from django.db import transaction
-from django.http import HttpRequest
 
-from optimizer.comparison.materials import prepare
+from optimizer.comparison.materials import prepare, with_densities
 from optimizer.errors import InputError
 from optimizer.formats.records import to_record
 from optimizer.model.protocol import Intent
 from optimizer.model.settings import Settings
 from optimizer.wording import counted
-from planning import access
 from planning.jobs import lifecycle
-from planning.models import Job, Machine, Patient, Protocol, Right, Run, Status, Study, Team
+from planning.models import Machine, Patient, Protocol, Run, Status, Team
 
 _Row = TypeVar("_Row", Protocol, Machine)
 
@@ -54,7 +52,7 @@ def draft_run(
     protocol = protocol or patient.default_protocol()
     check_protocol(protocol, patient.team_id)
     machine, case = machine or Machine.default(), patient.load_case()
-    intent = intent or patient.intent_for(protocol, case)
+    intent = intent or patient.intent_for(protocol, with_densities(case, settings, machine.value))
     ready = prepare(case, intent, settings, machine.value)
     return Run(
         patient=patient,
@@ -92,11 +90,6 @@ def claim_room(team: Team, run_count: int) -> None:
             f"{waiting}, so there is no room for {run_count} more; wait for some, cancel some, or "
             "start fewer."
         )
-
-
-def may_cancel(request: HttpRequest, work: Job | Study, on: Patient | Team) -> bool:
-    is_own = work.created_by_id == request.user.pk
-    return access.may(request, Right.PLAN if is_own else Right.ADMINISTER, on)
 
 
 def cancel_run(run: Run) -> Run:

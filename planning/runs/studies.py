@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from django.contrib.auth.models import User
-from django.core.exceptions import PermissionDenied
 from django.db import transaction
 from django.db.models import Prefetch, QuerySet
 from django.http import HttpRequest, HttpResponse
@@ -137,8 +136,7 @@ def _members(study: Study, patients: Sequence[Patient]) -> list[StudyMember]:
 def cancel_study(request: HttpRequest, study_id: int) -> Study:
     """Patients who are finished keep their plans, and make up the result."""
     study = get_study(request, study_id)
-    if not queueing.may_cancel(request, study, study.team):
-        raise PermissionDenied("Only an admin, or the user who started a study, may cancel it.")
+    access.require_to_cancel(request, study, study.team)
     if study.is_pending:
         audit.record(request, audit.Action.RUN, study.team, f"Cancelled study {study.pk}")
     # The last first, or a worker that is set free would take the next in line.

@@ -19,7 +19,7 @@ from planning.figures.landscapes import beam_figures, surface_figure
 from planning.figures.what_if import old_and_new_figure
 from planning.models import Plan, Right, Run
 from planning.models.landscape import LandscapeKind
-from planning.runs import landscapes, queueing, what_if
+from planning.runs import landscapes, what_if
 from planning.views.forms import WhatIfForm
 from planning.views.polling import answer_poll, is_poll
 from planning.views.progress import progress_of
@@ -141,7 +141,7 @@ def _card(request: HttpRequest, plan: Plan, kind: LandscapeKind) -> dict[str, An
         "kind": kind,
         "job": job,
         "state": progress_of([job] if job else []),
-        "may_cancel": job and queueing.may_cancel(request, job, plan.run.patient),
+        "may_cancel": job and access.may_cancel(request, job, plan.run.patient),
         "step_deg": STEP_DEG,
         "nudge_deg": NUDGE_DEG,
     }

@@ -99,7 +99,7 @@ def _news(request: HttpRequest, run: Run, cursor: int, seen: str | None) -> dict
         "state_is_new": state != seen,
         "ahead_count": ahead_count,
         "first_ahead": _first_ahead(request, run) if ahead_count and state != seen else None,
-        "may_cancel": state != seen and access.may_cancel(request, run),
+        "may_cancel": state != seen and access.may_cancel(request, run, run.patient),
     }
 
 

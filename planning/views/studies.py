@@ -14,7 +14,7 @@ from optimizer.errors import InputError
 from optimizer.figures.cohort import metric_figure
 from planning import access, audit
 from planning.models import Right, Status, Study
-from planning.runs import queueing, studies
+from planning.runs import studies
 from planning.views.forms import StudyForm
 from planning.views.polling import answer_poll, is_poll
 from planning.views.progress import progress_of
@@ -69,7 +69,7 @@ def study_page(request: HttpRequest, study_id: int) -> HttpResponse:
         "study": study,
         "members": list(studies.labelled(study).items()),
         "state": progress_of(study.runs),
-        "may_cancel": study.is_pending and queueing.may_cancel(request, study, study.team),
+        "may_cancel": study.is_pending and access.may_cancel(request, study, study.team),
         "first_pending": next((run for run in study.runs if run.is_pending), None),
     }
     if is_poll(request):

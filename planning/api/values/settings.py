@@ -1,0 +1,62 @@
+"""What to compare. The defaults and the limits are those of `bao plan`."""
+
+from pydantic import Field
+
+from optimizer.model import settings as model
+from planning.api.values.base import Input
+
+_USUAL = model.Settings()
+
+
+class Sector(Input):
+    """Both ends are included; 350 to 10 passes through 0."""
+
+    start_deg: float
+    end_deg: float
+
+
+class Constraints(Input):
+    forbidden: tuple[Sector, ...] = ()
+    min_separation_deg: float = _USUAL.constraints.min_separation_deg
+    fixed_deg: tuple[float, ...] = Field(
+        default=(), description="They count toward the beam count."
+    )
+    grid_deg: int = _USUAL.constraints.grid_deg
+
+
+class Density(Input):
+    structure: str
+    relative_electron_density: float | None = Field(description="Null lets the CT count.")
+
+
+class Settings(Input):
+    strategies: tuple[str, ...] = _USUAL.strategies
+    beam_count: int = _USUAL.beam_count
+    manual_deg: tuple[float, ...] = Field(
+        default=(), description="The angles of the `manual` strategy."
+    )
+    beamlet_mm: float = _USUAL.beamlet_mm
+    tune_weights: bool = _USUAL.tune_weights
+    constraints: Constraints = Constraints()
+    sweep: bool = Field(default=False, description="Plan 3 to 9 beams, in place of `beam_count`.")
+    max_evaluations: int | None = Field(
+        default=None, description="The budget of each `exchange` search."
+    )
+    time_limit_s: float | None = Field(default=None, description="For each `exchange` search.")
+    isocentre_mm: tuple[float, float, float] | None = Field(
+        default=None, description="By default, the centroid of the targets."
+    )
+    densities: tuple[Density, ...] = ()
+    metal_density: float | None = Field(
+        default=None, description="For metal that no override covers."
+    )
+    avoid_metal: bool = False
+    recommend: bool = Field(default=False, description="Hold the coverage and spare the organs.")
+    clinic_deg: tuple[float, ...] = Field(
+        default=(), description="The angles of the `clinic` strategy."
+    )
+    more_beams: bool = Field(default=False, description="Plan 9 and 36 equispaced beams too.")
+    fractions: int | None = Field(default=None, description="By default, the protocol's.")
+
+    def as_settings(self) -> model.Settings:
+        return self.as_a(model.Settings)
