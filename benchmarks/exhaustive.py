@@ -16,7 +16,7 @@ from optimizer.search.exchange import ALIGNMENTS
 from optimizer.search.pool import PlannerPool
 
 SETTINGS = Settings(strategies=("exchange",), beam_count=3, constraints=Constraints(grid_deg=15))
-HOPELESS = 1.3
+CUT_OFF = 1.3
 """A set this many times worse than exchange's at one alignment is not tried at the others. The
 table gives the largest such ratio between a set's own alignments, to show that there is room."""
 
@@ -38,24 +38,24 @@ def row(data: Path, name: str) -> list[str]:
             return {beams: [each[n].value for each in scores] for n, beams in enumerate(sets)}
 
         ours = fmean(values([plan.gantry_deg])[plan.gantry_deg])
-        hopeful, parent = [], plan.gantry_deg
+        near, parent = [], plan.gantry_deg
         all_sets = list(combinations(SETTINGS.constraints.candidates_deg, 3))
         for _, group in groupby(all_sets, key=lambda beams: beams[:2]):
             trials = [
-                Trial(beams, parent, HOPELESS * ours, SEARCH, ALIGNMENTS[0]) for beams in group
+                Trial(beams, parent, CUT_OFF * ours, SEARCH, ALIGNMENTS[0]) for beams in group
             ]
-            hopeful += [s.beams for s in evaluator.evaluate(trials) if s.value < HOPELESS * ours]
+            near += [s.beams for s in evaluator.evaluate(trials) if s.value < CUT_OFF * ours]
             parent = trials[-1].beams
-        solved = values(hopeful)
+        solved = values(near)
     best = min(solved, key=lambda beams: fmean(solved[beams]))
-    luck = max(each[0] / fmean(each) for each in solved.values())
+    grid_effect = max(each[0] / fmean(each) for each in solved.values())
     return [
         name,
         " ".join(f"{angle:g}" for angle in plan.gantry_deg),
         f"{plan.evaluations}",
         " ".join(f"{angle:g}" for angle in best),
         f"{len(all_sets):,} ({len(solved)})",
-        f"{luck:.2f}",
+        f"{grid_effect:.2f}",
         f"{100 * (fmean(solved[plan.gantry_deg]) / fmean(solved[best]) - 1):.2f}",
     ]
 

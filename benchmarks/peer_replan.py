@@ -19,7 +19,7 @@ from optimizer.model.protocol import Intent
 from optimizer.model.settings import Settings
 
 SHIFTS_MM = ((0.0, 0.0, 0.0), (2.5, 2.5, 2.5))
-"""The plan's own isocentre, and one half a beamlet away: any single alignment has its luck."""
+"""The plan's own isocentre, and one half a beamlet away: each alignment has its own grid effect."""
 
 
 def replanned_value(

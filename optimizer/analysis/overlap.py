@@ -14,14 +14,14 @@ def explain_failure(goal: Goal, case: Case, intent: Intent, samples: Samples) ->
     """A sentence on the overlap that accounts for the failure, or None where none does.
 
     An upper limit is at odds with the prescriptions of targets, and a target's coverage with the
-    limits of serial organs. The goal must still fail if the overlap went no further than the rival
+    limits of serial organs. The goal must still fail if the overlap went no further than that
     asks. Then the overlap accounts for it where it rules the goal out, however ideal the dose is
     elsewhere; or where it tips the balance, as the rest of the structure meets the goal.
     """
     is_upper = goal.relation == "<="
-    rival_gy, rivals = _rival_doses(goal, case, intent, samples)
-    inside = ~np.isnan(rival_gy)
-    if not rivals:
+    opposing_gy, opposing_names = _opposing_doses(goal, case, intent, samples)
+    inside = ~np.isnan(opposing_gy)
+    if not opposing_names:
         return None
     metric = Metric.parse(goal.metric)
     prescription_gy = intent.protocol.prescription_gy(goal.region)
@@ -32,13 +32,13 @@ def explain_failure(goal: Goal, case: Case, intent: Intent, samples: Samples) ->
 
     overlap = (
         f"{100 * shared_cc / samples.volume_cc:.1f} % of {intent.structure_names[goal.region]} "
-        f"({shared_cc:.2f} cc) lies inside {listing(rivals, joint='or')}"
+        f"({shared_cc:.2f} cc) lies inside {listing(opposing_names, joint='or')}"
     )
-    tempered_gy = (np.fmin if is_upper else np.fmax)(doses_gy, rival_gy)
+    tempered_gy = (np.fmin if is_upper else np.fmax)(doses_gy, opposing_gy)
     if goal.is_met_by(value(tempered_gy)):
         return None
     ideal_gy = 0 if is_upper else max(prescription_gy, float(doses_gy.max()))
-    at_best = value(np.where(inside, rival_gy, ideal_gy))
+    at_best = value(np.where(inside, opposing_gy, ideal_gy))
     if not goal.is_met_by(at_best):
         cause = "the prescription" if is_upper else "the organ's limit"
         figure = f"{at_best:.1f} {metric.unit}"
@@ -49,10 +49,10 @@ def explain_failure(goal: Goal, case: Case, intent: Intent, samples: Samples) ->
     return None
 
 
-def _rival_doses(
+def _opposing_doses(
     goal: Goal, case: Case, intent: Intent, samples: Samples
 ) -> tuple[NDArray[np.float64], list[str]]:
-    """The dose that a rival wants at each of the structure's points, or NaN; and the rivals."""
+    """The dose that an opposing structure asks for at each point, or NaN; and their names."""
     protocol = intent.protocol
     own_gy = protocol.region(goal.region).prescription_gy
     if goal.relation == "<=":
@@ -60,15 +60,15 @@ def _rival_doses(
         wanted = {name: dose_gy for name, dose_gy in wanted.items() if dose_gy > (own_gy or 0)}
     else:
         wanted = {name: gy for name, gy in _serial_limits(protocol).items() if gy < (own_gy or 0)}
-    rival_gy = np.full(samples.doses_gy.size, np.nan)
+    opposing_gy = np.full(samples.doses_gy.size, np.nan)
     strictest = np.fmax if goal.relation == "<=" else np.fmin
-    rivals = []
+    opposing_names = []
     for region, dose_gy in wanted.items():
-        rival = case.structure(intent.structure_names[region])
-        if samples.volumes_cc[shared := lies_in(rival, case.grid, samples.points_mm)].any():
-            rival_gy[shared] = strictest(rival_gy[shared], dose_gy)
-            rivals.append(rival.name)
-    return rival_gy, rivals
+        other = case.structure(intent.structure_names[region])
+        if samples.volumes_cc[shared := lies_in(other, case.grid, samples.points_mm)].any():
+            opposing_gy[shared] = strictest(opposing_gy[shared], dose_gy)
+            opposing_names.append(other.name)
+    return opposing_gy, opposing_names
 
 
 def _serial_limits(protocol: Protocol) -> dict[str, float]:

@@ -7,7 +7,7 @@ from optimizer.model.settings import SEARCHES
 
 
 def robust_value(plan: Plan) -> float | None:
-    """The FMO value that the robust decrease stands for, which has no luck of the grid in it."""
+    """The FMO value that the robust decrease stands for, with the grid effect averaged out."""
     return plan.equispaced_value * (1 - plan.robust.mean_pct / 100) if plan.robust else None
 
 

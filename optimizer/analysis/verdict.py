@@ -89,7 +89,7 @@ def _notes(
     title = title_of(best)
     yield from (f"{title}: {text[0].lower()}{text[1:]}" for text in caveats(best, constraints))
     if violation := constraints.violation(equispaced(len(best.gantry_deg))):
-        yield f"Equispaced beams are only a yardstick, as they break a constraint: {violation}."
+        yield f"Equispaced beams are only a reference, as they break a constraint: {violation}."
     for peer in peers:
         if peer is not best and _is_as_good(peer, best):
             yield f"{title_of(peer)} is as good: the lead over it is not clear."

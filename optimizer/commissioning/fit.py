@@ -88,7 +88,9 @@ class _Readings:
             ):
                 rows.append(np.insert(scan.points_mm(at_mm), 0, scan.field_mm, axis=1))
             values.append(scan.relative_dose)
-            error = np.hypot(_DOSE_ERROR * scan.yardstick, _PLACE_ERROR_MM * scan.slopes_per_mm)
+            error = np.hypot(
+                _DOSE_ERROR * scan.reference_dose, _PLACE_ERROR_MM * scan.slopes_per_mm
+            )
             # Each scan counts as much as one output factor, however finely it was stepped.
             weights.append(1 / (error * sqrt(count)))
         for output in tank.output_factors:

@@ -50,7 +50,7 @@ class ScanResidual:
 
     @property
     def difference_pct(self) -> Doubles:
-        return 100 * (self.computed - self.scan.relative_dose) / self.scan.yardstick
+        return 100 * (self.computed - self.scan.relative_dose) / self.scan.reference_dose
 
     @property
     def is_steep(self) -> NDArray[np.bool_]:

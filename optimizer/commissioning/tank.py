@@ -45,7 +45,7 @@ class Scan:
         return np.asarray(np.abs(after - before) / (ends_mm[1] - ends_mm[0]))
 
     @property
-    def yardstick(self) -> Doubles:
+    def reference_dose(self) -> Doubles:
         """What a difference is a share of: the dose on the axis, or the local one in depth."""
         return np.ones_like(self.dose) if self.is_profile else self.relative_dose
 

@@ -18,21 +18,21 @@ from optimizer.model.constraints import BeamSet, Constraints, equispaced
 from optimizer.model.plan import SearchStop
 from optimizer.search.evaluator import Evaluator, Score, SearchEnded, Trial
 from optimizer.search.moves import Moves
-from optimizer.search.surrogate import SIDEDNESS, Observations, Sets, Surrogate, unlikeness
+from optimizer.search.surrogate import SIDEDNESS, Observations, Sets, Surrogate, dissimilarity
 
 _PHASES = (-3 / 8, -1 / 8, 1 / 8, 3 / 8)
 ALIGNMENTS = tuple(Alignment(grid_offset=(phase, phase)) for phase in _PHASES)
-"""Evenly spaced along a beamlet's diagonal: three harmonics of the luck cancel, in u and v."""
+"""Evenly spaced along a beamlet's diagonal: three harmonics of the grid effect cancel, in u and v."""
 
 EVALUATIONS_PER_BEAM = 90
 """The budget where none is given, for each beam that is not fixed."""
 
-_GLANCE = Effort(tolerance=0.0, max_iterations=28)
-_LOOK = Effort(tolerance=0.0, max_iterations=48)
+_SCREENING = Effort(tolerance=0.0, max_iterations=28)
+_CHECKING = Effort(tolerance=0.0, max_iterations=48)
 _ROUND_SIZE = 14
-_OPENING_SHARE = 0.1
+_STARTING_SHARE = 0.1
 _EXPLORING_SHARE = 0.65
-_CHALLENGE_EVERY = 5
+_CHECK_EVERY = 5
 _FINALISTS = 5
 _SHORTLIST = 500
 _MOST_OBSERVATIONS = 900
@@ -64,15 +64,15 @@ class _Exchange:
         self._moves = Moves(constraints, self._random)
         self._scores: dict[Free, dict[int, Score]] = {}
         """By the index of the alignment."""
-        self._glances = 0
+        self._screenings = 0
         self._held_mean = inf
 
     def run(self) -> None:
-        self._challenge([_whole(self._constraints.nearest_allowed(equispaced(self._free_count)))])
+        self._check([_whole(self._constraints.nearest_allowed(equispaced(self._free_count)))])
         self._evaluator.advance(0, "Trying spread-out beam sets")
-        count = max(round(_OPENING_SHARE * self._budget), _ROUND_SIZE)
-        openings = [_whole(self._moves.opening(self._free_count)) for _ in range(count)]
-        self._glance(dict.fromkeys(openings), inf)
+        count = max(round(_STARTING_SHARE * self._budget), _ROUND_SIZE)
+        starts = [_whole(self._moves.starting_set(self._free_count)) for _ in range(count)]
+        self._screen(dict.fromkeys(starts), inf)
 
         rounds, sidedness = 0, SIDEDNESS
         while self._fraction_done < 1:
@@ -85,60 +85,58 @@ class _Exchange:
             )
             if not proposals:
                 break
-            self._glance(proposals, lowest)
+            self._screen(proposals, lowest)
             sidedness = (surrogate.sidedness,)
-            if rounds % _CHALLENGE_EVERY == 0:
-                self._challenge(ranked[:1])
+            if rounds % _CHECK_EVERY == 0:
+                self._check(ranked[:1])
                 sidedness = SIDEDNESS
             rounds += 1
             activity = "Exchanging beams" if is_exploring else "Refining the best beam sets"
             self._evaluator.advance(0.95 * self._fraction_done, activity)
-        self._challenge(self._ranked(self._fit(SIDEDNESS))[0][:_FINALISTS])
+        self._check(self._ranked(self._fit(SIDEDNESS))[0][:_FINALISTS])
         self._evaluator.advance(1, "Compared the finalists")
 
     @property
     def _fraction_done(self) -> float:
-        """A second look at a set costs time though it is no evaluation, so it counts here."""
-        return min(self._glances / self._budget, 1.0)
+        """A second solve of a set costs time though it is no evaluation, so it counts here."""
+        return min(self._screenings / self._budget, 1.0)
 
     def _proposals(
         self, surrogate: Surrogate, ranked: list[Free], *, is_exploring: bool
     ) -> dict[Free, Free | None]:
         """The next round's sets, each with the one that it comes from."""
-        count, apart, optimism = (8, 0.8, 2.0) if is_exploring else (3, 0.3, 1.0)
-        neighbours = self._moves.exchanges if is_exploring else self._moves.nudges
+        count, apart, sigmas = (8, 0.8, 2.0) if is_exploring else (3, 0.3, 1.0)
+        neighbours = self._moves.exchanges if is_exploring else self._moves.refinements
         parents: dict[Free, Free] = {}
-        for elite in _diverse(ranked, count, apart):
-            for free in map(tuple, neighbours(elite).tolist()):
+        for parent in _diverse(ranked, count, apart):
+            for free in map(tuple, neighbours(parent).tolist()):
                 if len(self._scores.get(free, ())) < len(ALIGNMENTS):
-                    parents.setdefault(free, elite)
+                    parents.setdefault(free, parent)
         if not parents:
             return {}
         sets = _as_sets(list(parents))
         shortlist = sets[np.argsort(surrogate.predict(sets), kind="stable")[:_SHORTLIST]]
-        picked = shortlist[surrogate.pick(shortlist, _ROUND_SIZE, optimism)]
+        picked = shortlist[surrogate.pick(shortlist, _ROUND_SIZE, sigmas)]
         return {free: parents[free] for free in map(tuple, picked.tolist())}
 
-    def _glance(self, parents: dict[Free, Free | None], cut_off: float) -> None:
+    def _screen(self, parents: dict[Free, Free | None], cut_off: float) -> None:
         """Solve each set briefly, at one of the alignments that it has not been seen at."""
         asked = []
         room = self._budget - len(self._scores)
         for free, parent in parents.items():
-            self._glances += 1
+            self._screenings += 1
             room -= free not in self._scores
             unseen = sorted(set(range(len(ALIGNMENTS))) - self._scores.get(free, {}).keys())
             if room >= 0 and unseen:
                 asked.append((free, int(self._random.choice(unseen)), parent))
-        self._solve(asked, cut_off, _GLANCE)
+        self._solve(asked, cut_off, _SCREENING)
 
-    def _challenge(self, challengers: list[Free]) -> None:
+    def _check(self, sets: list[Free]) -> None:
         """Solve the sets at every alignment, and hold the best if it beats the held one."""
-        # The favourite will most likely be held, so its long nominal solve runs beside the others.
-        asked = [(free, n, None) for free in challengers for n in range(len(ALIGNMENTS))]
-        self._solve(asked, inf, _LOOK, beside=[Trial(self._beams(challengers[0]))])
-        mean, free = min(
-            (fmean(s.estimate for s in self._scores[f].values()), f) for f in challengers
-        )
+        # The first will most likely be held, so its long nominal solve runs beside the others.
+        asked = [(free, n, None) for free in sets for n in range(len(ALIGNMENTS))]
+        self._solve(asked, inf, _CHECKING, beside=[Trial(self._beams(sets[0]))])
+        mean, free = min((fmean(s.estimate for s in self._scores[f].values()), f) for f in sets)
         if mean < self._held_mean:
             self._held_mean = mean
             # What is shown is its value at the nominal alignment, like every other strategy's.
@@ -188,14 +186,14 @@ class _Exchange:
 
 
 def _diverse(ranked: list[Free], count: int, apart: float) -> list[Free]:
-    """The best sets that differ from each other, so that several basins stay in the race."""
+    """The best sets that differ from each other, so that the search goes on in several basins."""
     sets = _as_sets(ranked)
     chosen: list[Free] = []
     is_left = np.ones(len(ranked), dtype=np.bool_)
     while is_left.any() and len(chosen) < count:
         best = int(is_left.argmax())
         chosen.append(ranked[best])
-        is_left &= unlikeness(sets, sets[[best]])[:, 0] > apart
+        is_left &= dissimilarity(sets, sets[[best]])[:, 0] > apart
     return chosen
 
 

@@ -11,8 +11,8 @@ Sets = NDArray[np.intp]
 
 _COARSE_COUNT = 60
 """About how many directions the coarse moves use. Each one that is used must be ray traced."""
-_NUDGE_STEPS = 8
-_JIGGLES = 60
+_FINE_STEPS = 8
+_PERTURBATIONS = 60
 
 
 class Moves:
@@ -22,7 +22,7 @@ class Moves:
         self._fine = np.array(constraints.candidates_deg, dtype=np.intp)
         self._coarse = self._fine[:: max(self._fine.size // _COARSE_COUNT, 1)]
 
-    def opening(self, count: int) -> BeamSet:
+    def starting_set(self, count: int) -> BeamSet:
         """Axes spread over the half circle, entered mostly from alternate sides."""
         random, beams = self._random, np.arange(count)
         axes_deg = (
@@ -36,18 +36,18 @@ class Moves:
     def exchanges(self, free: Sequence[int]) -> Sets:
         """The set itself, one beam replaced by any coarse direction, or all moved a little."""
         replacements = np.tile(self._coarse, (len(free), 1))
-        return self._allowed(free, replacements, self._jiggled(free, self._coarse, 2))
+        return self._allowed(free, replacements, self._perturbed(free, self._coarse, 2))
 
-    def nudges(self, free: Sequence[int]) -> Sets:
+    def refinements(self, free: Sequence[int]) -> Sets:
         """The set itself, one beam moved a few fine steps or to the other side, or all by a few."""
-        steps = np.arange(-_NUDGE_STEPS, _NUDGE_STEPS + 1)
+        steps = np.arange(-_FINE_STEPS, _FINE_STEPS + 1)
         near = (_nearest(self._fine, np.array(free))[:, None] + steps) % self._fine.size
         opposed = _nearest(self._fine, np.array(free) + 180)[:, None]
         replacements = self._fine[np.hstack([near, opposed])]
-        return self._allowed(free, replacements, self._jiggled(free, self._fine, 2))
+        return self._allowed(free, replacements, self._perturbed(free, self._fine, 2))
 
-    def _jiggled(self, free: Sequence[int], directions: Sets, most_steps: int) -> Sets:
-        steps = self._random.integers(-most_steps, most_steps + 1, (_JIGGLES, len(free)))
+    def _perturbed(self, free: Sequence[int], directions: Sets, most_steps: int) -> Sets:
+        steps = self._random.integers(-most_steps, most_steps + 1, (_PERTURBATIONS, len(free)))
         return directions[(_nearest(directions, np.array(free)) + steps) % directions.size]
 
     def _allowed(self, free: Sequence[int], replacements: Sets, others: Sets) -> Sets:

@@ -1,4 +1,4 @@
-"""The check that a gain is more than a lucky alignment of beamlets and voxels."""
+"""The check that a gain does not depend on how the beamlets fall on the voxels."""
 
 from collections.abc import Sequence
 

@@ -2,8 +2,8 @@
 
 A set is embedded as the sum of its beams' Fourier features, so the order of the beams does not
 matter. The value is modelled as a smooth function of that embedding, plus an effect of each single
-angle, plus the luck of each angle with each alignment of the beamlet grid. The luck sums to zero
-over the alignments and is left out of predictions, which are therefore of the mean over them.
+angle, plus a grid effect: how an angle's beamlets fall on the voxels at each alignment. That sums
+to zero over the alignments and is left out of predictions, which are therefore of their mean.
 
 The formulas are those of Rasmussen and Williams, Gaussian Processes for Machine Learning,
 algorithm 2.1. The sizes below are in log value. They were fitted by marginal likelihood to searches
@@ -24,13 +24,13 @@ Sets = NDArray[np.intp]
 
 SIDEDNESS: tuple[float, ...] = (0.12, 0.6)
 """How much the side matters from which a beam enters along its axis: little for a central target,
-much for one near the surface. The data choose."""
+much for one near the surface. The likelier one is used."""
 
 _SMOOTH, _SMOOTH_WIDTH_DEG, _SMOOTH_LENGTH = 0.125, 18.0, 1.8
 _PER_ANGLE = ((0.008, 10.0), (0.006, 0.6))
 """(size, width in degrees)"""
-_LUCK, _LUCK_WIDTH_DEG = 0.009, 0.6
-_SHARED_LUCK = 0.02
+_GRID_EFFECT, _GRID_EFFECT_WIDTH_DEG = 0.009, 0.6
+_SLICE_EFFECT = 0.02
 """Of an alignment with the slices, the same for all beams."""
 _LEVEL = 0.3
 _NOISE = 0.005
@@ -53,10 +53,12 @@ class Surrogate:
         self.sidedness = sidedness
         self._sets = seen.sets
         turns = 2 * np.pi * (seen.phases[:, None] - seen.phases)
-        likeness = 0.85 * np.cos(turns) + 0.15 * np.cos(2 * turns)
-        luck = _summed(_luck_table(), seen.sets, seen.sets) + _SHARED_LUCK**2
+        correlation = 0.85 * np.cos(turns) + 0.15 * np.cos(2 * turns)
+        grid_effect = _summed(_grid_effect_table(), seen.sets, seen.sets) + _SLICE_EFFECT**2
         noise = _NOISE**2 + (_EXTRAPOLATION_ERROR * seen.extrapolated) ** 2
-        covariance = self._covariance(seen.sets, seen.sets) + likeness * luck + np.diag(noise)
+        covariance = (
+            self._covariance(seen.sets, seen.sets) + correlation * grid_effect + np.diag(noise)
+        )
         self._root = cholesky(covariance, lower=True, check_finite=False)
         self._level = float(seen.log_values.mean())
         residuals = seen.log_values - self._level
@@ -70,11 +72,11 @@ class Surrogate:
     def predict(self, sets: Sets) -> Doubles:
         return np.asarray(self._covariance(sets, self._sets) @ self._weights + self._level)
 
-    def pick(self, sets: Sets, count: int, optimism: float) -> list[int]:
-        """The places of the sets that look best when given the benefit of `optimism` deviations.
+    def pick(self, sets: Sets, count: int, sigmas: float) -> list[int]:
+        """The indices of the sets whose prediction, less `sigmas` standard deviations, is lowest.
 
-        Each pick counts as observed for the next, so that one batch does not ask the same thing
-        twice (Desautels, Krause and Burdick's GP-BUCB).
+        Each pick counts as observed for the next, so that one batch holds no near duplicates
+        (Desautels, Krause and Burdick's GP-BUCB).
         """
         covariance = self._covariance(sets, self._sets)
         expected = covariance @ self._weights
@@ -82,14 +84,14 @@ class Surrogate:
         prior = self._covariance(sets, sets)
         variance = np.diag(prior) - (known**2).sum(axis=0)
         picked: list[int] = []
-        learned = np.zeros((0, len(sets)))
+        updates = np.zeros((0, len(sets)))
         for _ in range(min(count, len(sets))):
-            hope = expected - optimism * self._scale * np.sqrt(np.maximum(variance, 0))
-            hope[picked] = np.inf
-            picked.append(best := int(hope.argmin()))
-            shared = prior[best] - known.T @ known[:, best] - learned.T @ learned[:, best]
-            lesson = shared / np.sqrt(max(variance[best], 0) + sets.shape[1] * _LUCK**2)
-            learned, variance = np.vstack([learned, lesson]), variance - lesson**2
+            lower_bound = expected - sigmas * self._scale * np.sqrt(np.maximum(variance, 0))
+            lower_bound[picked] = np.inf
+            picked.append(best := int(lower_bound.argmin()))
+            shared = prior[best] - known.T @ known[:, best] - updates.T @ updates[:, best]
+            update = shared / np.sqrt(max(variance[best], 0) + sets.shape[1] * _GRID_EFFECT**2)
+            updates, variance = np.vstack([updates, update]), variance - update**2
         return picked
 
     def _covariance(self, first: Sets, second: Sets) -> Doubles:
@@ -104,7 +106,7 @@ class Surrogate:
         return covariance
 
 
-def unlikeness(first: Sets, second: Sets) -> Doubles:
+def dissimilarity(first: Sets, second: Sets) -> Doubles:
     """Between beam sets: 0 for equal ones, and about 2 for each beam that is wholly elsewhere."""
     return _squared_distances(_features(_SMOOTH_WIDTH_DEG, SIDEDNESS[0]), first, second)
 
@@ -154,5 +156,5 @@ def _angle_table() -> Doubles:
 
 
 @cache
-def _luck_table() -> Doubles:
-    return _table(_LUCK, _LUCK_WIDTH_DEG, 1.0)
+def _grid_effect_table() -> Doubles:
+    return _table(_GRID_EFFECT, _GRID_EFFECT_WIDTH_DEG, 1.0)

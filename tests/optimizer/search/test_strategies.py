@@ -158,15 +158,17 @@ def test_exchange_holds_a_plan_however_short_its_time():
     assert (evaluator.stop, evaluator.best.beams) == (SearchStop.TIME_LIMIT, equispaced(3))
 
 
-def test_exchange_is_not_taken_in_by_luck_that_multistart_takes():
-    def lucky(beams, alignment):
-        """Around 300° the nominal alignment is lucky, and the mean over alignments is poor."""
+def test_exchange_averages_out_a_grid_effect_that_multistart_follows():
+    def aliased(beams, alignment):
+        """Around 300° the nominal alignment is favourable, and the mean over alignments is poor."""
         [angle] = beams
-        luck = 12 * cos(radians(angle - 300) / 2) ** 40 * cos(2 * pi * alignment.grid_offset[0])
-        return 100 - 3 * cos(radians(angle - 120)) - luck
+        grid_effect = (
+            12 * cos(radians(angle - 300) / 2) ** 40 * cos(2 * pi * alignment.grid_offset[0])
+        )
+        return 100 - 3 * cos(radians(angle - 120)) - grid_effect
 
     def choice(name):
-        return search(name, 1, solver=AnalyticSolver(lucky, with_alignment=True))[0].best.beams
+        return search(name, 1, solver=AnalyticSolver(aliased, with_alignment=True))[0].best.beams
 
     assert separation_deg(*choice("multistart"), 300) <= 1
     assert separation_deg(*choice("exchange"), 120) < 30
