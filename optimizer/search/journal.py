@@ -13,6 +13,7 @@ import json
 import time
 from collections.abc import Callable, Iterable
 from functools import cache
+from importlib import metadata
 from pathlib import Path
 from typing import Any
 
@@ -28,16 +29,17 @@ PAGE_INTERVAL_S = 2.0
 
 _FORMAT, _VERSION = "bao-journal", 1
 _WEIGHT = np.dtype("<f4")
+_LIBRARIES = ("numpy", "scipy", "numba", "llvmlite")
 
 
 @cache
 def code_digest() -> str:
-    """Changes with the code that computes a plan, between releases too."""
+    """Changes with the code and the libraries that compute a plan, between releases too."""
     root = Path(optimizer.__file__).parent
-    digest = hashlib.sha256(optimizer.__version__.encode())
-    for package in ("dose", "fmo", "search"):
-        for file in sorted((root / package).glob("*.py")):
-            digest.update(file.read_bytes())
+    digest = hashlib.sha256(repr([metadata.version(name) for name in _LIBRARIES]).encode())
+    # All of the library, since a list of the parts that matter would fall out of date.
+    for file in sorted(root.rglob("*.py")):
+        digest.update(file.read_bytes())
     return digest.hexdigest()
 
 

@@ -1,7 +1,11 @@
 """A search that starts over with its journal takes the same course, and solves only the rest."""
 
+import shutil
+from pathlib import Path
+
 import pytest
 
+import optimizer
 from optimizer.model.constraints import Constraints
 from optimizer.model.settings import SEARCHES
 from optimizer.search import journal
@@ -38,3 +42,18 @@ def test_the_solves_of_an_unreadable_page_are_done_again():
     later_release = pages[2].replace(b'"version": 1', b'"version": 2')
     resumed, again = search("multistart", [b"", pages[1][:-2], later_release, *pages[3:]])
     assert (resumed, len(again)) == (found, 3)
+
+
+def test_the_digest_changes_with_whatever_decides_the_arithmetic(tmp_path, monkeypatch):
+    digest = journal.code_digest.__wrapped__
+    here, copy = digest(), tmp_path / "optimizer"
+    shutil.copytree(Path(optimizer.__file__).parent, copy, ignore=shutil.ignore_patterns("*.pyc"))
+    monkeypatch.setattr(optimizer, "__file__", str(copy / "__init__.py"))
+    digests = [digest()]
+    assert digests == [here]
+    for name in ("kernels/simd", "model/machine", "analysis/sampling", "comparison/run"):
+        with (copy / f"{name}.py").open("a") as file:
+            file.write("SCALE = 2\n")
+        digests.append(digest())
+    monkeypatch.setattr(journal.metadata, "version", lambda name: "99")
+    assert len({*digests, digest()}) == 6
