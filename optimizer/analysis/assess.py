@@ -11,6 +11,7 @@ from optimizer.analysis.gaps import open_gaps, with_gaps
 from optimizer.analysis.indices import conformity_index, homogeneity_index
 from optimizer.analysis.overlap import explain_failure
 from optimizer.analysis.sampling import Samples, lies_in, sample_structure
+from optimizer.anatomy.derived import with_derived
 from optimizer.model.assessment import Assessment, Dvh, GoalResult, StructureDose
 from optimizer.model.case import Case, Point, Structure
 from optimizer.model.dose import DoseGrid
@@ -33,6 +34,7 @@ def assess(case: Case, intent: Intent, dose: Dose) -> Assessment:
     Targets come first, highest dose first; then the protocol's organs, the case's other
     structures and the body. Empty structures are left out.
     """
+    case = with_derived(case, intent.derived)
     protocol, dose = intent.protocol, _as_grid(case, dose)
     regions = {intent.structure_names[r.name]: r for r in (*protocol.targets, *protocol.regions)}
     names = dict.fromkeys([*regions, *(structure.name for structure in case.structures)])
@@ -59,7 +61,7 @@ def goal_spot_mm(case: Case, intent: Intent, dose: Dose, goal: Goal | GoalResult
 
     None where none of its dose is known.
     """
-    structure = case.structure(intent.structure_names[goal.region])
+    structure = with_derived(case, intent.derived).structure(intent.structure_names[goal.region])
     samples = sample_structure(structure, case.grid, _as_grid(case, dose))
     if not (samples := samples[samples.known]).known.size:
         return None

@@ -67,6 +67,7 @@ _HELPER_WORDS = frozenset(
 )
 _HELPER_MARKS = re.compile(r"^(_|z(?=[A-Z])|x(?=[A-Z]))|[+!]|(?i:\d\s*mm|\w\s*-\s*[pcgi]tv|prv)")
 """By TG-263, a leading z or _ marks what is not for reporting, and ! a cropped target."""
+_CROPPED = re.compile(r"(.{1,60}?)[ _]{0,3}(?:-|minus|sub|excl)[ _]{0,3}([pcgi]tv)", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -175,6 +176,8 @@ def _meaning(name: str) -> object:
     proposal = propose(name)
     if proposal.name:
         return proposal.name
+    if (cropped := _CROPPED.fullmatch(name.strip())) and (organ := propose(cropped[1]).name):
+        return organ, "less", normal_form(cropped[2])
     on = side(name)
     rest = [word for word in _words(name) if not (on and word in _SIDES)]
     return proposal.is_helper, on, "".join(rest)

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
 
+from optimizer.anatomy.derived import with_derived
 from optimizer.comparison.materials import with_densities
 from optimizer.fmo.aim_problem import build_aim_problem
 from optimizer.fmo.problem import build_problem
@@ -119,6 +120,7 @@ def _pool(
     workers: int | None,
     on_progress: OnProgress,
 ) -> Iterator[PlannerPool]:
+    case = with_derived(case, intent.derived)
     build = build_aim_problem if intent.aim else build_problem
     problem = build(case, intent, isocentre_mm=settings.isocentre_mm)
     machine = machine or default_machine()

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
+from optimizer.anatomy.derived import with_derived
 from optimizer.dose.metal import find_metal, metal_note, sectors_through
 from optimizer.errors import InputError
 from optimizer.fmo.problem import build_problem
@@ -19,7 +20,7 @@ _USER = "the user"
 @dataclass(frozen=True)
 class Prepared:
     case: Case
-    """With the user's densities among its overrides."""
+    """With the intent's derived structures, and the user's densities among its overrides."""
     settings: Settings
     """With the sectors that metal closes among the forbidden ones. Preparing again adds none."""
     warnings: tuple[str, ...]
@@ -51,7 +52,7 @@ def prepare(case: Case, intent: Intent, settings: Settings, machine: Machine) ->
     warnings = list(density_notes(case, planned, settings, machine))
     if settings.avoid_metal:
         settings = _around_metal(case, intent, settings, machine, warnings)
-    return Prepared(planned, settings, tuple(warnings))
+    return Prepared(with_derived(planned, intent.derived), settings, tuple(warnings))
 
 
 def with_densities(case: Case, settings: Settings, machine: Machine) -> Case:

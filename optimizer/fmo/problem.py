@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import maximum_filter
 
+from optimizer.anatomy.derived import with_derived
 from optimizer.errors import InputError
 from optimizer.model.aim import Multipliers
 from optimizer.model.case import BULKY_CC, Case, Grid, Point, Structure
@@ -79,7 +80,7 @@ def build_problem(
     case: Case, intent: Intent, *, sampled: bool = True, isocentre_mm: Point | None = None
 ) -> Problem:
     """Every voxel, but for a fixed sample of bulky organs and of the remaining body."""
-    protocol, grid = intent.protocol, case.grid
+    case, protocol, grid = with_derived(case, intent.derived), intent.protocol, case.grid
     structures = {name: case.structure(own) for name, own in intent.structure_names.items()}
     by_targets = np.zeros(case.hu.size, dtype=np.float32)
     for target in (structures[region.name] for region in protocol.targets):

@@ -17,7 +17,7 @@ def _adding(**defaults: object) -> Step:
 
 _protocol_1 = _adding(coverage_pct=98.0)
 _settings_1 = _adding(recommend=False, more_beams=False)
-_plan_1 = _adding(sparing=None)
+_plan_1 = _adding(delivery=None, sparing=None)
 _machine_1 = _adding(
     collimator={
         "leaf_boundaries_mm": [*range(-200, -100, 10), *range(-100, 100, 5), *range(100, 201, 10)],
@@ -51,7 +51,7 @@ _machine_1 = _adding(
 def _intent_1(fields: Fields) -> Fields:
     if isinstance(protocol := fields.get("protocol"), dict):
         fields = {**fields, "protocol": _protocol_1(protocol)}
-    return {"aim": None, **fields}
+    return {"aim": None, "derived": [], **fields}
 
 
 STEPS: dict[str, tuple[Step, ...]] = {

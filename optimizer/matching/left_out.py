@@ -1,24 +1,30 @@
 """Warnings that name every drawn structure which a plan does not take into account."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from math import isclose
 
 from optimizer.anatomy.names import is_alias, is_same_structure, is_target_like, propose, unnumbered
 from optimizer.anatomy.near_names import near_matches
+from optimizer.matching.deriving import lies_in_ptv
 from optimizer.model.case import Case
 from optimizer.model.protocol import Intent, Protocol, Region, Role
 from optimizer.wording import listing
 
 
 def left_out(
-    case: Case, whole: Protocol, intent: Intent, assignments: Mapping[str, Region | None]
+    case: Case,
+    whole: Protocol,
+    intent: Intent,
+    assignments: Mapping[str, Region | None],
+    parts: Collection[str],
 ) -> Iterator[str]:
-    """`whole` is the protocol before it was cut down to the intent's."""
+    """`whole` is the protocol before it was cut down; `parts` are planned within others."""
     protocol, names = intent.protocol, intent.structure_names
     used = {o.region for o in protocol.objectives} | {goal.region for goal in protocol.goals}
-    unspared = [name for region, name in names.items() if region not in used]
+    lowered = [r.name for r in protocol.regions if r.priority and r.name not in used]
+    unspared = [name for region, name in names.items() if region not in (*used, *lowered)]
     bodies = [name for name, region in assignments.items() if region and region.role is Role.BODY]
-    taken = {*names.values(), *bodies}
+    taken = {*names.values(), *bodies, *parts}
     lacking = [r.name for r in whole.regions if r.name not in names and r.role is not Role.TARGET]
     helpers: list[str] = []
     others: list[str] = []
@@ -26,6 +32,8 @@ def left_out(
         is_free = name not in assignments
         if propose(name).is_helper:
             helpers.append(name)
+        elif lies_in_ptv(case, intent, name):
+            continue
         elif is_free and is_target_like(name):
             yield (
                 f"{name} looks like a target but is not planned, as the protocol {protocol.name} "
@@ -50,6 +58,9 @@ def left_out(
         "Ignored by the plan, as given no role in it": others,
         "Ignored by the plan, as named like a helper structure": helpers,
         f"Reported but not spared, as the protocol {protocol.name} has no limit for it": unspared,
+        "Spared in a recommendation, but not in the paper's comparison": [
+            names[region] for region in lowered
+        ],
     }
     for reason, found in reasons.items():
         if found:

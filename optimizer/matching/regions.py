@@ -16,10 +16,13 @@ from optimizer.anatomy.names import (
 )
 from optimizer.anatomy.organs import Site
 from optimizer.errors import InputError
+from optimizer.matching.default_objectives import with_objectives
+from optimizer.matching.deriving import Deriver, lone_inner_target, margin_warnings, sources
 from optimizer.matching.left_out import left_out
 from optimizer.matching.prescribing import coverage_goal, fitted_objectives, scaled_goal
 from optimizer.model.case import BODY, Case
 from optimizer.model.protocol import Intent, Protocol, Region, Role
+from optimizer.model.recipe import check_margin
 from optimizer.wording import counted, listing
 
 Assignments = Mapping[str, Region | None]
@@ -42,12 +45,15 @@ def choose_protocol(
     targets: Mapping[str, float] = _NO_TARGETS,
     *,
     assignments: Assignments = _NO_ASSIGNMENTS,
+    margin_mm: float = 0.0,
 ) -> Protocol:
     """The closest protocol, if there is a prescription to plan it with.
 
-    `targets` and `assignments` are as for `apply_protocol`.
+    The other arguments are as for `apply_protocol`.
     """
-    best, has_prescription = closest_protocol(case, candidates, targets, assignments=assignments)
+    best, has_prescription = closest_protocol(
+        case, candidates, targets, assignments=assignments, margin_mm=margin_mm
+    )
     if not has_prescription:
         raise _no_target(case, "any protocol for its organs", [best])
     return best
@@ -59,6 +65,7 @@ def closest_protocol(
     targets: Mapping[str, float] = _NO_TARGETS,
     *,
     assignments: Assignments = _NO_ASSIGNMENTS,
+    margin_mm: float = 0.0,
 ) -> tuple[Protocol, bool]:
     """Of the protocols for the site that the organs show, the one that finds most in the case.
 
@@ -69,16 +76,22 @@ def closest_protocol(
     sites = _sites([*free, *(region.name for region in confirmed.values())])
     stated_gy = {*targets.values(), *(r.prescription_gy for r in confirmed.values())} - {None}
     named_gy = set(map(dose_level_gy, free)) - {None}
+    called = _called(case, free, assignments)
 
     def fit(protocol: Protocol) -> tuple[int, ...]:
         found = _match(protocol, free, confirmed)
+        usual = [region for region in protocol.regions if not region.is_optional]
+        for region in usual:
+            if region.derived and (parts := sources(region.derived, called, found).union):
+                found.setdefault(region.name, parts[0])
         # Every site has a plain PTV, so finding one says nothing.
         own = sum(t.name in found and not _is_plain_ptv(t.name) for t in protocol.targets)
-        organs = sum(r.name in found and r.role in _ORGAN_ROLES for r in protocol.regions)
-        its_sites = _sites(region.name for region in protocol.regions)
+        organs = sum(r.name in found and r.role in _ORGAN_ROLES for r in usual)
+        its_sites = _sites(n for r in usual for n in (r.derived.union if r.derived else [r.name]))
         suits = not its_sites or bool(its_sites & sites) or (own > 0 and not sites)
         same_gy = sum(t.prescription_gy in (stated_gy or named_gy) for t in protocol.targets)
-        return suits, own, organs, bool(its_sites), same_gy, len(found) - len(protocol.regions)
+        lacking = sum(region.name not in found for region in usual)
+        return suits, own, organs, bool(its_sites), same_gy, -lacking
 
     if not candidates:
         raise _no_target(case, "any protocol", candidates)
@@ -86,7 +99,12 @@ def closest_protocol(
     suits, own, organs, has_site, *_ = fit(best)
     # A plain PTV may take a protocol's prescription only where the organs tell the site.
     is_site_known = suits and has_site and organs
-    takes_its_dose = own or (is_site_known and any(map(_is_plain_ptv, free)))
+    has_ptv = (
+        any(map(_is_plain_ptv, free))
+        or (margin_mm and lone_inner_target(free))
+        or any(t.derived and sources(t.derived, called, {}).union for t in best.targets)
+    )
+    takes_its_dose = own or (is_site_known and has_ptv)
     return best, bool(takes_its_dose or stated_gy or named_gy)
 
 
@@ -101,25 +119,40 @@ def apply_protocol(
     targets: Mapping[str, float] = _NO_TARGETS,
     *,
     assignments: Assignments = _NO_ASSIGNMENTS,
+    margin_mm: float = 0.0,
 ) -> Intent:
     """The protocol cut down to what the case has.
 
     `assignments` win over what the structures' names suggest. `targets` gives prescriptions in Gy
     by structure name, and wins over both. Each makes that structure a target, or changes its
-    prescription if the protocol has it as one.
+    prescription if the protocol has it as one. `margin_mm` grows each target that is no PTV.
     """
+    check_margin(margin_mm)
+    protocol = with_objectives(protocol)
     confirmed = _confirmed(case, assignments)
     free = _free(case, assignments)
     names = _match(protocol, free, confirmed)
+    deriver = Deriver(case, _called(case, free, assignments))
+    # The organs that no target is made of wait for the margin, as they may leave out the PTV.
+    ends = (n for n, r in enumerate(protocol.regions, 1) if r.derived and r.role is Role.TARGET)
+    early = max(ends, default=0)
+    deriver.derive(protocol.regions[:early], names)
     stated = {name: r.prescription_gy for name, r in confirmed.items() if r.prescription_gy}
-    stated |= _resolve_targets(case, names, targets)
+    stated |= _resolve_targets(deriver.case, names, targets)
     if stated and protocol.is_example:
         # Whoever gives a prescription does not want an example's beside it.
         for target in protocol.targets:
             if (name := names.get(target.name)) and not (name in stated or dose_level_gy(name)):
                 del names[target.name]
-    warnings = _missing(case, protocol, names, has_other_target=bool(stated))
-    prescribed = stated or _implied_targets(protocol, names, free)
+    prescribed = stated or _implied_targets(protocol, names, free, margin_mm)
+    if margin_mm:
+        ptvs = deriver.grow_targets(protocol, names, prescribed, confirmed, margin_mm)
+        stated = {ptvs.get(name, name): dose_gy for name, dose_gy in stated.items()}
+        prescribed = {ptvs.get(name, name): dose_gy for name, dose_gy in prescribed.items()}
+        confirmed = {name: region for name, region in confirmed.items() if name not in ptvs}
+    deriver.derive(protocol.regions[early:], names)
+    case = deriver.case
+    warnings = _missing(case, protocol, names, has_other_target=bool(stated)) + deriver.notes
     for region in protocol.regions:
         if region.role in _ORGAN_ROLES and names.get(region.name) in prescribed:
             warnings.append(f"{names.pop(region.name)} is planned as a target, not as an organ.")
@@ -128,17 +161,23 @@ def apply_protocol(
         for r in protocol.regions
         if r.name in names
     ]
-    added = _added_regions(protocol, names, prescribed, confirmed)
+    # A lung that is planned within both lungs must not count a second time.
+    apart = {
+        n: r for n, r in confirmed.items() if n not in deriver.parts or r.role != Role.PARALLEL
+    }
+    added = _added_regions(protocol, names, prescribed, apart)
     if not any(region.role is Role.TARGET for region in (*own, *added.values())):
         raise _no_target(case, f"the protocol {protocol.name}", [protocol])
     names |= {region.name: name for name, region in added.items()}
     fitted = _fitted(protocol, own, list(added.values()))
     if protocol.targets[0].name not in names and not prescribed:
         warnings.append(f"{names[fitted.targets[0].name]} is planned as the top target.")
-    intent = Intent(fitted, names)
+    intent = Intent(fitted, names, derived=tuple(deriver.derived))
+    warnings += margin_warnings(case, intent)
     warnings += _assumed(protocol, intent, stated)
     warnings += gap_warnings(case, intent)
-    return replace(intent, warnings=(*warnings, *left_out(case, protocol, intent, assignments)))
+    warnings += left_out(case, protocol, intent, assignments, deriver.parts)
+    return replace(intent, warnings=tuple(warnings))
 
 
 def _confirmed(case: Case, assignments: Assignments) -> dict[str, Region]:
@@ -171,6 +210,17 @@ def _free(case: Case, assignments: Assignments) -> list[str]:
     largest = {organs[name]: sizes[name] for name in sorted(organs, key=sizes.__getitem__)}
     specks = {name for name in organs if sizes[name] < _SPECK_SHARE * largest[organs[name]]}
     return [name for name in sizes if name not in specks]
+
+
+def _called(case: Case, free: list[str], assignments: Assignments) -> dict[str, str]:
+    """What a recipe may take. An ignored organ is out, but a GTV has a role only when planned."""
+    called = {}
+    for name in (structure.name for structure in case.structures if structure.voxels.size):
+        if region := assignments.get(name):
+            called[name] = region.name
+        elif name in free or propose(unnumbered(name)).role not in _ORGAN_ROLES:
+            called[name] = unnumbered(name)
+    return called
 
 
 def _sites(names: Iterable[str]) -> set[Site]:
@@ -253,14 +303,19 @@ def _resolve_targets(
 
 
 def _implied_targets(
-    protocol: Protocol, names: dict[str, str], free: list[str]
+    protocol: Protocol, names: dict[str, str], free: list[str], margin_mm: float
 ) -> dict[str, float]:
-    """Where the protocol finds no target: the PTVs that name their dose, or else a plain one."""
+    """Where the protocol finds no target: the PTVs that name their dose, or else a plain one.
+
+    Or else the target that the margin makes into one.
+    """
     if any(target.name in names for target in protocol.targets):
         return {}
     if levels := {name: dose_gy for name in free if (dose_gy := dose_level_gy(name))}:
         return levels
     top_gy = protocol.prescription_gy(protocol.targets[0].name)
+    if margin_mm and (inner := lone_inner_target(free)):
+        return {inner: propose(inner).dose_gy or top_gy}
     return dict.fromkeys([name for name in free if _is_plain_ptv(name)][:1], top_gy)
 
 
@@ -317,7 +372,8 @@ def _missing(
     missing = [
         region.name
         for region in protocol.regions
-        if region.name not in names and not (has_other_target and _is_plain_ptv(region.name))
+        if not (region.name in names or region.is_optional)
+        and not (has_other_target and _is_plain_ptv(region.name))
     ]
     if not missing:
         return []
@@ -329,12 +385,15 @@ def _missing(
 def _assumed(protocol: Protocol, intent: Intent, stated: dict[str, float]) -> Iterator[str]:
     """Warnings on every prescription that nobody stated, and on limits made for another case."""
     own_names = {target.name for target in protocol.targets}
+    grown = {each.name for each in intent.derived} - own_names
     for target in intent.protocol.targets:
         name = intent.structure_names[target.name]
         planned = f"{name} is planned at {target.prescription_gy:g} Gy"
         if name in stated:
             continue
-        if not dose_level_gy(name) and (protocol.is_example or _is_plain_ptv(name)):
+        if name in grown:
+            yield f"{planned}; check this prescription."
+        elif not dose_level_gy(name) and (protocol.is_example or _is_plain_ptv(name)):
             yield f"{planned}, as in the protocol {protocol.name}; check this prescription."
         elif target.name not in own_names:
             yield f"{planned}, as its name says; check this prescription."

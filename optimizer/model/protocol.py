@@ -12,6 +12,7 @@ from typing import Literal
 from optimizer.errors import FieldError, InputError
 from optimizer.model.aim import Aim
 from optimizer.model.metrics import Metric
+from optimizer.model.recipe import MAX_SOURCES, Derived, Recipe
 
 MAX_DOSE_GY = 200.0
 """No course comes near this, so a larger number is a dose in cGy or a slip."""
@@ -59,10 +60,20 @@ class Region:
     """An organ's. None takes it from the organ's goals and objective."""
     geud_a: float | None = None
     """With this exponent an organ's gEUD is lowered, in place of its mean dose."""
+    derived: Recipe | None = None
+    """How it is made for a patient who has no structure of its name."""
+    is_optional: bool = False
+    """Few patients have it drawn, so no warning says that it is missing."""
 
     def __post_init__(self) -> None:
         if not self.name.strip():
             raise FieldError("Every region needs a name.", "name")
+        if self.derived and self.role is Role.BODY:
+            raise FieldError("The body is the patient's outline, and is not derived.", "derived")
+        if self.derived and len(self.derived.union + self.derived.minus) > MAX_SOURCES:
+            raise FieldError(
+                f"{self.name} can be made of at most {MAX_SOURCES} structures.", "derived"
+            )
         if self.role is Role.TARGET and (self.priority or self.geud_a):
             raise FieldError(
                 f"{self.name} is a target, so its dose is not lowered.",
@@ -172,9 +183,9 @@ class Protocol:
     name: str
     title: str
     regions: tuple[Region, ...]
-    objectives: tuple[Objective, ...]
-    """At most one for each region."""
-    goals: tuple[Goal, ...]
+    objectives: tuple[Objective, ...] = ()
+    """At most one for each region. Those that are absent follow from the goals and priorities."""
+    goals: tuple[Goal, ...] = ()
     fractions: int | None = None
     """How many the limits are meant for. Every dose is that of the whole course."""
     is_example: bool = False
@@ -199,6 +210,7 @@ class Protocol:
                 "coverage_pct",
             )
         self._check_regions()
+        self._check_recipes()
         self._check_references()
         self._check_targets()
 
@@ -232,6 +244,20 @@ class Protocol:
             names.add(region.name)
             roles.add(region.role)
 
+    def _check_recipes(self) -> None:
+        unmade = {region.name for region in self.regions if region.derived}
+        for place, region in enumerate(self.regions):
+            if recipe := region.derived:
+                for name in sorted(unmade.intersection(recipe.union + recipe.minus)):
+                    raise FieldError(
+                        f"{region.name} is made of {name}, which is derived too and so must be "
+                        "listed before it."
+                        if name != region.name
+                        else f"{name} cannot be made of itself; give the result another name.",
+                        *("regions", place, "derived"),
+                    )
+                unmade.remove(region.name)
+
     def _check_references(self) -> None:
         names = {region.name for region in self.regions}
         steered = [objective.region for objective in self.objectives]
@@ -258,7 +284,7 @@ class Protocol:
                 "under_weight above 0, or it would get no dose."
             )
             if (place := places.get(target.name)) is None:
-                raise FieldError(message, "objectives")
+                continue
             for field in "threshold_gy", "under_weight":
                 if not getattr(self.objectives[place], field):
                     raise FieldError(message, "objectives", place, field)
@@ -275,3 +301,5 @@ class Intent:
     """Where the protocol and the case do not fit each other."""
     aim: Aim | None = None
     """What a recommendation's plans are held to, once its equispaced beams have been planned."""
+    derived: tuple[Derived, ...] = ()
+    """The structures that `anatomy.derived.with_derived` adds to the case, in this order."""

@@ -13,11 +13,14 @@ from optimizer.formats.protocols import (
     shipped_protocols,
 )
 from optimizer.formats.records import to_record
-from optimizer.model.protocol import Goal, Objective
+from optimizer.model.protocol import Goal, Objective, Region, Role
+from optimizer.model.recipe import Recipe
 
 
 def goals_of(name):
-    return {(g.region, g.metric, g.relation, g.limit) for g in load_protocol(name).goals}
+    protocol = load_protocol(name)
+    usual = (goal for goal in protocol.goals if not protocol.region(goal.region).is_optional)
+    return {(g.region, g.metric, g.relation, g.limit) for g in usual}
 
 
 def test_the_nasopharynx_protocol_is_the_papers_table_1():
@@ -74,7 +77,7 @@ def test_a_users_file_is_read_in_any_unicode_encoding(tmp_path):
         ('"role": "serial"', '"role": "body"', "Only one region"),
         ('"name": "Brainstem"', '"name": "SpinalCord"', "Two regions are named SpinalCord"),
         ('"region": "Brainstem"', '"region": "SpinalCord"', "SpinalCord has two objectives"),
-        ('"region": "Brainstem"', '"region": "Brain"', "Brain, which is not among the regions"),
+        ('"region": "Brainstem"', '"region": "Pons"', "Pons, which is not among the regions"),
         ('"over_weight": 30.0', '"over_weight": -1', "weights of SpinalCord"),
         ('"threshold_gy": 40.0', '"threshold_gy": -1', "threshold of SpinalCord"),
         ('"under_weight": 30.0', '"under_weight": 0', "PTV70 needs an objective"),
@@ -114,6 +117,7 @@ def test_a_variation_tolerates_a_miss_without_meeting_the_goal():
 
 
 LUNG = load_protocol("lung")
+RING = Region("Ring", Role.PARALLEL, derived=Recipe(("PTV",), 10, ("Lungs-GTV",)))
 
 
 @pytest.mark.parametrize(
@@ -129,7 +133,10 @@ LUNG = load_protocol("lung")
         (LUNG, {"regions": LUNG.regions[:2] * 2}, ("regions", 2, "name")),
         (LUNG, {"goals": (LUNG.goals[0], Goal("A", "Max[Gy]", "<=", 1))}, ("goals", 1, "region")),
         (LUNG, {"objectives": (Objective("PTV", 60, 0, 1, 1),)}, ("objectives", 0, "under_weight")),
-        (LUNG, {"objectives": ()}, ("objectives",)),
+        (LUNG.regions[-1], {"derived": Recipe(("A",))}, ("derived",)),
+        (Recipe(("A",)), {"margin_mm": 51}, ("margin_mm",)),
+        (Recipe(("A",)), {"union": ()}, ("union",)),
+        (LUNG, {"regions": (RING, *LUNG.regions)}, ("regions", 0, "derived")),
     ],
 )
 def test_a_fault_leads_to_its_field(value, changes, path):

@@ -94,11 +94,11 @@ def test_a_case_without_a_matching_target_is_refused_unless_one_is_named():
 
 
 def test_what_is_missing_or_left_unplanned_is_reported():
-    intent = apply_protocol(named_case("PTV70", "PTV66", "Cord", "SpinalCord", "Lips"), PAPER)
+    intent = apply_protocol(named_case("PTV70", "PTV66", "Cord", "SpinalCord", "Trachea"), PAPER)
     assert intent.structure_names == {"PTV70": "PTV70", "SpinalCord": "SpinalCord", "Body": "Body"}
     assert {goal.region for goal in intent.protocol.goals} == {"PTV70", "SpinalCord"}
     missing, unplanned, twin, unspared = intent.warnings
-    assert unspared.endswith("has no limit for it: Lips.")
+    assert unspared.endswith("has no limit for it: Trachea.")
     assert "PTV59.4, Brainstem, Parotid_L, Parotid_R and Cavity_Oral" in missing
     assert unplanned.startswith("PTV66 looks like a target but is not planned")
     assert twin == "Cord may be SpinalCord too; SpinalCord is taken for it."
@@ -201,7 +201,7 @@ def test_a_plain_ptv_gets_no_prescription_where_the_organs_fit_no_sites_protocol
 
 def test_one_named_target_is_planned_with_the_organs_of_its_site_or_with_the_body_alone():
     lung = fit("GTV-1", "PTV", "Spinal-Cord", "Lung-Left", "Lung-Right", targets={"GTV-1": 60})
-    assert set(objectives_of(lung)) == {"GTV-1", "SpinalCord", "Lung_L", "Lung_R", "Body"}
+    assert set(objectives_of(lung)) == {"GTV-1", "SpinalCord", "Lungs-GTV", "Body"}
     assert (lung.protocol.name, lung.protocol.fractions) == ("lung", 30)
     assert any("lung is an example for 60 Gy in 30 fractions" in text for text in lung.warnings)
     head = fit("CTV", "BrainStem", targets={"CTV": 54})
@@ -229,7 +229,8 @@ def test_confirmed_assignments_win_over_names():
     intent = fit(*assignments, "Cord", "PTV", assignments=assignments)
     assert intent.protocol.name == "lung"
     confirmed = {region.name: name for name, region in assignments.items() if region}
-    assert intent.structure_names == confirmed | {"Body": "Body"}
+    assert intent.derived[0].recipe.union == (confirmed.pop("Lung_L"),)
+    assert intent.structure_names == confirmed | {"Body": "Body", "Lungs-GTV": "Lungs-GTV"}
     assert prescriptions(intent) == {"Tumour": 66}
     assert intent.protocol.region("Esophagus").role is Role.SERIAL
     assert intent.warnings[-1].endswith("has no limit for it: Implant.")
