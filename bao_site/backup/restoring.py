@@ -17,7 +17,8 @@ from bao_site.backup import archive, tables
 from bao_site.backup.messages import database_refusal, progress, storage_errors
 from bao_site.launch import migrations
 from optimizer.errors import InputError
-from planning.models import Status, Upload
+from planning.models import Upload
+from planning.models.job import Reason
 from planning.storage import inventory
 from planning.storage.checksums import with_checksum
 
@@ -80,4 +81,4 @@ def _files_in_place(reader: archive.Reader, marker: str) -> Iterator[None]:
 
 def _end_waiting_uploads() -> None:
     for upload in Upload.objects.exclude(file=""):
-        upload.end(Status.FAILED, NOT_KEPT)
+        upload.fail(Reason.FILES_GONE, NOT_KEPT)

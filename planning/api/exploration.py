@@ -1,3 +1,5 @@
+from typing import Literal
+
 from django.http import HttpRequest
 from django.shortcuts import get_object_or_404
 from ninja import Field, Router, Schema, Status
@@ -7,6 +9,7 @@ from planning import access, audit, models
 from planning.api.run_schemas import RunDetail
 from planning.api.values.landscape import Sensitivity, TwoBeamSurface
 from planning.models import Landscape, Right, Run
+from planning.models.job import Reason
 from planning.models.landscape import LandscapeKind
 from planning.runs import landscapes, what_if
 
@@ -31,6 +34,7 @@ class LandscapeOut(Schema):
     kind: LandscapeKind
     status: models.Status
     error: str
+    failure_reason: Reason | Literal[""] = Field(description="Empty unless it has failed.")
     cancel_requested: bool
     fraction_done: float
     value: Sensitivity | TwoBeamSurface | None = Field(

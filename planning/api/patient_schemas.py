@@ -8,6 +8,7 @@ from pydantic import ConfigDict
 from optimizer.matching.proposals import Reading
 from optimizer.model.protocol import Role
 from planning.models import Patient, Status, Structure
+from planning.models.job import Reason
 from planning.patients import outdated
 from planning.patients.densities import densities_of
 
@@ -122,6 +123,8 @@ class UploadOut(Schema):
         description="Once finished: `imported`, `duplicate`, `extended` or `needs_choice`."
     )
     error: str
+    failure_reason: Reason | Literal[""] = Field(description="Empty unless it has failed.")
+    can_retry: bool = Field(description="Never once files were sent: upload them again instead.")
     notes: list[str]
     patient_id: int | None
     batch_id: int | None = Field(description="For a further patient, the first upload's id.")

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from datetime import datetime
+from typing import Literal
 
 from ninja import Field, Schema
 from pydantic import BaseModel, ConfigDict
@@ -13,6 +14,7 @@ from planning.api.values.protocol import Objective
 from planning.api.values.settings import Settings
 from planning.jobs.status import waiting_reason
 from planning.models import Plan, Run, Status
+from planning.models.job import Reason
 from planning.patients import outdated
 
 
@@ -66,6 +68,7 @@ class RunOut(Schema):
     settings: Settings
     status: Status
     error: str
+    failure_reason: Reason | Literal[""] = Field(description="Empty unless it has failed.")
     cancel_requested: bool
     attempts: int = Field(description="When it rises, the run has resumed: read its events from 0.")
     fraction_done: float

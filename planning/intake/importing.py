@@ -23,7 +23,7 @@ from optimizer.model.settings import Settings
 from planning.intake.storing import finishing
 from planning.jobs import lifecycle
 from planning.models import Status, Team, Upload
-from planning.models.job import UNEXPECTED
+from planning.models.job import UNEXPECTED, Reason, ServerError
 from planning.models.upload import CHOICE_LIFETIME, MAX_LABEL_LENGTH, Outcome
 from planning.runs.queueing import start_run
 from planning.storage import incoming
@@ -89,7 +89,7 @@ def dismiss(upload: Upload) -> None:
 def expire_choices() -> None:
     waiting = Upload.objects.select_for_update().filter(outcome=Outcome.NEEDS_CHOICE)
     for row in waiting.filter(ended_at__lte=timezone.now() - CHOICE_LIFETIME):
-        row.end(Status.FAILED, EXPIRED)
+        row.fail(Reason.FILES_GONE, EXPIRED)
 
 
 def tidy_up() -> None:
@@ -162,11 +162,9 @@ def _discreetly(upload: Upload) -> Iterator[None]:
     try:
         with incoming.refusing_full_disk():
             yield
-    except InputError:
+    except (InputError, MemoryError):
         raise
-    except MemoryError:
-        raise InputError("The server has too little memory to read this patient.") from None
     except Exception as error:  # noqa: BLE001
         place = "".join(traceback.format_tb(error.__traceback__))
         logger.error("Upload %s failed with %s at\n%s", upload.pk, type(error).__name__, place)
-        raise InputError(UNEXPECTED) from None
+        raise ServerError(Reason.UNEXPECTED, UNEXPECTED) from None

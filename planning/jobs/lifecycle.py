@@ -28,7 +28,15 @@ from django.db.models.functions import Now
 from optimizer.errors import InputError
 from planning.jobs import health
 from planning.models import Job, Status
-from planning.models.job import GAVE_UP, MAX_INTERRUPTIONS, NO_ROOM, UNEXPECTED
+from planning.models.job import (
+    GAVE_UP,
+    MAX_INTERRUPTIONS,
+    NO_MEMORY,
+    NO_ROOM,
+    UNEXPECTED,
+    Reason,
+    ServerError,
+)
 from planning.storage import space
 
 DATABASE_LOST = (OperationalError, InterfaceError)
@@ -112,8 +120,8 @@ def retry(job: JobT) -> JobT:
     """Queue a failed job again, with all that it had finished. Any other stays as it is."""
     row = _rows(job).select_for_update().get()
     if row.status == Status.FAILED:
-        if not row.can_retry:
-            raise InputError("Trying again would end the same way; start a new one instead.")
+        if row.retry_refusal:
+            raise InputError(row.retry_refusal)
         row.interruptions, row.cancel_requested = 0, False
         row.wait_again()
         enqueue(row)
@@ -188,7 +196,7 @@ def interrupt(row: Job) -> None:
     if row.cancel_requested:
         row.end(Status.CANCELLED)
     elif row.interruptions >= MAX_INTERRUPTIONS:
-        row.end(Status.FAILED, GAVE_UP)
+        row.fail(Reason.INTERRUPTED, GAVE_UP)
     elif not activity.is_stopping:  # in which case recovery sends it, from a worker that stays
         enqueue(row)
     if not row.is_pending:
@@ -227,7 +235,10 @@ def _work_on(job: JobT, work: Callable[[JobT], None]) -> None:
             interrupt(row)
     except InputError as error:
         with guarded(job) as row:
-            row.end(Status.FAILED, str(error))
+            row.fail(error.reason if isinstance(error, ServerError) else Reason.REFUSED, str(error))
+    except MemoryError:
+        with guarded(job) as row:
+            row.fail(Reason.NO_MEMORY, NO_MEMORY)
     except Exception as error:
         found_no_room = isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT)
         with guarded(job) as row:  # first, as an error is no news where the patient was deleted
@@ -235,7 +246,10 @@ def _work_on(job: JobT, work: Callable[[JobT], None]) -> None:
                 interrupt(row)
             else:  # A quota's end cannot be seen, so it cannot be waited for.
                 logger.exception("%s failed", job.title)
-                row.end(Status.FAILED, NO_ROOM if found_no_room else UNEXPECTED)
+                if found_no_room:
+                    row.fail(Reason.NO_ROOM, NO_ROOM)
+                else:
+                    row.fail(Reason.UNEXPECTED, UNEXPECTED)
 
 
 def _delete_loose_files(job: Job, last_attempt: int) -> None:

@@ -6,6 +6,7 @@ from django.db import models
 from django.db.models.functions import Now
 from django.utils import timezone
 
+from optimizer.errors import InputError
 from planning import queues
 
 SEARCH_QUEUE, SHORT_QUEUE = queues.QUEUES
@@ -22,12 +23,36 @@ class Status(models.TextChoices):
 PENDING = (Status.QUEUED, Status.RUNNING)
 
 MAX_INTERRUPTIONS = 3
+
+
+class Reason(models.TextChoices):
+    """Why a job failed. Retry goes by this, and never by the error's words."""
+
+    REFUSED = "refused"
+    """Its input was, and would be again."""
+    INTERRUPTED = "interrupted"
+    NO_ROOM = "no_room"
+    NO_MEMORY = "no_memory"
+    UNEXPECTED = "unexpected"
+    FILES_GONE = "files_gone"
+    """An upload's files were deleted before they were read."""
+
+
 GAVE_UP = (
     f"The worker stopped {MAX_INTERRUPTIONS} times during this job, perhaps for lack of memory; "
     "ask an admin to read the server's log."
 )
 NO_ROOM = "The server had no room for a file; ask an admin to check its disks and quotas."
+NO_MEMORY = "The server has too little memory for this patient."
 UNEXPECTED = "The worker met an unexpected error; ask an admin to read the server's log."
+
+
+class ServerError(InputError):
+    """Fit to show, like refused input, but no fault of the input. Its words name no patient."""
+
+    def __init__(self, reason: Reason, message: str) -> None:
+        super().__init__(message)
+        self.reason = reason
 
 
 class Job(models.Model):
@@ -38,6 +63,7 @@ class Job(models.Model):
 
     status = models.CharField(max_length=16, choices=Status, default=Status.QUEUED)
     error = models.TextField(blank=True)
+    failure_reason = models.CharField(max_length=16, choices=Reason, blank=True)
     cancel_requested = models.BooleanField(default=False)
     attempts = models.PositiveSmallIntegerField(default=0)
     interruptions = models.PositiveSmallIntegerField(default=0)
@@ -95,12 +121,18 @@ class Job(models.Model):
     @property
     def is_our_fault(self) -> bool:
         """Whether it failed for a reason other than its input."""
-        return self.error in (GAVE_UP, NO_ROOM, UNEXPECTED)
+        return self.failure_reason not in ("", Reason.REFUSED)
+
+    @property
+    def retry_refusal(self) -> str:
+        """Why a failed job cannot be queued again; empty if it can."""
+        if self.is_our_fault:
+            return ""
+        return "Trying again would end the same way; start a new one instead."
 
     @property
     def can_retry(self) -> bool:
-        """Input that was refused would be refused again."""
-        return self.is_our_fault
+        return self.status == Status.FAILED and not self.retry_refusal
 
     def kept_files(self) -> set[str]:
         """The files in `folder` that outlast the attempt that made them."""
@@ -119,14 +151,18 @@ class Job(models.Model):
             worked = (self.ended_at or self.heard_at) - self.started_at
             self.earlier_s += max(worked.total_seconds(), 0)
         self.status = Status.QUEUED
-        self.error = self.sent_to = ""
+        self.error = self.failure_reason = self.sent_to = ""
         self.attempt_token = self.started_at = self.ended_at = None
         self.save()
 
-    def end(self, status: Status, error: str = "") -> None:
+    def fail(self, reason: Reason, error: str) -> None:
+        """The caller holds the row's lock."""
+        self.failure_reason, self.error = reason, error
+        self.end(Status.FAILED)
+
+    def end(self, status: Status) -> None:
         """The caller holds the row's lock."""
         self.status = status
-        self.error = error
         self.attempt_token = None
         self.ended_at = timezone.now()
         self.save()

@@ -129,9 +129,9 @@ class Run(Job):
             self._change_code()
         super().begin()
 
-    def end(self, status: Status, error: str = "") -> None:
+    def end(self, status: Status) -> None:
         self.checkpoints.all().delete()
-        super().end(status, error)
+        super().end(status)
 
     def _change_code(self) -> None:
         """Nothing that other code computed is built on, but for the objective of its plans."""

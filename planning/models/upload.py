@@ -44,9 +44,10 @@ class Upload(Job):
         return self.label or f"Upload {self.pk}"
 
     @property
-    def can_retry(self) -> bool:
-        """The files of a failed import are gone."""
-        return self.is_phantom and super().can_retry
+    def retry_refusal(self) -> str:
+        if self.is_our_fault and not self.is_phantom:
+            return "The uploaded files were deleted, as they may hold names; upload them again."
+        return super().retry_refusal
 
     @property
     def needs_choice(self) -> bool:
@@ -56,13 +57,13 @@ class Upload(Job):
     def expires_at(self) -> datetime | None:
         return self.ended_at + CHOICE_LIFETIME if self.needs_choice and self.ended_at else None
 
-    def end(self, status: Status, error: str = "") -> None:
+    def end(self, status: Status) -> None:
         """However the import ends, the uploaded file is not kept."""
         if status != Status.FINISHED:
             self.outcome = ""
         if not self.needs_choice:
             self.let_go_of_file()
-        super().end(status, error)
+        super().end(status)
 
     def let_go_of_file(self) -> None:
         """The caller saves or deletes the row in this transaction."""

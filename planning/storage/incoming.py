@@ -21,6 +21,7 @@ from django.utils import timezone
 
 from optimizer.errors import InputError
 from optimizer.formats.sources import MAX_MEMBERS, MAX_UPLOAD_BYTES
+from planning.models.job import Reason, ServerError
 from planning.models.upload import NAME_SUFFIX, delete_if_unused
 from planning.storage.checksums import with_checksum
 
@@ -31,6 +32,7 @@ TOO_LARGE = (
 TOO_MANY = f"The upload has more than {MAX_MEMBERS:,} files; send fewer patients at once."
 NO_FILE = "Choose a file or a folder to upload."
 DISK_FULL = "The server's disk is full, so nothing was kept; ask an admin to free space."
+NOT_KEPT = "The uploaded files are no longer kept; upload them again."
 
 _FOLDER = "incoming"
 _MAX_PATH_LENGTH = 1000
@@ -44,7 +46,7 @@ def refusing_full_disk() -> Iterator[None]:
         yield
     except OSError as error:
         if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
-            raise InputError(DISK_FULL) from None
+            raise ServerError(Reason.NO_ROOM, DISK_FULL) from None
         raise
 
 
@@ -145,7 +147,7 @@ def original_stem(path: str) -> str:
 def local_path(path: str) -> Iterator[Path]:
     """The readers want a path, which a remote storage has not."""
     if not (path and default_storage.exists(path)):
-        raise InputError("The uploaded files are no longer kept; upload them again.")
+        raise ServerError(Reason.FILES_GONE, NOT_KEPT)
     if isinstance(default_storage, FileSystemStorage):
         yield Path(default_storage.path(path))
         return

@@ -14,6 +14,8 @@ const [summary, clear, refusal, sending, progress, submit] = [
 /** Each is `{ folder, file }`, by path, size and time, so that nothing is gathered twice. */
 const gathered = new Map();
 let request = null;
+/** The address of the failed upload that the next one replaces. */
+let retried = null;
 
 function size(bytes) {
   const [unit, scale] = bytes < 2 ** 20 ? ["KiB", 2 ** 10] : ["MiB", 2 ** 20];
@@ -84,6 +86,14 @@ function answerOf({ status, response }) {
   );
 }
 
+async function finish(token) {
+  try {
+    if (retried) await fetch(retried, { method: "DELETE", headers: { "X-CSRFToken": token } });
+  } finally {
+    location.assign(new URL("../", form.action));
+  }
+}
+
 function send() {
   const body = new FormData(form);
   body.delete("file");
@@ -102,7 +112,7 @@ function send() {
   request.addEventListener("abort", () => (isStopped = true));
   request.addEventListener("loadend", ({ target }) => {
     request = null;
-    if (target.status === 202) return location.assign(new URL("../", form.action));
+    if (target.status === 202) return finish(body.get("csrfmiddlewaretoken"));
     sending.hidden = true;
     submit.disabled = false;
     if (!isStopped) refuse(answerOf(target));
@@ -129,6 +139,16 @@ for (const input of form.querySelectorAll("[type=file]")) {
     describe();
   });
 }
+
+// The server has deleted a failed upload's files, so Retry fills in the rest and asks for them.
+document.addEventListener("click", ({ target }) => {
+  const failed = target.closest("[data-retry]")?.dataset;
+  if (!failed || request) return;
+  retried = failed.retry;
+  form.elements.label.value = failed.label;
+  if (form.elements.team_id) form.elements.team_id.value = failed.team;
+  if (!gathered.size) summary.textContent = "Choose or drop the same files again, then upload.";
+});
 
 clear.addEventListener("click", () => {
   gathered.clear();

@@ -33,9 +33,11 @@ _KILLED_WHILE_READING = """
 import os, signal, sys, django
 django.setup()
 from optimizer.formats.dicom import ct
-from planning import imports, jobs, models
+from planning import models
+from planning.intake import importing
+from planning.jobs import lifecycle
 ct.read_hu = lambda *_: os.kill(os.getpid(), signal.SIGKILL)
-jobs.attempt(models.Upload, int(sys.argv[1]), imports.execute)
+lifecycle.attempt(models.Upload, int(sys.argv[1]), importing.execute)
 """
 
 
