@@ -2,8 +2,7 @@
 
 import argparse
 
-from bao_site.cli import options, output
-from optimizer.errors import InputError
+from bao_site.cli import export_options, options, output
 
 
 def add_parser(subparsers: options.Subparsers) -> None:
@@ -12,31 +11,39 @@ def add_parser(subparsers: options.Subparsers) -> None:
         help="choose a patient's beam angles and compare the plans",
         description="Choose a patient's beam angles, and compare the plans on one objective.",
     )
+    add_arguments(parser, recommend=False)
+
+
+def add_arguments(parser: argparse.ArgumentParser, *, recommend: bool) -> None:
     options.add_dataset(parser)
     options.add_planning(
-        parser, "write each plan here, with all that it was made from, and as DICOM in DIR/dicom"
+        parser,
+        "write each plan here, with all that it was made from, and as DICOM in DIR/dicom",
+        recommend=recommend,
     )
-    parser.add_argument(
-        "--export-id", metavar="ID", default="", help="the patient's ID for those DICOM files"
-    )
+    export_options.add_identity(parser)
     parser.set_defaults(run=_run)
 
 
 def _run(arguments: argparse.Namespace) -> None:
     from bao_site.cli.reports.plan import plan_json, plan_report
-    from bao_site.cli.runner import Runner
-    from optimizer.comparison.materials import with_densities
-    from optimizer.formats.export.dicom import DicomExport
+    from bao_site.cli.reports.recommend import closing_report, verdict_report
+    from bao_site.cli.runner import Outcome, Runner
 
-    if arguments.export_id and not arguments.out:
-        raise InputError("--export-id is for the files that --out writes; give a folder too.")
     runner = Runner.from_arguments(arguments)
     dataset = options.dataset_from(arguments)
-    case, out = dataset.case, arguments.out
-    planned = with_densities(case, runner.settings, runner.machine)
-    dicom = DicomExport(planned, dataset.dicom, arguments.export_id) if out else None
-    outcome = runner.plan(case, out, dicom=dicom)
+    dicom = export_options.export_from(arguments, dataset, runner)
+    printed: list[str] = []
+
+    def tell(so_far: Outcome) -> None:
+        if not arguments.json:
+            output.print_ahead(verdict_report(so_far))
+            printed.extend(so_far.warnings)
+
+    outcome = runner.plan(dataset, arguments.out, dicom=dicom, on_verdict=tell)
     if arguments.json:
         output.print_json(plan_json(outcome))
+    elif outcome.verdict:
+        output.print_report(closing_report(outcome, printed))
     else:
         output.print_report(plan_report(outcome))

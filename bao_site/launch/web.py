@@ -48,6 +48,9 @@ def _serve(descriptor: int) -> None:
         connection_limit=_CONNECTIONS,
         asyncore_use_poll=True,  # select() fails once 1,024 files are open
         max_request_body_size=MAX_UPLOAD_BYTES + headers_bytes,
+        # An export names the patient, so neither it nor its request may reach a temporary file.
+        inbuf_overflow=2**20,
+        outbuf_overflow=sys.maxsize,
         **_proxy_options(),
     )
 

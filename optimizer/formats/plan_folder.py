@@ -3,14 +3,17 @@
 import hashlib
 import json
 import tempfile
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 from optimizer import __version__
+from optimizer.analysis.recommendation.findings import Recommendation
+from optimizer.analysis.recommendation.report import verdict_json
 from optimizer.errors import InputError
 from optimizer.formats.arrays import dump_case, dump_plan_dose
 from optimizer.formats.export.dicom import DicomExport, plan_stem
 from optimizer.formats.records import to_record
+from optimizer.model.assessment import Assessment
 from optimizer.model.case import Case
 from optimizer.model.machine import Machine
 from optimizer.model.plan import Plan, PlanDose
@@ -19,6 +22,7 @@ from optimizer.model.settings import Settings
 from optimizer.wording import RESEARCH_NOTICE
 
 _CASE_FILE = "case.npz"
+_VERDICT_FILE = "verdict.json"
 _DICOM_FOLDER = "dicom"
 
 
@@ -39,6 +43,7 @@ class PlanFolder:
         """Checks the folder at once, so that a fault shows before the long work."""
         stems = (plan_stem(strategy, count) for strategy, count in settings.planned)
         names = [_CASE_FILE, *(stem + end for stem in stems for end in (".json", ".npz"))]
+        names += [_VERDICT_FILE] * settings.recommend
         claim_folder(path, [*names, _DICOM_FOLDER] if dicom else names)
         self._path = path
         self._machine = machine
@@ -68,15 +73,24 @@ class PlanFolder:
         write_whole(self._path / f"{stem}.npz", arrays)
         write_whole(self._path / f"{stem}.json", json.dumps(record, allow_nan=False).encode())
         if self._dicom:
-            files = self._dicom.plan_files(
-                plan, plan_dose, self._machine, intent.protocol.fractions
-            )
+            files = self._dicom.plan_files(plan, plan_dose, self._machine, intent.protocol)
             folder = self._path / _DICOM_FOLDER
             if not folder.exists():
                 claim_folder(folder, ())
                 files = dict(self._dicom.anatomy_files()) | files
             for name, data in files.items():
                 write_whole(folder / name, data)
+
+    def add_verdict(
+        self, verdict: Recommendation, plans: Sequence[Plan], stored: Mapping[str, Assessment]
+    ) -> None:
+        """In place of any earlier one. Its places are those of `files`."""
+        record = {
+            "notice": RESEARCH_NOTICE,
+            "files": [plan_stem(plan.strategy, len(plan.gantry_deg)) for plan in plans],
+            "verdict": verdict_json(verdict, stored),
+        }
+        write_whole(self._path / _VERDICT_FILE, json.dumps(record, allow_nan=False).encode())
 
 
 def claim_folder(path: Path, names: Iterable[str]) -> None:

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from optimizer.model.aim import Sparing
 from optimizer.model.assessment import Assessment
 from optimizer.model.case import Grid, Point
-from optimizer.model.delivery import Field
+from optimizer.model.delivery import DeliverySummary, Field, SequencingCost
 
 
 class SolverStop(StrEnum):
@@ -91,6 +91,10 @@ class Plan:
     assessment: Assessment
     sparing: Sparing | None = None
     """Only a plan on an aim has it."""
+    delivery: DeliverySummary | None = None
+    """Only a plan with leaves has it."""
+    sequencing_costs: tuple[SequencingCost, ...] = ()
+    """Of smoothing, leaves and leakage together, for the targets and the organs."""
 
     @property
     def decrease_pct(self) -> float:

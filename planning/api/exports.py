@@ -10,7 +10,21 @@ router = Router(tags=["Exports"])
 
 
 class DicomIn(Schema, extra="forbid"):
-    patient_id: str = Field("", description="As in your planning system. It is not stored.")
+    """Who the patient is, as in your planning system. None of it is stored or logged."""
+
+    original_file: str = Field(
+        "",
+        description="In base64, the first 128 KiB of one of the patient's own DICOM files, such as "
+        "a CT slice. The patient and the study are copied from it.",
+    )
+    patient_id: str = ""
+    patient_name: str = Field("", description="Family^Given")
+    birth_date: str = Field("", description="YYYY-MM-DD")
+    sex: str = Field("", description="M, F or O")
+    study_date: str = Field("", description="YYYY-MM-DD")
+    study_time: str = Field("", description="HH:MM:SS")
+    study_id: str = ""
+    accession_number: str = ""
 
 
 class Compared(Schema):
@@ -22,7 +36,7 @@ class Compared(Schema):
 def export_dicom(request: HttpRequest, plan_id: int, body: DicomIn | None = None) -> HttpResponse:
     """RTPLAN and RTDOSE; with a generated CT and RTSTRUCT if the patient did not come as DICOM."""
     row = access.get_plan(request, plan_id, Right.EXPORT)
-    return exports.dicom_zip(request, row, body.patient_id if body else "")
+    return exports.dicom_zip(request, row, body.model_dump() if body else {})
 
 
 @router.get("/plans/{int:plan_id}/fluence.csv", operation_id="export_fluence")

@@ -2,14 +2,18 @@
 
 import io
 import zipfile
-from collections.abc import Callable, Iterator
+from base64 import b64decode
+from collections.abc import Callable, Iterator, Mapping
 from itertools import chain
 
 from django.http import HttpRequest, HttpResponse
+from django.utils.timezone import localtime
 from django.views.decorators.debug import sensitive_variables
 
 from optimizer.comparison.materials import with_densities
+from optimizer.errors import FieldError
 from optimizer.formats.export.dicom import DicomExport, plan_stem
+from optimizer.formats.export.identity import ORIGINAL, identity_from
 from optimizer.formats.export.sheets import ComparisonSheets, fluence_csv
 from planning import audit
 from planning.comparison.provenance import run_facts
@@ -29,13 +33,19 @@ COMPARISON_FILES: dict[str, Callable[[ComparisonSheets], bytes]] = {
 
 
 @sensitive_variables()
-def dicom_zip(request: HttpRequest, row: Plan, typed_patient_id: str) -> HttpResponse:
-    """The typed ID goes into the files, which are made in memory, and nowhere else."""
+def dicom_zip(request: HttpRequest, row: Plan, who: Mapping[str, str]) -> HttpResponse:
+    """`who` holds the typed identity and, in base64, the start of an original file.
+
+    It goes into the files, which are made in memory, and nowhere else. Raises FieldError.
+    """
     run, patient = row.run, row.run.patient
+    typed = dict(who)
+    identity = identity_from(typed, _decoded(typed.pop(ORIGINAL, "")), patient.dicom_source)
     case = with_densities(case_of(patient), run.settings, run.machine.value)
-    export = DicomExport(case, patient.dicom_source, typed_patient_id)
+    drawn_at, made_at = localtime(patient.created_at), localtime(row.created_at)
+    export = DicomExport(case, patient.dicom_source, identity, intent=run.intent, drawn_at=drawn_at)
     plan_files = export.plan_files(
-        row.outline, row.load_plan_dose(), run.machine.value, run.intent.protocol.fractions
+        row.outline, row.load_plan_dose(), run.machine.value, run.intent.protocol, made_at
     )
     data = io.BytesIO()
     with zipfile.ZipFile(data, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
@@ -43,6 +53,13 @@ def dicom_zip(request: HttpRequest, row: Plan, typed_patient_id: str) -> HttpRes
             archive.writestr(name, content)
     audit.record(request, audit.Action.EXPORT, patient, f"DICOM of plan {row.pk}")
     return attachment(f"{_plan_stem(row)}-dicom.zip", data.getvalue())
+
+
+def _decoded(text: str) -> bytes | None:
+    try:
+        return b64decode("".join(text.split()), validate=True) if text else None
+    except ValueError:
+        raise FieldError("The original file must be sent in base64.", ORIGINAL) from None
 
 
 def fluence_file(request: HttpRequest, row: Plan) -> HttpResponse:

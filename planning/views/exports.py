@@ -5,11 +5,13 @@ from typing import Any
 from django import forms
 from django.http import Http404, HttpRequest, HttpResponse
 from django.shortcuts import render
+from django.utils.text import capfirst
 from django.views.decorators.debug import sensitive_post_parameters
 from django.views.decorators.http import require_http_methods, require_safe
 
-from optimizer.errors import InputError
-from optimizer.formats.export.elements import checked_patient_id
+from optimizer.errors import FieldError, InputError
+from optimizer.formats.export.dicom import export_caution
+from optimizer.formats.export.identity import HEAD_BYTES, ORIGINAL, TYPED
 from planning import access, audit
 from planning.comparison import exports
 from planning.comparison.result import Comparison
@@ -20,34 +22,40 @@ from planning.views.comparison import requested_selection
 
 class DicomForm(forms.Form):
     plan = forms.TypedChoiceField(coerce=int, error_messages={"required": "Choose a plan."})
-    patient_id = forms.CharField(
-        label="Patient ID in your planning system",
-        required=False,
-        help_text="Optional. It goes into these files, and is neither stored nor logged here.",
-        widget=forms.TextInput({"autocomplete": "off", "spellcheck": "false"}),
-    )
+    original_file = forms.CharField(required=False, widget=forms.HiddenInput)
 
     def __init__(self, selection: Selection, *args: Any) -> None:
         super().__init__(*args)
         self.rows = {row.pk: row for row in selection.plan_rows}
         self.fields["plan"].choices = [(pk, pk) for pk in self.rows]  # type: ignore[attr-defined]
+        for name, kind in TYPED.items():
+            looks = {"autocomplete": "off", "spellcheck": "false", "placeholder": kind.example}
+            self.fields[name] = forms.CharField(
+                label=capfirst(kind.title), required=False, widget=forms.TextInput(looks)
+            )
 
-    def clean_patient_id(self) -> str:
-        try:
-            return checked_patient_id(self.cleaned_data["patient_id"])
-        except InputError as error:
-            raise forms.ValidationError(str(error)) from None
+    @property
+    def typed(self) -> list[forms.BoundField]:
+        return [self[name] for name in TYPED]
+
+    @property
+    def has_typed(self) -> bool:
+        return any(field.value() for field in self.typed)
 
 
 @sensitive_post_parameters()
 @require_http_methods(("GET", "HEAD", "POST"))
 def export_page(request: HttpRequest, patient_id: int) -> HttpResponse:
-    """A POST asks for the DICOM files, so that the typed ID is in no address and no proxy's log."""
+    """A POST asks for the DICOM files, so that the identity is in no address and no proxy's log."""
     selection = _selection(request, patient_id)
     form = DicomForm(selection, request.POST if request.method == "POST" else None)
     if form.is_valid():
         row = form.rows[form.cleaned_data["plan"]]
-        return exports.dicom_zip(request, row, form.cleaned_data["patient_id"])
+        who = {name: form.cleaned_data[name] for name in (*TYPED, ORIGINAL)}
+        try:
+            return exports.dicom_zip(request, row, who)
+        except FieldError as error:
+            form.add_error(str(error.path[0]), str(error))
     comparison = Comparison(selection)
     plans = [entry for entry in comparison.entries if entry.plan]
     winner = comparison.best if comparison.verdict.is_clear_gain else None
@@ -60,6 +68,10 @@ def export_page(request: HttpRequest, patient_id: int) -> HttpResponse:
         "plans": plans,
         "chosen": form.cleaned_data.get("plan") if form.is_bound else chosen,
         "form": form,
+        "head_bytes": HEAD_BYTES,
+        "cautions": dict.fromkeys(
+            export_caution(row.outline, row.run.machine.value) for row in selection.plan_rows
+        ),
     }
     return render(request, "exports/page.html", context)
 

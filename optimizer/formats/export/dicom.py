@@ -1,19 +1,20 @@
-"""A case's plans as RTPLAN and RTDOSE, by which the angles go into a clinic's planning system."""
+"""A case's plans as RTPLAN and RTDOSE, by which they go into a clinic's planning system."""
 
 import hashlib
 from collections.abc import Iterator
+from datetime import datetime
 
 import numpy as np
-from pydicom import Dataset
 from pydicom.tag import Tag
 from pydicom.uid import RTDoseStorage, RTPlanStorage, RTStructureSetStorage
 
 from optimizer import __version__
 from optimizer.formats.arrays import fingerprint
+from optimizer.formats.export.beams import ideal_modules, leaf_modules
 from optimizer.formats.export.elements import (
     SHORT_BYTES,
     Study,
-    checked_patient_id,
+    dated,
     decimal,
     decimals,
     derived_uid,
@@ -23,103 +24,133 @@ from optimizer.formats.export.elements import (
     line,
     reference,
 )
+from optimizer.formats.export.identity import Identity
 from optimizer.formats.export.images import ct_slice, structure_set
-from optimizer.model.case import Case, Point
+from optimizer.model.case import Case
 from optimizer.model.dataset import DicomSource
 from optimizer.model.machine import Machine
-from optimizer.model.plan import Fluence, Plan, PlanDose
+from optimizer.model.plan import Plan, PlanDose
+from optimizer.model.protocol import Intent, Protocol
 from optimizer.wording import RESEARCH_NOTICE
 
-_NOT_DELIVERABLE = (
-    "Not for treatment: the beams have no leaves and no monitor units, and the dose is that of "
-    "ideal fluence maps."
-)
 _DOSE_LEVELS = 65_000
 """Steps of about a milligray. DICOM allows 32 bits too, but dciodvfy cannot open such a file."""
+
+
+def export_caution(plan: Plan, machine: Machine) -> str:
+    """What the file and every page that offers it say, after "Not for treatment"."""
+    if not plan.delivery:
+        return (
+            "The beams have no leaves and no monitor units, and the dose is that of ideal fluence "
+            "maps. Choose your machine in the clinic's system, and optimize again."
+        )
+    return "The plan must be recalculated and verified in the clinic's system." + (
+        " The machine is uncalibrated: nobody has confirmed its leaves and its dose per MU."
+    ) * (not machine.calibration.is_confirmed)
 
 
 class DicomExport:
     """The files of one case. The same input gives the same bytes, so none need be kept."""
 
-    def __init__(self, case: Case, source: DicomSource | None, patient_id: str = "") -> None:
+    def __init__(
+        self,
+        case: Case,
+        source: DicomSource | None,
+        identity: Identity | None = None,
+        *,
+        intent: Intent | None = None,
+        drawn_at: datetime | None = None,
+    ) -> None:
         """Without a `source`, the case gets a study, a CT and a structure set of its own.
 
+        That has the date `drawn_at`, or today's, and takes the structures' types from `intent`.
         The case's name is written nowhere, since a folder's name is often the patient's.
         """
         self._case = case
         self._is_generated = source is None
-        patient_id = checked_patient_id(patient_id)
+        self._drawn_at = drawn_at or _now()
+        regions = intent.protocol.regions if intent else ()
+        self._roles = {intent.structure_names[r.name]: r.role for r in regions if intent}
+        identity = identity or Identity()
         if source:
-            self._study = Study(source.study_uid, source.frame_of_reference_uid, patient_id)
+            self._study = Study(source.study_uid, source.frame_of_reference_uid, identity)
             self._structure_set_uid = source.structure_set_uid
         else:
-            study_uid = derived_uid(fingerprint(case), str(case.position), patient_id)
-            self._study = Study(study_uid, derived_uid(study_uid, "frame"), patient_id)
-            drawn = [(s.name, _digest(s.voxels)) for s in (*case.structures, case.body)]
-            self._structure_set_uid = derived_uid(study_uid, drawn)
+            study_uid = derived_uid(fingerprint(case), str(case.position), identity.key)
+            self._study = Study(study_uid, derived_uid(study_uid, "frame"), identity)
+            drawn = [
+                (s.name, str(self._roles.get(s.name)), _digest(s.voxels))
+                for s in (*case.structures, case.body)
+            ]
+            self._structure_set_uid = derived_uid(study_uid, drawn, dated(self._drawn_at, ""))
 
     def anatomy_files(self) -> Iterator[tuple[str, bytes]]:
         """The generated CT and structure set by file name; nothing where the clinic has its own."""
         if self._is_generated:
-            yield "RS.dcm", structure_set(self._case, self._study, self._structure_set_uid)
-            for index in range(self._case.grid.shape[0]):
-                yield f"CT.{index + 1:04d}.dcm", ct_slice(self._case, self._study, index)
+            case, study, uid = self._case, self._study, self._structure_set_uid
+            yield "RS.dcm", structure_set(case, self._roles, study, uid, self._drawn_at)
+            for index in range(case.grid.shape[0]):
+                yield f"CT.{index + 1:04d}.dcm", ct_slice(case, study, index)
 
     def plan_files(
-        self, plan: Plan, plan_dose: PlanDose, machine: Machine, fractions: int | None
+        self,
+        plan: Plan,
+        plan_dose: PlanDose,
+        machine: Machine,
+        protocol: Protocol,
+        made_at: datetime | None = None,
     ) -> dict[str, bytes]:
         """The RTPLAN and the RTDOSE that refers to it, by file name."""
-        stem = plan_stem(plan.strategy, len(plan.gantry_deg))
-        beams = [
-            _beam(number, fluence, plan.isocentre_mm, machine)
-            for number, fluence in enumerate(plan_dose.fluences, 1)
-        ]
-        # The ID counts too: an archive keeps only the first object that it gets under a UID.
-        filed_under = self._structure_set_uid, self._study.patient_id
-        made_from = stem, plan.gantry_deg, plan.isocentre_mm, machine.name, fractions, __version__
-        uid = derived_uid(filed_under, made_from, _digest(plan_dose.dose_gy))
-        return {
-            f"RP.{stem}.dcm": self._rtplan(uid, stem, beams, fractions),
-            f"RD.{stem}.dcm": self._rtdose(uid, stem, plan_dose),
-        }
-
-    def _rtplan(self, uid: str, name: str, beams: list[Dataset], fractions: int | None) -> bytes:
-        course = item(
-            FractionGroupNumber=1,
-            NumberOfFractionsPlanned=fractions,
-            NumberOfBeams=len(beams),
-            NumberOfBrachyApplicationSetups=0,
-            ReferencedBeamSequence=[item(ReferencedBeamNumber=beam.BeamNumber) for beam in beams],
+        stem, made_at = plan_stem(plan.strategy, len(plan.gantry_deg)), made_at or _now()
+        # The identity counts too: an archive keeps only the first object that it gets under a UID.
+        filed_under = self._structure_set_uid, self._study.identity.key, dated(made_at, "")
+        made_from = stem, plan.gantry_deg, plan.isocentre_mm, plan.delivery, machine, protocol
+        uid = derived_uid(filed_under, made_from, __version__, _digest(plan_dose.dose_gy))
+        if plan.delivery:
+            fractions = plan.delivery.fractions
+            modules = leaf_modules(plan_dose, plan.isocentre_mm, machine, protocol, fractions)
+            for number, each in enumerate(modules["DoseReferenceSequence"]):
+                each.DoseReferenceUID = derived_uid(uid, "dose reference", number)
+        else:
+            fluences = plan_dose.fluences
+            modules = ideal_modules(fluences, plan.isocentre_mm, machine, protocol.fractions)
+        set_up = item(
+            PatientSetupNumber=1,
+            PatientPosition=str(self._case.position),
+            SetupTechnique="ISOCENTRIC",
         )
-        return dicom_file(
+        rtplan = dicom_file(
             self._study,
             RTPlanStorage,
             uid,
             Modality="RTPLAN",
             SeriesInstanceUID=derived_uid(uid, "series"),
-            SeriesDescription=line(f"RESEARCH {name}"),
+            SeriesDescription=line(f"RESEARCH {stem}"),
             OperatorsName="",
-            RTPlanLabel=line(f"RESEARCH {name[:4]}-{len(beams)}", SHORT_BYTES),
-            RTPlanName=line(name),
-            RTPlanDescription=f"{RESEARCH_NOTICE} {_NOT_DELIVERABLE}",
-            RTPlanDate="",
-            RTPlanTime="",
+            RTPlanLabel=line(f"RESEARCH {stem[:4]}-{len(plan.gantry_deg)}", SHORT_BYTES),
+            RTPlanName=line(stem),
+            RTPlanDescription=(
+                f"{RESEARCH_NOTICE} Not for treatment. {export_caution(plan, machine)}"
+            ),
+            **dated(made_at, "RTPlan", "Series", "InstanceCreation"),
             PlanIntent="RESEARCH",
             ApprovalStatus="UNAPPROVED",
             RTPlanGeometry="PATIENT",
             ReferencedStructureSetSequence=[
                 reference(RTStructureSetStorage, self._structure_set_uid)
             ],
-            PatientSetupSequence=[
-                item(PatientSetupNumber=1, PatientPosition=str(self._case.position))
-            ],
-            FractionGroupSequence=[course],
-            BeamSequence=beams,
+            PatientSetupSequence=[set_up],
+            **modules,
         )
+        return {
+            f"RP.{stem}.dcm": rtplan,
+            f"RD.{stem}.dcm": self._rtdose(uid, stem, plan_dose, made_at),
+        }
 
-    def _rtdose(self, plan_uid: str, name: str, plan_dose: PlanDose) -> bytes:
+    def _rtdose(self, plan_uid: str, name: str, plan_dose: PlanDose, made_at: datetime) -> bytes:
         grid, dose_gy = plan_dose.grid, np.maximum(plan_dose.dose_gy, 0, dtype=np.float64)
         step_gy = decimal(max(float(dose_gy.max()), 1) / _DOSE_LEVELS)
+        origin = "the leaves" if plan_dose.fields else "ideal fluence maps"
         return dicom_file(
             self._study,
             RTDoseStorage,
@@ -129,10 +160,11 @@ class DicomExport:
             SeriesDescription=line(f"RESEARCH {name}"),
             OperatorsName="",
             InstanceNumber=1,
+            **dated(made_at, "Content", "Series", "InstanceCreation"),
             DoseUnits="GY",
             DoseType="PHYSICAL",
             DoseSummationType="PLAN",
-            DoseComment="For research only: the dose of ideal fluence maps",
+            DoseComment=f"For research only: the dose of {origin}",
             TissueHeterogeneityCorrection="IMAGE",
             ReferencedRTPlanSequence=[reference(RTPlanStorage, plan_uid)],
             **image_plane(grid, 0),
@@ -150,57 +182,8 @@ def plan_stem(strategy: str, beam_count: int) -> str:
     return f"{strategy}-{beam_count}"
 
 
-def _beam(number: int, fluence: Fluence, isocentre_mm: Point, machine: Machine) -> Dataset:
-    jaws = _jaws_mm(fluence)
-    rotations: dict[str, str] = {}
-    for part in "BeamLimitingDevice", "PatientSupport", "TableTopEccentric":
-        rotations |= {f"{part}Angle": "0", f"{part}RotationDirection": "NONE"}
-    start = item(
-        ControlPointIndex=0,
-        CumulativeMetersetWeight="0",
-        GantryAngle=decimal(fluence.gantry_deg),
-        GantryRotationDirection="NONE",
-        IsocenterPosition=decimals(isocentre_mm),
-        BeamLimitingDevicePositionSequence=[
-            item(RTBeamLimitingDeviceType=axis, LeafJawPositions=decimals(edges_mm))
-            for axis, edges_mm in jaws.items()
-        ],
-        TableTopVerticalPosition=None,
-        TableTopLongitudinalPosition=None,
-        TableTopLateralPosition=None,
-        **rotations,
-    )
-    return item(
-        BeamNumber=number,
-        BeamName=f"G{fluence.gantry_deg:g}",
-        BeamType="STATIC",
-        RadiationType="PHOTON",
-        TreatmentDeliveryType="TREATMENT",
-        TreatmentMachineName=line(machine.name, SHORT_BYTES),
-        SourceAxisDistance=decimal(machine.sad_mm),
-        ReferencedPatientSetupNumber=1,
-        BeamLimitingDeviceSequence=[
-            item(RTBeamLimitingDeviceType=axis, NumberOfLeafJawPairs=1) for axis in jaws
-        ],
-        NumberOfWedges=0,
-        NumberOfCompensators=0,
-        NumberOfBoli=0,
-        NumberOfBlocks=0,
-        FinalCumulativeMetersetWeight="1",
-        NumberOfControlPoints=2,
-        ControlPointSequence=[start, item(ControlPointIndex=1, CumulativeMetersetWeight="1")],
-    )
-
-
-def _jaws_mm(fluence: Fluence) -> dict[str, tuple[float, float]]:
-    """The outer edges of the beamlets that carry fluence; of them all, if none does."""
-    is_on = fluence.weights > 0
-    rows, columns = np.nonzero(is_on if is_on.any() else ~is_on)
-    lit = {"ASYMX": columns + fluence.first_column, "ASYMY": rows + fluence.first_row}
-    width_mm = fluence.beamlet_mm
-    return {
-        axis: ((at.min() - 0.5) * width_mm, (at.max() + 0.5) * width_mm) for axis, at in lit.items()
-    }
+def _now() -> datetime:
+    return datetime.now().astimezone()
 
 
 def _digest(array: np.ndarray) -> str:

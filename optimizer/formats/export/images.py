@@ -1,6 +1,7 @@
 """A CT series and a structure set for a case that did not come as DICOM."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import datetime
 
 import numpy as np
 from contourpy import contour_generator
@@ -12,6 +13,7 @@ from optimizer.anatomy.names import propose
 from optimizer.formats.export.elements import (
     LONG_BYTES,
     Study,
+    dated,
     decimals,
     derived_uid,
     dicom_file,
@@ -22,6 +24,7 @@ from optimizer.formats.export.elements import (
     reference,
 )
 from optimizer.model.case import Case, Grid, Structure
+from optimizer.model.protocol import Role
 
 _STUDY_CLASS = UID("1.2.840.10008.3.1.2.3.1")
 """Retired, yet what structure sets name when they refer to their study."""
@@ -52,7 +55,10 @@ def ct_slice(case: Case, study: Study, index: int) -> bytes:
     )
 
 
-def structure_set(case: Case, study: Study, uid: str) -> bytes:
+def structure_set(
+    case: Case, roles: Mapping[str, Role], study: Study, uid: str, made_at: datetime
+) -> bytes:
+    """`roles` are those that were planned with, by the structures' names."""
     densities = {override.region: override.density for override in case.overrides}
     structures = tuple(dict.fromkeys((*case.structures, case.body, *densities)))
     names = _roi_names([structure.name for structure in structures])
@@ -72,17 +78,19 @@ def structure_set(case: Case, study: Study, uid: str) -> bytes:
                 ReferencedFrameOfReferenceUID=study.frame_uid,
                 ROIName=name,
                 ROIDescription=paragraph(structure.name),
-                ROIGenerationAlgorithm="",
+                ROIGenerationAlgorithm="AUTOMATIC",
+                ROIGenerationDescription="Traced along the edges of its voxels",
             )
         )
         contours.append(item(ReferencedROINumber=number))
         if drawn := list(_contours(structure, case.grid, study)):
             contours[-1].ContourSequence = drawn
+        kind = _roi_type(structure.name, roles.get(structure.name))
         observations.append(
             item(
                 ObservationNumber=number,
                 ReferencedROINumber=number,
-                RTROIInterpretedType="EXTERNAL" if structure is case.body else _roi_type(name),
+                RTROIInterpretedType="EXTERNAL" if structure is case.body else kind,
                 ROIInterpreter="",
             )
         )
@@ -102,8 +110,7 @@ def structure_set(case: Case, study: Study, uid: str) -> bytes:
         SeriesDescription=_DESCRIPTION,
         OperatorsName="",
         StructureSetLabel="RESEARCH",
-        StructureSetDate="",
-        StructureSetTime="",
+        **dated(made_at, "StructureSet", "Series", "InstanceCreation"),
         ReferencedFrameOfReferenceSequence=[frame],
         StructureSetROISequence=rois,
         ROIContourSequence=contours,
@@ -151,9 +158,14 @@ def _roi_names(names: Sequence[str]) -> list[str]:
     return written
 
 
-def _roi_type(name: str) -> str:
-    kind = (propose(name).name or "")[:3]
-    return kind if kind in _TARGET_TYPES else ""
+def _roi_type(name: str, role: Role | None) -> str:
+    """Empty where neither the plan nor the name says what it is."""
+    seems = propose(name)
+    if (role or seems.role) in (Role.SERIAL, Role.PARALLEL):
+        return "ORGAN"
+    if (kind := (seems.name or "")[:3]) in _TARGET_TYPES:
+        return kind
+    return "PTV" if role is Role.TARGET else ""
 
 
 def _series_uid(study: Study) -> str:

@@ -2,6 +2,7 @@
 
 import io
 from dataclasses import dataclass, replace
+from datetime import UTC, datetime
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +19,7 @@ from optimizer.errors import InputError
 from optimizer.formats.dataset import load_dataset
 from optimizer.formats.export.dicom import DicomExport
 from optimizer.formats.export.elements import decimal
+from optimizer.formats.export.identity import identity_from
 from optimizer.formats.export.images import voxel_outlines
 from optimizer.formats.machines import default_machine
 from optimizer.model.case import Case, Grid, Position, Structure
@@ -29,6 +31,7 @@ from tests.support.phantom import small_phantom
 
 QUICK = hypothesis_settings(max_examples=60, derandomize=True, deadline=None, database=None)
 SOURCE = DicomSource("1.2.3.1", "1.2.3.2", "1.2.3.3")
+NOON = datetime(2024, 2, 29, 12, 0, 5, tzinfo=UTC)
 RP, RD = "RP.manual-1.dcm", "RD.manual-1.dcm"
 
 
@@ -43,8 +46,11 @@ class Exported(Observer):
         self.plan, self.plan_dose = plan, plan_dose
 
     def files(self, source=None, patient_id="", case=None, machine=None):
-        export = DicomExport(case or self.case, source, patient_id)
-        plan_files = export.plan_files(self.plan, self.plan_dose, machine or default_machine(), 33)
+        identity = identity_from({"patient_id": patient_id})
+        export = DicomExport(case or self.case, source, identity, drawn_at=NOON)
+        protocol = replace(small_phantom()[1].protocol, fractions=33)
+        machine = machine or default_machine()
+        plan_files = export.plan_files(self.plan, self.plan_dose, machine, protocol, NOON)
         return plan_files | dict(export.anatomy_files())
 
 
@@ -182,7 +188,7 @@ def test_odd_names_stay_valid_and_apart(exported, dciodvfy_errors, tmp_path):
 @pytest.mark.parametrize("typed", ["12\\34", "12\n34", "12\u200b34", "9" * 65, "é" * 33])
 def test_an_id_is_refused_rather_than_altered(typed):
     with pytest.raises(InputError, match="patient ID") as refusal:
-        DicomExport(small_phantom()[0], SOURCE, typed)
+        identity_from({"patient_id": typed})
     assert typed not in str(refusal.value)
 
 
