@@ -32,6 +32,8 @@ MAX_EXTENT_MM = 3000.0
 
 _AIR_HU = -1000
 _MOST_HU = 30_000
+_LEAST_WATER_HU, _BONE_HU, _MOST_BONE = -200, 800, 0.05
+"""Without its intercept, a slice has water for air and bone for tissue."""
 _NOT_HU = ("Z_EFF", "ED", "EDW", "MGML", "PCT")
 """The rescale types of a spectral CT's maps."""
 
@@ -198,6 +200,11 @@ def _file_hu(
             if files.number(frames[header.frame or 0], "RescaleSlope") is None:
                 notes["The CT states no rescale slope, so 1 is assumed; check its HU."] = None
             hu[_padding(tags, stored, hu)] = _AIR_HU
+        if hu.min() > _LEAST_WATER_HU and (hu > _BONE_HU).mean() > _MOST_BONE:
+            notes[
+                "The CT shows no air and much that is as dense as bone. If its rescale intercept "
+                "is wrong, so is every dose; check its HU."
+            ] = None
         yield header, hu
 
 

@@ -104,6 +104,9 @@ def _digest(header: Header) -> bytes:
 def _may_lie_on(header: Header, all_series: Sequence[Series]) -> list[Series]:
     """The scans in the file's frame: its own patient's, or else those under another name."""
     own = [series for series in all_series if series.first.patient == header.patient]
+    if not own and len(names := {series.first.patient for series in all_series}) == 1:
+        # An anonymiser that saw only some of the files has blanked the name in those.
+        own = [*all_series] if not (header.patient.strip() and min(names).strip()) else []
     if not header.frame_uids:
         return own
     in_frame = [series for series in all_series if series.first.frame_uids & header.frame_uids]

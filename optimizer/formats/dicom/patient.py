@@ -151,7 +151,7 @@ def _doubts(bundle: Bundle, drawn: StructureSet) -> Iterator[str]:
         )
     if strangers := [h.member.label for h in bundle.headers if h.patient != series.first.patient]:
         yield (
-            "These are in the CT's frame of reference, but under another patient's name or ID; "
+            "These are used with the CT, but are under another patient's name or ID; "
             f"check that they belong to it: {listing(strangers)}."
         )
 

@@ -56,9 +56,7 @@ def plan_from(tags: Dataset, member: Member, position: Position) -> StoredPlan:
     for_set_up = {_number(beam) for beam in beams if _is_for_set_up(beam)}
     listed = set(references) or {(None, _number(beam)) for beam in beams}
     listed = {key for key in listed if key[1] not in for_set_up}
-    # A plan of angles alone has no meterset at all.
-    metered = {key for key, beam in references.items() if (number(beam, "BeamMeterset") or 0) > 0}
-    treating = (listed & metered) or listed
+    treating = _treating(listed, references, beams)
     by_obstacle: dict[str | None, list[Dataset]] = defaultdict(list)
     for beam in beams:
         by_obstacle[_idleness(beam, listed, treating) or _obstacle(beam)].append(beam)
@@ -105,6 +103,17 @@ def _number(beam: Dataset) -> float | None:
 
 def _is_for_set_up(beam: Dataset) -> bool:
     return code(beam, "TreatmentDeliveryType") in _NOT_FOR_TREATMENT
+
+
+def _treating(
+    listed: set[BeamKey], references: dict[BeamKey, Dataset], beams: list[Dataset]
+) -> set[BeamKey]:
+    """By their metersets, or what stands in for those. A plan of angles alone has none of it."""
+    for keyword in ("BeamMeterset", "BeamDose"):
+        if found := listed & {key for key, beam in references.items() if _amount(beam, keyword)}:
+            return found
+    weighted = {_number(beam) for beam in beams if _amount(beam, "FinalCumulativeMetersetWeight")}
+    return {key for key in listed if key[1] in weighted} or listed
 
 
 def _idleness(beam: Dataset, listed: set[BeamKey], treating: set[BeamKey]) -> str | None:

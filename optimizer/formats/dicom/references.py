@@ -99,15 +99,18 @@ class References:
         with files.reading(header.member):
             plan = plan_from(files.read_whole(header.member), header.member, position)
         is_ours = bundle.structure_set.uid in plan.structure_set_uids
-        if plan.structure_set_uids & bundle.other_structure_uids or not (
-            is_ours or header.frame_uids
-        ):
+        named = plan.structure_set_uids - {""}
+        if named & bundle.other_structure_uids or (named and not (is_ours or header.frame_uids)):
             self._strange_plan_uids.add(plan.uid)
             self._left_out["as not made for this structure set"].append(header.member.label)
-        elif is_ours or not plan.structure_set_uids:
+        elif (named and is_ours) or (header.frame_uids and not named):
             self._plans.append(plan)
         else:
-            remark = "names another structure set, in the same frame of reference"
+            remark = (
+                "names another structure set, in the same frame of reference"
+                if named
+                else "names no structure set or frame of reference; check that it is for this CT"
+            )
             self._plans.append(replace(plan, remarks=(*plan.remarks, remark)))
 
     def _read_dose(self, header: Header, bundle: Bundle) -> None:

@@ -1,6 +1,7 @@
 """Anonymisers remove or empty tags, at any depth. Only those that place or scale may matter."""
 
 from copy import deepcopy
+from itertools import product
 
 import numpy as np
 import pytest
@@ -22,6 +23,10 @@ NEEDED = {
     "RD": {*PLACING, *PIXELS, "GridFrameOffsetVector", "DoseGridScaling"}
     | {"DoseUnits", "DoseSummationType"},
 }
+LINKS = (
+    *("PatientName", "PatientID", "FrameOfReferenceUID", "ReferencedFrameOfReferenceUID"),
+    *("ReferencedFrameOfReferenceSequence", "ReferencedStructureSetSequence"),
+)
 COMMON = {
     **dict.fromkeys(("StudyDate", "SeriesDate", "InstanceCreationDate"), "20200102"),
     **dict.fromkeys(("StudyID", "AccessionNumber", "Manufacturer", "StationName"), "A"),
@@ -98,3 +103,23 @@ def test_only_a_tag_that_is_needed_is_missed(tmp_path, kinds, is_emptied):
         doses_gy = (dataset.reference_doses[0].dose.dose_gy for dataset in (found, clean))
         assert np.array_equal(*doses_gy), keyword
     assert set(missed) == NEEDED.get(kinds, set()), missed
+
+
+@pytest.mark.parametrize("kinds", ["CT", "RS", "RP", "CT RS RP RD"])
+def test_files_that_lost_names_and_references_at_once_are_used_with_a_warning(load, kinds):
+    changed = export()
+    for keyword, kind in product(LINKS, kinds.split()):
+        changed[kind] = [without(tags, keyword, is_emptied=False) for tags in changed[kind]]
+    found = load(packed(changed))
+    assert found.clinic_plans[0].gantry_deg == (0, 90)
+    assert len(found.reference_doses) == 1
+    assert any("check that" in warning for warning in found.case.warnings)
+
+
+def test_a_nameless_structure_set_is_not_given_to_one_of_two_patients(load):
+    kinds = export() | {"RP": [], "RD": []}
+    kinds["other"] = Patient("other", name="Other", patient_id="2").ct(SLICES_MM)
+    for keyword in LINKS:
+        kinds["RS"] = [without(kinds["RS"][0], keyword, is_emptied=False)]
+    with pytest.raises(InputError, match="no structure set"):
+        load(packed(kinds))

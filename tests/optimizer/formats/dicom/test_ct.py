@@ -350,3 +350,10 @@ def test_with_no_body_contour_the_couch_is_left_out_and_the_lung_is_not(load, pa
     assert case.outline_name is None
     assert case.body.volume_cc(case.grid) == pytest.approx(12 * 8.5 * 6, rel=0.06)
     assert abs(case.grid.centres_mm(case.body.voxels)[:, 0]).max() < 65
+
+
+def test_a_lost_intercept_is_warned_of(patient, with_ct):
+    ct = patient.ct()
+    for tags in ct:
+        tags.RescaleIntercept = 0
+    assert any("rescale intercept" in warning for warning in with_ct(ct).warnings)

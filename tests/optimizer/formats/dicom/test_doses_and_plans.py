@@ -163,6 +163,17 @@ def test_fields_without_a_meterset_give_no_angle_beside_fields_with_one(
     assert listed in dataset.case.warnings[0]
 
 
+@pytest.mark.parametrize("keyword", ["BeamDose", "FinalCumulativeMetersetWeight"])
+def test_with_no_meterset_at_all_the_beams_doses_or_weights_tell(beside, patient, keyword):
+    plan = patient.plan([*map(beam, (10, 20, 30))])
+    references = plan.FractionGroupSequence[0].ReferencedBeamSequence
+    for each in (references if keyword == "BeamDose" else plan.BeamSequence)[:2]:
+        setattr(each, keyword, 1)
+    dataset = beside(RP=plan)
+    assert dataset.clinic_plans[0].gantry_deg == (10, 20)
+    assert "beam 3 (no meterset)" in dataset.case.warnings[0]
+
+
 def group_dose(patient, plan, number, level_gy):
     dose = patient.dose(plan, None, lambda *_: level_gy, DoseSummationType="FRACTION")
     groups = [item(ReferencedFractionGroupNumber=number)]
