@@ -12,7 +12,18 @@ from collections.abc import Sequence
 from importlib import import_module
 from typing import Any, NoReturn
 
-from bao_site.cli import backup, commission, dvh, field, inspect, manage, plan, serve, study
+from bao_site.cli import (
+    backup,
+    commission,
+    dvh,
+    field,
+    inspect,
+    manage,
+    plan,
+    recommend,
+    serve,
+    study,
+)
 from bao_site.cli.output import note, spell_out_missing_signs
 from optimizer import __version__
 from optimizer.errors import InputError
@@ -21,6 +32,7 @@ from optimizer.wording import RESEARCH_NOTICE
 _COMMANDS = (
     serve,
     inspect,
+    recommend,
     plan,
     study,
     field,
@@ -73,7 +85,7 @@ def _check_platform(command: str) -> None:
         except ImportError:
             raise InputError(
                 f"bao {command} needs Linux (on Windows, use WSL or a server); "
-                "inspect, plan, study, field, dvh and commission run without it."
+                "inspect, recommend, plan, study, field, dvh and commission run without it."
             ) from None
 
 

@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, TypeAlias
 
 from optimizer.errors import InputError
 from optimizer.model.constraints import Constraints, Sector
+from optimizer.model.delivery import Technique
 from optimizer.model.density import Density
-from optimizer.model.settings import STRATEGY_TITLES, SWEEP_BEAM_COUNTS, Settings
+from optimizer.model.settings import RECOMMENDED_BEAMS, STRATEGY_TITLES, SWEEP_BEAM_COUNTS, Settings
 from optimizer.model.strategies import STRATEGIES
 from optimizer.wording import listing
 
@@ -21,8 +22,8 @@ if TYPE_CHECKING:
 Subparsers: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"
 
 DATASET_HELP = (
-    "a DICOM-RT or OpenKBP patient as a folder or a zip, a matRad file, or the word phantom for a "
-    "synthetic one"
+    "a DICOM-RT or OpenKBP patient as a folder or a zip, a matRad file, or for a synthetic one "
+    "the word phantom (head and neck) or pelvis"
 )
 
 
@@ -35,8 +36,9 @@ def add_json(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print one JSON object, for programs")
 
 
-def add_planning(parser: argparse.ArgumentParser, out_help: str) -> None:
-    defaults = Settings()
+def add_planning(parser: argparse.ArgumentParser, out_help: str, *, recommend: bool) -> None:
+    defaults = _defaults(recommend)
+    parser.set_defaults(recommend=recommend, more_beams=defaults.more_beams)
     add = parser.add_argument_group("plans").add_argument
     add(
         "--strategy",
@@ -57,7 +59,17 @@ def add_planning(parser: argparse.ArgumentParser, out_help: str) -> None:
         metavar="MM",
         help="the width of a beamlet (default: %(default)g)",
     )
-    add("--no-tune", action="store_true", help="keep the protocol's weights as they are")
+    add(
+        "--no-tune",
+        action="store_true",
+        help="keep the protocol's weights as they are; a recommendation never tunes them",
+    )
+    add(
+        "--delivery",
+        choices=[Technique.IDEAL.value],
+        help="how the linac gives each fluence (default: ideal)",
+    )
+    add("--fractions", type=_whole, metavar="N", help="(default: the protocol's, or 2 Gy each)")
     add_machine(parser)
     add_densities(parser)
     add_intent(parser)
@@ -102,6 +114,13 @@ def add_intent(parser: argparse.ArgumentParser) -> None:
         default=[],
         metavar="NAME=GY",
         help="make a structure a target, or change a target's prescription; may be repeated",
+    )
+    add(
+        "--margin-mm",
+        type=number,
+        default=0.0,
+        metavar="MM",
+        help="grow each target that is no PTV, such as a GTV or CTV, into one",
     )
 
 
@@ -168,8 +187,19 @@ def density_settings(arguments: argparse.Namespace) -> Settings:
     return Settings(densities=densities, metal_density=arguments.metal_density)
 
 
+def _defaults(recommend: bool) -> Settings:
+    if recommend:
+        return Settings(recommend=True, beam_count=RECOMMENDED_BEAMS, more_beams=True)
+    return Settings()
+
+
+def asks_for_clinic(arguments: argparse.Namespace) -> bool:
+    return "clinic" in _items((arguments.strategy or "").casefold())
+
+
 def settings_from(arguments: argparse.Namespace) -> Settings:
-    defaults = Settings()
+    """Without the clinic's angles, which are each patient's own."""
+    defaults = _defaults(arguments.recommend)
     angles: tuple[float, ...] = arguments.angles or ()
     if arguments.strategy is not None:
         strategies = [name.casefold() for name in _items(arguments.strategy)]
@@ -177,6 +207,10 @@ def settings_from(arguments: argparse.Namespace) -> Settings:
         strategies = [] if angles else list(defaults.strategies)
     if angles:
         strategies.append("manual")
+    if asks_for_clinic(arguments):
+        strategies = [name for name in strategies if name != "clinic"] or ["equispaced"]
+    if arguments.recommend and strategies:
+        strategies.insert(0, "equispaced")
     if arguments.sweep and set(strategies) == {"manual"}:
         raise InputError("A manual plan keeps its beams, so --sweep needs a --strategy beside it.")
     limited = arguments.max_evaluations is not None or arguments.time_limit is not None
@@ -203,6 +237,9 @@ def settings_from(arguments: argparse.Namespace) -> Settings:
         sweep=arguments.sweep,
         max_evaluations=arguments.max_evaluations,
         time_limit_s=arguments.time_limit,
+        recommend=arguments.recommend,
+        more_beams=arguments.more_beams,
+        fractions=arguments.fractions,
     )
 
 

@@ -7,8 +7,12 @@ import re
 import sys
 import unicodedata
 from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING
 
 from optimizer.wording import RESEARCH_NOTICE
+
+if TYPE_CHECKING:
+    from optimizer.analysis.cohort_grids import TextGrid
 
 _SPELLINGS = {
     "≤": "<=", "≥": ">=", "−": "-", "–": "-", "×": "x", "±": "+/-", "°": " deg", "·": "*",
@@ -40,6 +44,11 @@ def print_report(blocks: Iterable[str]) -> None:
     print("\n\n".join(filter(None, [*blocks, RESEARCH_NOTICE])))
 
 
+def print_ahead(blocks: Iterable[str]) -> None:
+    """The first part of a report, at once: the rest is still being worked out."""
+    print("\n\n".join(filter(None, blocks)), end="\n\n", flush=True)
+
+
 def note(sentence: str) -> None:
     print(_printable(sentence), file=sys.stderr)
 
@@ -59,6 +68,10 @@ def table(header: Sequence[str], rows: Iterable[Sequence[str]], right: Iterable[
     aligned = ["right" if column in to_right else "left" for column in range(len(header))]
     titles = [_printable(title) for title in header]
     return tabulate(cells, titles, disable_numparse=True, colalign=aligned)
+
+
+def grid(cells: "TextGrid") -> str:
+    return table(cells.header, cells.rows, range(cells.label_columns, len(cells.header)))
 
 
 def _printable(text: str) -> str:

@@ -1,26 +1,39 @@
-"""Plans a patient as the options of `bao plan` and `bao study` say, with a progress bar."""
+"""Plans a patient as the options of the planning commands say, with a progress bar."""
 
 import argparse
 import sys
-from dataclasses import dataclass
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from tqdm import tqdm
 
 from bao_site.cli import options, output
+from optimizer.analysis.assess import assess
+from optimizer.analysis.recommendation.clinic import clinic_warnings, with_clinic_angles
+from optimizer.analysis.recommendation.findings import Recommendation
+from optimizer.analysis.recommendation.increase import largest_increase
+from optimizer.analysis.recommendation.verdict import recommendation
+from optimizer.analysis.verdict import default_beam_count
+from optimizer.anatomy.derived import with_derived
 from optimizer.comparison import Comparison, Observer, compare
-from optimizer.comparison.materials import OverrideRow, override_rows, prepare
+from optimizer.comparison.materials import OverrideRow, override_rows, prepare, with_densities
+from optimizer.comparison.warnings import plan_warnings
 from optimizer.errors import InputError
 from optimizer.formats.export.dicom import DicomExport
 from optimizer.formats.machines import default_machine, load_machine
 from optimizer.formats.plan_folder import PlanFolder
 from optimizer.formats.protocols import load_protocol, shipped_protocols
 from optimizer.matching.regions import NoTargetError, apply_protocol, choose_protocol
+from optimizer.model.assessment import Assessment
 from optimizer.model.case import Case
+from optimizer.model.dataset import Dataset
 from optimizer.model.machine import Machine
 from optimizer.model.plan import Plan, PlanDose
 from optimizer.model.progress import Event, SearchAdvanced, StageBegan
 from optimizer.model.protocol import Intent, Protocol
+from optimizer.model.recipe import check_margin
 from optimizer.model.settings import Settings
 from optimizer.wording import counted
 
@@ -34,6 +47,12 @@ class Outcome:
     comparison: Comparison
     warnings: tuple[str, ...]
     overrides: list[OverrideRow]
+    verdict: Recommendation | None = None
+    """Only a recommendation has it, and what follows."""
+    verdict_s: float = 0.0
+    """From the loaded case to the verdict."""
+    stored: dict[str, Assessment] = field(default_factory=dict)
+    """Of the doses that came with the patient, by their names."""
 
 
 @dataclass(frozen=True)
@@ -41,16 +60,20 @@ class Prescriber:
     protocol: Protocol | None
     """None picks the fitting one for each patient."""
     targets: dict[str, float]
+    margin_mm: float = 0.0
 
     @classmethod
     def from_arguments(cls, arguments: argparse.Namespace) -> "Prescriber":
         protocol = None if arguments.protocol is None else load_protocol(arguments.protocol)
-        return cls(protocol, options.targets_from(arguments))
+        check_margin(arguments.margin_mm)
+        return cls(protocol, options.targets_from(arguments), arguments.margin_mm)
 
     def intent(self, case: Case) -> Intent:
         try:
-            protocol = self.protocol or choose_protocol(case, shipped_protocols(), self.targets)
-            return apply_protocol(case, protocol, self.targets)
+            protocol = self.protocol or choose_protocol(
+                case, shipped_protocols(), self.targets, margin_mm=self.margin_mm
+            )
+            return apply_protocol(case, protocol, self.targets, margin_mm=self.margin_mm)
         except NoTargetError as error:
             raise InputError(f"{str(error)[:-1]}; name one with --target NAME=GY.") from None
 
@@ -65,6 +88,8 @@ class Runner:
     prescriber: Prescriber
     machine: Machine
     workers: int | None
+    needs_clinic: bool
+    """Whether the clinic's angles were asked for by name. A recommendation takes any there are."""
 
     @classmethod
     def from_arguments(cls, arguments: argparse.Namespace) -> "Runner":
@@ -73,39 +98,105 @@ class Runner:
             Prescriber.from_arguments(arguments),
             machine_from(arguments),
             arguments.workers,
+            options.asks_for_clinic(arguments),
         )
 
     def plan(
         self,
-        case: Case,
+        dataset: Dataset,
         out: Path | None,
         label: str | None = None,
         dicom: DicomExport | None = None,
+        on_verdict: Callable[[Outcome], None] = lambda _: None,
     ) -> Outcome:
-        """Each plan is written to `out` as it is finished, so that Ctrl-C loses only the next."""
-        intent = self.prescriber.intent(case)
-        ready = prepare(case, intent, self.settings, self.machine)
-        folder = PlanFolder(out, case, ready.settings, self.machine, dicom) if out else None
-        with _Follower(output.lines([label or case.name]), intent, folder) as follower:
+        """Each plan is written to `out` as it is finished, so that Ctrl-C loses only the next.
+
+        A recommendation's verdict is told, and written, before the plans with more beams are made.
+        """
+        began, case = time.perf_counter(), dataset.case
+        settings, remarks = self._settings_for(dataset)
+        intent = self.prescriber.intent(with_densities(case, settings, self.machine))
+        ready = prepare(case, intent, settings, self.machine)
+        drawn = with_derived(case, intent.derived)
+        folder = PlanFolder(out, drawn, ready.settings, self.machine, dicom) if out else None
+        judged: list[Outcome] = []
+
+        def outcome_of(comparison: Comparison) -> Outcome:
+            warnings = (*case.warnings, *comparison.intent.warnings, *remarks, *comparison.warnings)
+            overrides = override_rows(ready.case)
+            return Outcome(
+                case.name, ready.settings, self.machine, intent, comparison, warnings, overrides
+            )
+
+        def judge(aimed: Intent, made: list[tuple[Plan, PlanDose]]) -> None:
+            plans = tuple(plan for plan, _ in made)
+            found = (text for each in made for text in plan_warnings(*each, aimed, ready.settings))
+            so_far = outcome_of(Comparison(aimed, plans, 0.0, (*ready.warnings, *found), False))
+            verdict = _verdict(so_far)
+            doses_gy = (made[at][1].dose_gy for at in (verdict.baseline, verdict.recommended))
+            increase = largest_increase(ready.case, aimed, *doses_gy)
+            stored = {d.name: assess(ready.case, aimed, d.dose) for d in dataset.reference_doses}
+            verdict = replace(verdict, largest_increase=increase)
+            seconds = time.perf_counter() - began
+            judged.append(replace(so_far, verdict=verdict, verdict_s=seconds, stored=stored))
+            if folder:
+                folder.add_verdict(verdict, plans, stored)
+            on_verdict(judged[0])
+
+        title = output.lines([label or case.name])
+        with _Follower(title, intent, folder, settings, judge) as follower:
             comparison = compare(
                 case,
                 intent,
-                self.settings,
+                settings,
                 machine=self.machine,
                 workers=self.workers,
                 observer=follower,
             )
-        warnings = (*case.warnings, *comparison.intent.warnings, *comparison.warnings)
-        overrides = override_rows(ready.case)
-        return Outcome(
-            case.name, ready.settings, self.machine, intent, comparison, warnings, overrides
-        )
+        outcome = outcome_of(comparison)
+        if not (judged and (first := judged[0]).verdict):
+            return outcome
+        verdict = replace(first.verdict, more_beams=_verdict(outcome).more_beams)
+        if folder:
+            folder.add_verdict(verdict, comparison.plans, first.stored)
+        return replace(outcome, verdict=verdict, verdict_s=first.verdict_s, stored=first.stored)
+
+    def _settings_for(self, dataset: Dataset) -> tuple[Settings, list[str]]:
+        """With this patient's clinic's angles where they are wanted, and warnings on those."""
+        if not (self.needs_clinic or self.settings.recommend):
+            return self.settings, []
+        settings = with_clinic_angles(self.settings, dataset.clinic_plans)
+        if self.needs_clinic and not settings.clinic_deg:
+            raise InputError(
+                "The clinic strategy needs an RTPLAN with fixed, coplanar photon beams, and "
+                f"{dataset.case.name} has none."
+            )
+        return settings, clinic_warnings(dataset.clinic_plans)
+
+
+def _verdict(outcome: Outcome) -> Recommendation:
+    settings, plans = outcome.settings, outcome.comparison.plans
+    fractions = settings.fractions or outcome.untuned.protocol.fractions
+    count = default_beam_count(plans, settings)
+    verdict = recommendation(plans, settings.constraints, count, fractions)
+    assert verdict, "A recommendation always plans equispaced beams."
+    return verdict
 
 
 class _Follower(Observer):
-    def __init__(self, label: str, intent: Intent, folder: PlanFolder | None) -> None:
+    def __init__(
+        self,
+        label: str,
+        intent: Intent,
+        folder: PlanFolder | None,
+        settings: Settings,
+        judge: Callable[[Intent, list[tuple[Plan, PlanDose]]], None],
+    ) -> None:
         self._intent = intent
         self._folder = folder
+        self._judge = judge
+        self._made: list[tuple[Plan, PlanDose]] = []
+        self._awaited = len(settings.judged) if settings.recommend else 0
         self._bar = tqdm(
             desc=label,
             total=1.0,
@@ -143,3 +234,8 @@ class _Follower(Observer):
     def on_plan(self, plan: Plan, plan_dose: PlanDose) -> None:
         if self._folder:
             self._folder.add(plan, plan_dose, self._intent)
+        if len(self._made) < self._awaited:
+            self._made.append((plan, plan_dose))
+            if len(self._made) == self._awaited:
+                self._bar.clear()
+                self._judge(self._intent, self._made)

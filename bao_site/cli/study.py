@@ -18,7 +18,14 @@ def add_parser(subparsers: options.Subparsers) -> None:
         metavar="DATASET",
         help=f"{options.DATASET_HELP}; or a folder or a zip of many patients",
     )
-    options.add_planning(parser, "write study.csv, study.xlsx, study.html and each plan here")
+    options.add_planning(
+        parser, "write study.csv, study.xlsx, study.html and each plan here", recommend=False
+    )
+    parser.add_argument(
+        "--recommend",
+        action="store_true",
+        help="plan as `bao recommend` does, with its defaults, and table the verdicts",
+    )
     parser.set_defaults(run=_run)
 
 

@@ -12,11 +12,11 @@ from bao_site.cli.reports.cohort import cohort_html
 from bao_site.cli.reports.plan import plan_json
 from bao_site.cli.runner import Outcome, Runner
 from optimizer.analysis.cohort import METHOD, Cohort, study_cohort
-from optimizer.analysis.cohort_grids import TextGrid, differences_grid, means_grid, patients_grid
-from optimizer.analysis.tables import ROBUST_MEANING
+from optimizer.analysis.cohort_grids import differences_grid, means_grid, patients_grid
+from optimizer.analysis.recommendation.cohort import Recommended, recommend_cohort
 from optimizer.errors import InputError
 from optimizer.formats.arrays import fingerprint
-from optimizer.formats.dataset import load_case, patient_names
+from optimizer.formats.dataset import load_dataset, patient_names
 from optimizer.formats.plan_folder import claim_folder, write_whole
 from optimizer.formats.spreadsheets import cohort_csv, cohort_xlsx
 from optimizer.model.constraints import Constraints
@@ -41,7 +41,7 @@ def run_study(arguments: argparse.Namespace) -> int:
     outcomes, failures = _plan_all(runner, patients, out)
     if not outcomes:
         raise InputError(f"None of the {len(patients)} patients could be planned.")
-    cohort = study_cohort({done.name: done.comparison.plans for done in outcomes}, failures)
+    cohort = _cohort(outcomes, failures)
     description = _description(runner, outcomes)
     warnings = [f"{done.name}: {warning}" for done in outcomes for warning in done.warnings]
     if out:
@@ -58,7 +58,8 @@ def run_study(arguments: argparse.Namespace) -> int:
             }
         )
     else:
-        output.print_report(_report(cohort, description, warnings))
+        headlines = [f"{done.name}: {done.verdict.headline}" for done in outcomes if done.verdict]
+        output.print_report(_report(cohort, [description, *headlines], warnings))
     return 1 if failures else 0
 
 
@@ -90,12 +91,15 @@ def _plan_all(
     seen: dict[str, str] = {}
     for number, (label, patient) in enumerate(patients.items(), 1):
         try:
-            case = replace(load_case(patient.source, patient.name), name=label)
+            dataset = load_dataset(patient.source, patient.name)
+            case = replace(dataset.case, name=label)
             # A patient counted twice would make every interval too narrow.
             if (first := seen.setdefault(fingerprint(case), label)) != label:
                 raise InputError(f"It is the same patient as {first}.")
             progress = f"{label} ({number} of {len(patients)})"
-            outcomes.append(runner.plan(case, out / label if out else None, progress))
+            outcomes.append(
+                runner.plan(replace(dataset, case=case), out / label if out else None, progress)
+            )
         except Exception as error:  # Whatever befalls one patient, the others go on.
             if len(patients) == 1:
                 raise
@@ -105,29 +109,34 @@ def _plan_all(
     return outcomes, failures
 
 
+def _cohort(outcomes: Sequence[Outcome], failures: dict[str, str]) -> Cohort:
+    verdicts = {o.name: Recommended(o.comparison.plans, o.verdict) for o in outcomes if o.verdict}
+    if verdicts:
+        return recommend_cohort(verdicts, failures)
+    return study_cohort({done.name: done.comparison.plans for done in outcomes}, failures)
+
+
 def _description(runner: Runner, outcomes: Sequence[Outcome]) -> str:
     settings = runner.settings
     protocols = dict.fromkeys(outcome.untuned.protocol.name for outcome in outcomes)
     beams = listing(map(str, sorted({count for _, count in settings.planned})))
+    tuning = "tuned" if settings.tune_weights else "not tuned"
     return (
         f"{counted(len(outcomes), 'patient')}; protocol {listing(protocols)}, "
-        f"{'tuned' if settings.tune_weights else 'not tuned'}; machine {runner.machine.name}; "
+        f"{'at the same coverage' if settings.recommend else tuning}; "
+        f"machine {runner.machine.name}; "
         f"{beams} beams; {settings.beamlet_mm:g} mm beamlets"
         f"{'' if settings.constraints == Constraints() else '; constraints on the angles'}."
     )
 
 
-def _report(cohort: Cohort, description: str, warnings: Sequence[str]) -> Iterator[str]:
-    yield output.lines([description, *cohort.notes])
-    yield _table(patients_grid(cohort, cohort.tables[0].rows[0]))
-    yield ROBUST_MEANING
+def _report(cohort: Cohort, opening: Sequence[str], warnings: Sequence[str]) -> Iterator[str]:
+    yield output.lines([*opening, *cohort.notes])
+    yield output.grid(patients_grid(cohort, cohort.tables[0].rows[0]))
+    yield cohort.meaning
     for table in cohort.tables:
-        yield _table(means_grid(cohort, table))
-        yield _table(differences_grid(cohort, table))
+        yield output.grid(means_grid(cohort, table))
+        yield output.grid(differences_grid(cohort, table))
         yield output.lines(table.notes)
     yield METHOD
     yield output.lines(warnings, "Warning for ")
-
-
-def _table(grid: TextGrid) -> str:
-    return output.table(grid.header, grid.rows, range(grid.label_columns, len(grid.header)))

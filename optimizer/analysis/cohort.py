@@ -9,7 +9,7 @@ from types import MappingProxyType
 
 from scipy import stats
 
-from optimizer.analysis.tables import Pooling, Row, Table, plan_tables, plan_titles
+from optimizer.analysis.tables import ROBUST_MEANING, Pooling, Row, Table, plan_tables, plan_titles
 from optimizer.model.plan import Plan, SearchStop, SolverStop
 from optimizer.model.settings import STRATEGY_TITLES
 from optimizer.wording import counted, listing
@@ -18,8 +18,8 @@ CONFIDENCE = 0.95
 METHOD = (
     "A difference is the mean, over the patients who have both plans, of one plan's value minus "
     "the other's, with a 95 % t interval and a two-sided Wilcoxon signed-rank test. The p-values "
-    "are not adjusted for the number of tests. FMO values are not averaged, as each patient's "
-    "objective has a scale of its own."
+    "are not adjusted for the number of tests. A penalty's FMO values are not averaged, as each "
+    "patient's has a scale of its own."
 )
 _FEWEST_FOR_SIGNIFICANCE = 6
 """With n pairs, the two-sided Wilcoxon test gives no p below 2 / 2ⁿ."""
@@ -84,6 +84,8 @@ class Cohort:
     tables: tuple[CohortTable, ...]
     notes: tuple[str, ...]
     """What was left out, and what else a reader must know about these figures."""
+    meaning: str = ROBUST_MEANING
+    """What its gains are, to be shown with the first table."""
 
 
 def study_cohort(
@@ -111,11 +113,11 @@ def study_cohort(
         cases=tuple(usable),
         columns=plan_titles(keys),
         strategies=tuple(strategy for strategy, _ in keys),
-        tables=tuple(_pool(of_cases, places, len(keys), pairs) for of_cases in tables),
+        tables=tuple(pool(of_cases, places, len(keys), pairs) for of_cases in tables),
         notes=(
             *(f"{case} is left out. {why}" for case, why in (left_out | dict(failures)).items()),
             *_plan_notes(usable, keys),
-            *_cohort_notes(usable, bool(pairs)),
+            *cohort_notes([list(own.values()) for own in usable.values()], has_pairs=bool(pairs)),
         ),
     )
 
@@ -124,7 +126,7 @@ def _key(plan: Plan) -> _Key:
     return plan.strategy, len(plan.gantry_deg)
 
 
-def _pool(
+def pool(
     tables: Sequence[Table], places: list[list[int]], width: int, pairs: list[tuple[int, int]]
 ) -> CohortTable:
     """One table of every case as one; `places` gives each case's columns in the cohort's."""
@@ -139,7 +141,8 @@ def _pool(
                 for table, own in zip(tables, places, strict=True)
             )
             rows.append(_cohort_row(kind, values, pairs))
-    return CohortTable(tables[0].title, tuple(rows), tables[0].notes)
+    notes = dict.fromkeys(note for table in tables for note in table.notes)
+    return CohortTable(tables[0].title, tuple(rows), tuple(notes))
 
 
 def _spread(rows: Sequence[Row], label: str, places: list[int], width: int) -> _Values:
@@ -199,9 +202,9 @@ def _remarks(plan: Plan | None) -> Iterator[str]:
         yield "no clear gain over equispaced beams"
 
 
-def _cohort_notes(usable: dict[str, dict[_Key, Plan]], has_pairs: bool) -> Iterator[str]:
+def cohort_notes(usable: Sequence[Sequence[Plan]], *, has_pairs: bool) -> Iterator[str]:
     prescriptions: dict[str | None, set[float]] = {}
-    for plan in (plan for own in usable.values() for plan in own.values()):
+    for plan in (plan for own in usable for plan in own):
         for dose in plan.assessment.structures:
             if dose.prescription_gy:
                 prescriptions.setdefault(dose.region, set()).add(dose.prescription_gy)

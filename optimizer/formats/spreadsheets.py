@@ -10,7 +10,6 @@ from openpyxl.styles import Font
 from openpyxl.utils import get_column_letter
 
 from optimizer.analysis.cohort import METHOD, Cohort, CohortRow, CohortTable, Difference
-from optimizer.analysis.tables import ROBUST_MEANING
 from optimizer.wording import RESEARCH_NOTICE
 
 Cell = str | float | None
@@ -78,7 +77,7 @@ def cohort_xlsx(cohort: Cohort) -> bytes:
 
 def _notes(cohort: Cohort) -> tuple[str, ...]:
     definitions = (note for table in cohort.tables for note in table.notes)
-    return (*cohort.notes, ROBUST_MEANING, *definitions, METHOD, RESEARCH_NOTICE)
+    return (*cohort.notes, cohort.meaning, *definitions, METHOD, RESEARCH_NOTICE)
 
 
 def _difference_cells(cohort: Cohort, difference: Difference) -> tuple[Cell, ...]:

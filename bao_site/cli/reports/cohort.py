@@ -7,7 +7,6 @@ from bao_site.cli.reports.html import html_page, html_plot, html_table, tagged
 from optimizer import __version__
 from optimizer.analysis.cohort import METHOD, Cohort, CohortRow, CohortTable
 from optimizer.analysis.cohort_grids import differences_grid, means_grid, patients_grid
-from optimizer.analysis.tables import ROBUST_MEANING
 from optimizer.figures.cohort import metric_figure
 from optimizer.wording import counted
 
@@ -16,7 +15,7 @@ def cohort_html(cohort: Cohort, description: str, warnings: Iterable[str] = ()) 
     """`description` says how the plans were made; the `warnings` are those of single patients."""
     title = f"Cohort study of {counted(len(cohort.cases), 'patient')}"
     parts = [
-        *tagged("p", [f"{description} Made by BAO Planner {__version__}.", ROBUST_MEANING, METHOD]),
+        *tagged("p", [f"{description} Made by BAO Planner {__version__}.", cohort.meaning, METHOD]),
         *("<ul>", *tagged("li", cohort.notes), "</ul>"),
         *(part for table in cohort.tables if table.rows for part in _section(cohort, table)),
         *("<hr><ul>", *tagged("li", warnings), "</ul>"),

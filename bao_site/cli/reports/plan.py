@@ -5,21 +5,27 @@ from dataclasses import asdict
 
 from bao_site.cli import output
 from bao_site.cli.runner import Outcome
+from optimizer.analysis.recommendation.report import verdict_json
 from optimizer.analysis.sweep import beam_count_sentences
 from optimizer.analysis.tables import ROBUST_MEANING, format_value, plan_tables, plan_titles
 from optimizer.analysis.verdict import default_beam_count, judge
+from optimizer.formats.export.dicom import plan_stem
 from optimizer.model.assessment import GoalOutcome, GoalResult
+from optimizer.model.delivery import Technique
 from optimizer.model.plan import Plan
 from optimizer.model.settings import STRATEGY_TITLES
+
+_IDEAL = {"technique": Technique.IDEAL, "mu": None, "control_points": None, "beam_on_s": None}
 
 
 def plan_json(outcome: Outcome) -> dict[str, object]:
     comparison = outcome.comparison
+    plans = [_plan_json(plan) for plan in comparison.plans]
     result: dict[str, object] = {
         "name": outcome.name,
         "protocol": comparison.intent.protocol.name,
         "machine": outcome.machine.name,
-        "plans": [_plan_json(plan) for plan in comparison.plans],
+        "plans": plans,
         "objectives": [asdict(objective) for objective in comparison.intent.protocol.objectives],
         "tuning_seconds": comparison.tuning_s,
         "density_overrides": [asdict(row) for row in outcome.overrides],
@@ -28,6 +34,15 @@ def plan_json(outcome: Outcome) -> dict[str, object]:
     }
     if outcome.settings.sweep:
         result["sweep"] = beam_count_sentences(comparison.plans)
+    if verdict := outcome.verdict:
+        # A recommendation asks more of a clear gain than a decrease that outlasts the shifts.
+        clear = {rival.plan for rival in verdict.rivals if rival.is_clear_gain}
+        for place, entry in enumerate(plans):
+            entry["is_clear_gain"] = place in clear
+        aim = comparison.intent.aim
+        result["verdict"] = verdict_json(verdict, outcome.stored)
+        result["verdict_seconds"] = outcome.verdict_s
+        result["unreached"] = aim.unreached if aim else ()
     return result
 
 
@@ -35,7 +50,10 @@ def _plan_json(plan: Plan) -> dict[str, object]:
     robust = plan.robust
     return {
         "strategy": plan.strategy,
+        "file": plan_stem(plan.strategy, len(plan.gantry_deg)),
         "gantry_deg": plan.gantry_deg,
+        "couch_deg": [0.0] * len(plan.gantry_deg),
+        "delivery": asdict(plan.delivery) if plan.delivery else _IDEAL,
         "isocentre_mm": plan.isocentre_mm,
         "fmo_value": plan.fmo_value,
         "decrease_pct": plan.decrease_pct,
@@ -61,15 +79,14 @@ def _plan_json(plan: Plan) -> dict[str, object]:
             for dose in plan.assessment.structures
             if dose.prescription_gy
         ],
+        **({"sparing": asdict(plan.sparing)} if plan.sparing else {}),
     }
 
 
 def plan_report(outcome: Outcome) -> Iterator[str]:
     """The verdict first, the evidence below, and the optimizer's detail last."""
     plans, settings = outcome.comparison.plans, outcome.settings
-    protocol = outcome.comparison.intent.protocol
-    beam = f"machine {outcome.machine.name}, {settings.beamlet_mm:g} mm beamlets"
-    yield output.lines([f"{outcome.name}: protocol {protocol.name}, {beam}"])
+    yield heading(outcome)
     beam_count = default_beam_count(plans, settings)
     # A sweep's plans do not fit side by side, so its details are those of one beam count.
     shown = [p for p in plans if len(p.gantry_deg) == beam_count or p.strategy == "manual"]
@@ -82,7 +99,8 @@ def plan_report(outcome: Outcome) -> Iterator[str]:
     if settings.sweep:
         yield output.lines(beam_count_sentences(plans))
         yield f"The tables below are for {beam_count} beams; --beams chooses another count."
-    yield from _goals(shown)
+    yield delivery_table(shown)
+    yield from goal_tables(shown)
     for table in plan_tables(shown)[1:]:
         rows = ([row.title, *row.texts] for row in table.rows)
         yield output.table([table.title, *table.columns], rows, range(1, len(shown) + 1))
@@ -91,7 +109,42 @@ def plan_report(outcome: Outcome) -> Iterator[str]:
     yield output.lines(outcome.warnings, "Warning: ")
 
 
-def _titles(plans: Sequence[Plan]) -> tuple[str, ...]:
+def heading(outcome: Outcome) -> str:
+    protocol = outcome.comparison.intent.protocol
+    beam = f"machine {outcome.machine.name}, {outcome.settings.beamlet_mm:g} mm beamlets"
+    return output.lines([f"{outcome.name}: protocol {protocol.name}, {beam}"])
+
+
+def gantry_text(plan: Plan) -> str:
+    return " ".join(f"{round(angle, 1):g}" for angle in plan.gantry_deg)
+
+
+def delivery_table(plans: Sequence[Plan]) -> str:
+    """Empty where no plan has leaves."""
+    rows = (
+        [
+            title,
+            given.technique,
+            str(given.fractions),
+            f"{given.mu:.0f}",
+            str(given.control_points),
+            f"{given.beam_on_s:.0f}",
+        ]
+        for title, plan in zip(titles(plans), plans, strict=True)
+        if (given := plan.delivery)
+    )
+    header = [
+        "Delivery",
+        "Technique",
+        "Fractions",
+        "MU a fraction",
+        "Control points",
+        "Beam on (s)",
+    ]
+    return output.table(header, rows, right=range(2, 6))
+
+
+def titles(plans: Sequence[Plan]) -> tuple[str, ...]:
     return plan_titles([(plan.strategy, len(plan.gantry_deg)) for plan in plans])
 
 
@@ -106,9 +159,9 @@ def _summary(plans: Sequence[Plan]) -> str:
             f"{plan.assessment.goals_met} of {len(plan.assessment.goals)}",
             str(plan.evaluations),
             f"{plan.timing.search_s:.1f} s",
-            " ".join(f"{round(angle, 1):g}" for angle in plan.gantry_deg),
+            gantry_text(plan),
         ]
-        for title, plan in zip(_titles(plans), plans, strict=True)
+        for title, plan in zip(titles(plans), plans, strict=True)
     )
     return output.table([*header, "Evaluations", "Time", "Gantry (°)"], rows, right=range(2, 7))
 
@@ -123,7 +176,7 @@ def _robust(plan: Plan) -> str:
     return text if plan.robust.is_clear_gain else f"{text}, no clear gain"
 
 
-def _goals(plans: Sequence[Plan]) -> Iterator[str]:
+def goal_tables(plans: Sequence[Plan]) -> Iterator[str]:
     rows, explanations = [], []
     for results in zip(*(plan.assessment.goals for plan in plans), strict=True):
         goal = results[0]
@@ -143,7 +196,7 @@ def _goals(plans: Sequence[Plan]) -> Iterator[str]:
                 )
         explanations += [f"{name} ({', '.join(t)}): {text}" for text, t in titles_by_text.items()]
     yield output.table(
-        ["Goal (and its margin)", *_titles(plans)], rows, right=range(1, len(plans) + 1)
+        ["Goal (and its margin)", *titles(plans)], rows, right=range(1, len(plans) + 1)
     )
     yield output.lines(explanations)
 

@@ -156,7 +156,8 @@ def _without_gain(
 
 
 def _subject(organ: OrganChange) -> str:
-    return organ.name if organ.metric == MEAN else organ.label
+    """A bare name stands for the mean dose, unless the organ is serial."""
+    return organ.name if organ.is_chief else organ.label
 
 
 def _foremost(baseline: Plan, organs: Sequence[OrganChange]) -> list[OrganChange]:
@@ -176,7 +177,7 @@ def _foremost(baseline: Plan, organs: Sequence[OrganChange]) -> list[OrganChange
 def _with_gain(baseline: Plan, best: Contrast) -> Iterator[str]:
     ranked = _foremost(baseline, spared(best.organs))
     lead = next(filter(is_borne_out, ranked), ranked[0])
-    subject = capitalized(_subject(lead) if lead.is_chief else lead.label)
+    subject = capitalized(_subject(lead))
     than = f"less than with {_beams(baseline)}, at the same coverage."
     old_to_new = f"from {lead.baseline_gy:.1f} to {lead.recommended_gy:.1f} Gy"
     if is_borne_out(lead):
@@ -220,27 +221,31 @@ def _passed_over(rival: Contrast, best: Contrast | None) -> str:
 
 def _other_baseline(clinic: Contrast, even: Plan, own: Plan, baseline: Plan) -> str:
     """Of the clinic's angles against equispaced beams, whichever is the baseline."""
-    subject = f"{capitalized(_beams(own))}, planned on the same aim,"
-    if clinic.breaches:
-        return f"{subject} are not the baseline: {_reasons(clinic)}."
+    change_gy = clinic.change_gy if clinic.breaches else -_gain_gy(clinic)
     role = "are the baseline" if own is baseline else "are not the baseline"
-    return (
-        f"{subject} {role}: they give the organs {_more_or_less(-_gain_gy(clinic))} on the whole "
-        f"than {_beams(even)}."
+    text = (
+        f"{capitalized(_beams(own))}, planned on the same aim, {role}: they give the organs "
+        f"{_more_or_less(change_gy)} on the whole than {_beams(even)}."
     )
+    return f"{text} That plan does not compare: {_reasons(clinic)}." if clinic.breaches else text
 
 
 def _more_beams(baseline: Plan, plan: Plan, place: int) -> MoreBeams:
     count, change_gy = len(plan.gantry_deg), plan.fmo_value - baseline.fmo_value
-    steered = [o for o in organ_changes(baseline, plan) if o.is_steered and o.metric == MEAN]
-    named = _foremost(baseline, steered)[:_MOST_NAMED]
-    stated = ", ".join(f"{organ.name} {_more_or_less(organ.change_gy)}" for organ in named)
+    lowered = {(organ.structure, organ.metric) for organ in sparing_of(baseline).organs}
+    means = [
+        organ
+        for organ in organ_changes(baseline, plan)
+        if organ.metric == MEAN and (organ.structure, MEAN) in lowered
+    ]
+    named = _foremost(baseline, means)[:_MOST_NAMED]
+    stated = ", ".join(f"{_subject(organ)} {_more_or_less(organ.change_gy)}" for organ in named)
     like = ", near an arc," if count == max(MORE_BEAM_COUNTS) else ""
     text = (
         f"{capitalized(_beams(plan))}{like} give the organs {_more_or_less(change_gy)} on the "
         f"whole than {_beams(baseline)}{f' ({stated})' if stated else ''}."
     )
-    if breaches := list(aim_breaches(baseline, plan)):
-        text += f" That plan is not like for like: {'; '.join(breaches)}."
+    if breach := next(aim_breaches(baseline, plan), None):
+        text += f" That plan does not quite compare: {breach}."
     is_same = not sparing_of(plan).coverage_misses(sparing_of(baseline))
     return MoreBeams(place, count, change_gy, is_same, text)
