@@ -22,7 +22,7 @@ from optimizer.search.surrogate import SIDEDNESS, Observations, Sets, Surrogate,
 
 _PHASES = (-3 / 8, -1 / 8, 1 / 8, 3 / 8)
 ALIGNMENTS = tuple(Alignment(grid_offset=(phase, phase)) for phase in _PHASES)
-"""Evenly spaced along a beamlet's diagonal: three harmonics of the grid effect cancel, in u and v."""
+"""Evenly spaced on a beamlet's diagonal: three harmonics of the grid effect cancel in u and v."""
 
 EVALUATIONS_PER_BEAM = 90
 """The budget where none is given, for each beam that is not fixed."""
