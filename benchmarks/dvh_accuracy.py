@@ -13,6 +13,7 @@ from benchmarks.harness import show
 from optimizer.analysis.sampling import sample_contours
 from optimizer.formats.dicom import read_dose, read_structure_set
 from optimizer.formats.sources import open_source
+from tests.support.reference_data import data_folder
 
 METRICS = {
     "dmean_gy": "Mean[Gy]",
@@ -47,7 +48,7 @@ def errors_pct(data: Path, offsets: Sequence[float]) -> NDArray[np.float64]:
 
 def main() -> None:
     arguments = argparse.ArgumentParser(description=__doc__)
-    arguments.add_argument("--data", type=Path, default=Path("../shared/data"))
+    arguments.add_argument("--data", type=Path, default=data_folder())
     errors = errors_pct(arguments.parse_args().data, OFFSETS)
     show(
         f"Of {errors[0].size} values, those off by more than {TOLERANCE_PCT} %",

@@ -14,6 +14,7 @@ from optimizer.matching.regions import apply_protocol, choose_protocol
 from optimizer.model.case import Case
 from optimizer.model.protocol import Intent
 from optimizer.search.pool import available_cores
+from tests.support.reference_data import data_folder
 
 DESIGN_PATIENTS = ("pt_1", "pt_9", "pt_12", "pt_20", "pt_22")
 """The search and the weight tuning were developed on these alone."""
@@ -23,7 +24,7 @@ THREE_PATIENTS = ("pt_9", "pt_12", "pt_22")
 
 def parser(description: str | None, patients: Sequence[str]) -> argparse.ArgumentParser:
     arguments = argparse.ArgumentParser(description=description)
-    arguments.add_argument("--data", type=Path, default=Path("../shared/data"))
+    arguments.add_argument("--data", type=Path, default=data_folder())
     arguments.add_argument("--patients", nargs="+", default=list(patients))
     return arguments
 

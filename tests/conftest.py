@@ -3,11 +3,11 @@
 import gc
 import shutil
 import subprocess
-from pathlib import Path
 
 import pytest
 
 from tests.support.needs import skip_unless_ci
+from tests.support.reference_data import data_folder
 
 pytest_plugins = ["tests.support.browser", "tests.support.database", "tests.support.servers"]
 
@@ -31,9 +31,9 @@ def pytest_collection_finish():
 @pytest.fixture(scope="session")
 def shared_data():
     """Sample patients and reference doses, which are not part of the repository."""
-    folder = Path(__file__).resolve().parents[2] / "shared" / "data"
+    folder = data_folder()
     if not folder.is_dir():
-        skip_unless_ci("The sample data is not in ../shared/data.")
+        skip_unless_ci(f"There is no reference data in {folder}; see docs/reference-data.md.")
     return folder
 
 
