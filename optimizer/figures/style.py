@@ -99,11 +99,11 @@ _SPARE_COLOURS = (
 )
 
 
-def structure_colours(names: Iterable[str]) -> dict[str, str]:
+def structure_colours(names: Iterable[str], derived: Iterable[str] = ()) -> dict[str, str]:
     """A colour for each of one case's structures, given all of their names.
 
     Targets are warm, with the highest dose level red. A common organ has the same colour in every
-    case.
+    case. The `derived` ones change no other's colour, and take one that is least in use.
     """
     keys = {name: re.sub(r"[^a-z0-9]", "", name.lower()) for name in sorted(names)}
     targets = sorted((name for name in keys if _TARGET.match(keys[name])), key=keys.__getitem__)
@@ -114,4 +114,8 @@ def structure_colours(names: Iterable[str]) -> dict[str, str]:
             # Of `SpinalCord` and `SpinalCord_PRV`, the shorter name is the organ.
             colours[min(matches, key=len)] = colour
     others = [name for name in keys if name not in colours]
-    return colours | dict(zip(others, cycle(_SPARE_COLOURS)))
+    colours |= dict(zip(others, cycle(_SPARE_COLOURS)))
+    for name in derived:
+        choice = _TARGET_COLOURS if _TARGET.match(name.lower()) else _SPARE_COLOURS
+        colours[name] = min(choice, key=list(colours.values()).count)
+    return colours

@@ -110,7 +110,7 @@ class Deriver:
         for name in dict.fromkeys([*regions, *sorted(prescribed, key=lambda n: -prescribed[n])]):
             called = regions.get(name) or (confirmed[name].name if name in confirmed else name)
             is_grown = any(each.name == name and each.recipe.margin_mm for each in self.derived)
-            if is_grown or _is_ptv(name, called):
+            if is_grown or is_ptv(name, called):
                 continue
             ptvs[name] = self._grow(name, margin_mm)
             vacant = (
@@ -181,7 +181,7 @@ def lies_in_ptv(case: Case, intent: Intent, name: str) -> bool:
     inside = np.zeros(case.hu.size, dtype=np.bool_)
     for target in intent.protocol.targets:
         own = intent.structure_names[target.name]
-        if _is_ptv(own, target.name) and (target.prescription_gy or 0) >= (
+        if is_ptv(own, target.name) and (target.prescription_gy or 0) >= (
             propose(name).dose_gy or 0
         ):
             inside[case.structure(own).voxels] = True
@@ -189,7 +189,7 @@ def lies_in_ptv(case: Case, intent: Intent, name: str) -> bool:
     return bool(np.average(inside[structure.voxels], weights=structure.filled) >= _ENCLOSED)
 
 
-def _is_ptv(name: str, region_name: str) -> bool:
+def is_ptv(name: str, region_name: str) -> bool:
     """A structure's own name says more than the region that it is planned as."""
     if _kind(name) in _INNER_KINDS:
         return False

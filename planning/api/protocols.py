@@ -40,8 +40,8 @@ class ProtocolContent(Input, allow_inf_nan=False):
     is_example: bool = Field(False, description="Still to be checked locally.")
     coverage_pct: float = model.Protocol.coverage_pct
     regions: tuple[Region, ...]
-    objectives: tuple[Objective, ...]
-    goals: tuple[Goal, ...]
+    objectives: tuple[Objective, ...] = ()
+    goals: tuple[Goal, ...] = ()
 
     def as_protocol(self, name: str) -> model.Protocol:
         versions.check_counts(

@@ -10,7 +10,7 @@ from pydantic import BaseModel, ConfigDict
 from optimizer.model.plan import SearchStop, SolverStop
 from planning.api.values.dose import GoalResult, StructureDose
 from planning.api.values.events import Event
-from planning.api.values.protocol import Objective
+from planning.api.values.protocol import Margin, Objective
 from planning.api.values.settings import Settings
 from planning.jobs.status import waiting_reason
 from planning.models import Plan, Run, Status
@@ -28,6 +28,7 @@ class RunIn(BaseModel):
     patient_id: int
     protocol_id: int | None = Field(None, description="By default, the one that fits the patient.")
     machine_id: int | None = Field(None, description="By default, the shipped one.")
+    margin_mm: Margin = 0
     settings: Settings = Settings()
 
 

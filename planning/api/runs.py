@@ -48,6 +48,7 @@ def start_run(request: HttpRequest, body: RunIn) -> Status[Run]:
         user=access.user_of(request),
         protocol=_chosen(Protocol.visible_to([patient.team]), body.protocol_id),
         machine=_chosen(Machine.objects.all(), body.machine_id),
+        margin_mm=body.margin_mm,
     )
     audit.record(request, audit.Action.RUN, patient, f"Started run {run.pk}")
     return Status(202, run)

@@ -12,6 +12,7 @@ from optimizer.errors import InputError
 from planning import access, audit, models
 from planning.api.paging import Paging
 from planning.api.values.cohort import Cohort
+from planning.api.values.protocol import Margin
 from planning.api.values.settings import Settings
 from planning.models import Machine, Protocol, Right, Study, StudyMember
 from planning.models.study import MAX_NAME_LENGTH
@@ -31,6 +32,7 @@ class StudyIn(BaseModel):
     name: str = Field("", max_length=MAX_NAME_LENGTH, pattern=r"^[^\x00]*$")
     protocol_id: int | None = Field(None, description="By default, each patient's own.")
     machine_id: int | None = Field(None, description="By default, the shipped one.")
+    margin_mm: Margin = 0
     settings: Settings = Settings()
 
 
@@ -92,6 +94,7 @@ def start_study(request: HttpRequest, body: StudyIn) -> Status[Study]:
         name=body.name.strip(),
         protocol=queueing.chosen(Protocol, body.protocol_id),
         machine=queueing.chosen(Machine, body.machine_id),
+        margin_mm=body.margin_mm,
     )
     studies.record(request, audit.Action.RUN, study)
     return Status(202, studies.get_study(request, study.pk))

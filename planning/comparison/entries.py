@@ -73,10 +73,12 @@ def entries_of(selection: Selection, intent: Intent, usual_count: int) -> list[E
 
 def judges_alike(first: Intent, second: Intent) -> bool:
     """Whether they give any dose the same assessment; their weights may differ."""
-    return all(
-        getattr(first.protocol, part) == getattr(second.protocol, part)
-        for part in ("regions", "goals")
-    ) and (first.structure_names == second.structure_names)
+
+    def basis(intent: Intent) -> tuple[object, ...]:
+        regions = [(r.name, r.role, r.prescription_gy) for r in intent.protocol.regions]
+        return regions, intent.protocol.goals, intent.structure_names, intent.derived
+
+    return basis(first) == basis(second)
 
 
 def _assessment(selection: Selection, row: DoseRow, intent: Intent) -> Assessment:

@@ -11,16 +11,17 @@ from optimizer.analysis.display import snapped_mm
 from optimizer.analysis.scorecard import GoalRow, Score, goals_sentence, main_differences, scorecard
 from optimizer.analysis.tables import Pooling, Table, dose_tables, plan_tables
 from optimizer.analysis.verdict import Verdict, judge
+from optimizer.anatomy.derived import with_derived
 from optimizer.errors import InputError
 from optimizer.figures.style import DoseScale
 from optimizer.model.assessment import StructureDose
-from optimizer.model.case import Point
+from optimizer.model.case import Case, Point
 from optimizer.model.constraints import Constraints
-from optimizer.model.protocol import Intent, Role
+from optimizer.model.protocol import Role
 from optimizer.wording import listing
 from planning.comparison.entries import Entry, entries_of, judges_alike
 from planning.comparison.selection import Selection
-from planning.models import Plan, Protocol, Run
+from planning.models import Plan, Run
 from planning.storage.cached import case_of, dose_of
 
 
@@ -36,8 +37,8 @@ class Comparison:
         self.selection = selection
         self.patient = selection.patient
         self.runs = selection.runs
-        self.judging_run = max(self.runs, key=lambda run: run.pk, default=None)
-        self.protocol, self.intent = self._goals()
+        self.judging_run = selection.judging_run
+        self.protocol, self.intent = selection.goals()
         self.beam_count = beam_count or self._usual_count()
         self.entries = entries_of(selection, self.intent, self.beam_count)
         self.baseline = self.entry(baseline) if baseline else self._default_baseline()
@@ -49,8 +50,13 @@ class Comparison:
         raise InputError("That plan or dose is not in this comparison.")
 
     @cached_property
+    def case(self) -> Case:
+        """With the structures that the goals derive."""
+        return with_derived(case_of(self.patient), self.intent.derived)
+
+    @cached_property
     def colours(self) -> dict[str, str]:
-        return self.patient.colours()
+        return self.patient.colours(self.intent.derived)
 
     @property
     def structures(self) -> tuple[StructureDose, ...]:
@@ -166,24 +172,18 @@ class Comparison:
         if not 0 <= goal_place < len(goals):
             raise InputError(f"There is no such goal among the {len(goals)}, numbered from 0.")
         goal = goals[goal_place]
-        point_mm = goal_spot_mm(case_of(self.patient), self.intent, dose_of(row), goal)
+        point_mm = goal_spot_mm(self.case, self.intent, dose_of(row), goal)
         return {"point_mm": point_mm, "is_hot": goal.relation == "<="}
 
     def slice_point_mm(self, wanted_mm: Point | None = None) -> Point:
         """The nearest voxel centre to the point; by default to the middle of the main target."""
-        case = case_of(self.patient)
+        case = self.case
         target = case.structure(self.intent.structure_names[self.intent.protocol.targets[0].name])
         return snapped_mm(case, wanted_mm or target.centroid_mm(case.grid) or case.grid.origin_mm)
 
     @property
     def _titles(self) -> list[str]:
         return [entry.title for entry in self.entries]
-
-    def _goals(self) -> tuple[Protocol, Intent]:
-        if self.judging_run:
-            return self.judging_run.protocol, self.judging_run.intent
-        protocol = self.patient.default_protocol()
-        return protocol, self.patient.intent_for(protocol)
 
     def _usual_count(self) -> int:
         rows = self.selection.plan_rows
@@ -220,7 +220,7 @@ def _differences(rows: list[Plan]) -> list[str]:
 def _objective(run: Run) -> Iterator[tuple[str, object]]:
     intent = run.shared_intent or run.intent
     yield "objective weights", (intent.protocol.objectives, intent.protocol.regions)
-    yield "structures", intent.structure_names
+    yield "structures", (intent.structure_names, intent.derived)
     yield "machine", run.machine_id
     yield "densities", (set(run.settings.densities), run.settings.metal_density)
     yield "beamlet size", run.settings.beamlet_mm

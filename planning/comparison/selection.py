@@ -9,10 +9,11 @@ from django.http import Http404, HttpRequest
 from django.utils.http import urlencode
 
 from optimizer.errors import InputError
+from optimizer.model.protocol import Intent
 from optimizer.wording import listing
 from planning import access
-from planning.models import Patient, Plan, ReferenceDose, Run
-from planning.storage.cached import DoseRow
+from planning.models import Patient, Plan, Protocol, ReferenceDose, Run
+from planning.storage.cached import DoseRow, case_of
 
 MAX_COMPARED = 8
 
@@ -45,6 +46,17 @@ class Selection:
     @property
     def runs(self) -> list[Run]:
         return list(dict.fromkeys(row.run for row in self.plan_rows))
+
+    @property
+    def judging_run(self) -> Run | None:
+        return max(self.runs, key=lambda run: run.pk, default=None)
+
+    def goals(self) -> tuple[Protocol, Intent]:
+        """By which all are judged: the newest run's, or else those that a new run would take."""
+        if run := self.judging_run:
+            return run.protocol, run.intent
+        protocol = self.patient.default_protocol()
+        return protocol, self.patient.intent_for(protocol, case_of(self.patient))
 
     @property
     def query(self) -> str:

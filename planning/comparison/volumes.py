@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from optimizer.analysis.beams_eye import direction_letters, silhouette, surface_mm
 from optimizer.analysis.display import Box, body_dose, focus_mm, shares
+from optimizer.anatomy.derived import with_derived
 from optimizer.dose.geometry import Beam
 from optimizer.model.case import Case, Grid, Structure
 from optimizer.model.contours import Contours
@@ -101,6 +102,7 @@ def beams_of(case: Case, row: DoseRow) -> list[Beam]:
 
 def beams_eye_views(case: Case, row: Plan) -> list[dict[str, Any]]:
     """Each beam's fluence and the structures' outlines, in (u, v) on the isocentre plane."""
+    case = with_derived(case, row.run.intent.derived)
     surfaces = {s.name: surface_mm(s, case.grid) for s in case.structures if s.voxels.size}
     sad_mm = row.run.machine.value.sad_mm
     views = []

@@ -78,7 +78,8 @@ def confirm(
             row.role, row.prescription_gy = reading.role or "", reading.prescription_gy
         row.basis = ""
         _check(row, rows[:place])
-    if not any(row.role == Role.TARGET for row in rows):
+    has_derived_target = any(target.derived for target in protocol.value.targets)
+    if not (has_derived_target or any(row.role == Role.TARGET for row in rows)):
         raise InputError(NO_TARGET)
     intent = apply_protocol(patient.load_case(), protocol.value, assignments=assignments_of(rows))
     Structure.objects.bulk_update(rows, ["region", "role", "prescription_gy", "basis"])

@@ -8,10 +8,12 @@ from django.urls import reverse
 from optimizer.errors import InputError
 from optimizer.figures.style import structure_colours
 from optimizer.formats.arrays import parse_case
+from optimizer.matching.deriving import is_ptv
 from optimizer.matching.regions import Assignments, apply_protocol
 from optimizer.model.case import BODY, Case
 from optimizer.model.dataset import DicomSource
 from optimizer.model.protocol import Intent, Region, Role
+from optimizer.model.recipe import Derived
 from planning.models.protocol import Protocol
 from planning.models.search import holding_words
 from planning.models.team import Team
@@ -82,8 +84,14 @@ class Patient(models.Model):
         uids = self.study_uid, self.frame_of_reference_uid, self.structure_set_uid
         return DicomSource(*uids) if all(uids) else None
 
-    def colours(self) -> dict[str, str]:
-        return structure_colours(self.structures.values_list("name", flat=True))
+    def colours(self, derived: Iterable[Derived] = ()) -> dict[str, str]:
+        names = self.structures.values_list("name", flat=True)
+        return structure_colours(names, (each.name for each in derived))
+
+    def growable_targets(self) -> list[str]:
+        """Those that are no PTV, and that a margin makes into one."""
+        targets = self.structures.filter(role=Role.TARGET)
+        return [row.name for row in targets if not is_ptv(row.name, row.region)]
 
     def load_case(self) -> Case:
         with default_storage.open(str(self.case_file)) as file:
@@ -94,12 +102,15 @@ class Patient(models.Model):
         versions = Protocol.current(self.team).filter(name=self.fitting_protocol.name)
         return versions.first() or self.fitting_protocol
 
-    def intent_for(self, protocol: Protocol, case: Case | None = None) -> Intent:
+    def intent_for(
+        self, protocol: Protocol, case: Case | None = None, margin_mm: float = 0.0
+    ) -> Intent:
         """With the confirmed roles and prescriptions; where none are, the protocol's own hold."""
         if self.needs_confirmation:
             raise InputError(f"Confirm the structures of {self.label} before planning.")
         confirmed = assignments_of(self.structures.all()) if self.confirmed_at else {}
-        return apply_protocol(case or self.load_case(), protocol.value, assignments=confirmed)
+        case = case or self.load_case()
+        return apply_protocol(case, protocol.value, assignments=confirmed, margin_mm=margin_mm)
 
 
 def labelled(patients: models.QuerySet[Patient], search: str) -> models.QuerySet[Patient]:

@@ -17,7 +17,7 @@ from planning.comparison.provenance import format_angles
 from planning.comparison.result import Comparison
 from planning.comparison.volumes import beams_of
 from planning.report.paper import MUTED, Paper, round_doses_gy
-from planning.storage.cached import case_of, dose_of
+from planning.storage.cached import dose_of
 
 Doubles = NDArray[np.float64]
 
@@ -69,7 +69,7 @@ def row_height_mm(paper: Paper) -> float:
 
 
 def draw_slices(paper: Paper, comparison: Comparison, point_mm: Point) -> None:
-    case, scale = case_of(comparison.patient), comparison.dose_scale
+    case, scale = comparison.case, comparison.dose_scale
     box, side = Box.of_body(case), row_height_mm(paper)
     cuts = [_Cut(plane, focus_mm(case), point_mm) for plane in _PLANES]
     window = CT_WINDOWS["soft"]

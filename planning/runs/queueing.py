@@ -14,6 +14,7 @@ from optimizer.model.settings import Settings
 from optimizer.wording import counted
 from planning.jobs import lifecycle
 from planning.models import Machine, Patient, Protocol, Run, Status, Team
+from planning.runs.recommendations import with_baselines
 
 _Row = TypeVar("_Row", Protocol, Machine)
 
@@ -26,13 +27,16 @@ def start_run(
     protocol: Protocol | None = None,
     machine: Machine | None = None,
     intent: Intent | None = None,
+    margin_mm: float = 0.0,
 ) -> Run:
     """Queue a comparison. Raises InputError, and stores nothing, if it cannot start.
 
     `intent` takes the place of the protocol's own weights: give another run's `shared_intent`, with
-    tuning off, for plans whose FMO values compare with that run's.
+    tuning off, for plans whose FMO values compare with that run's. Where that is an aim, `origin` is
+    the recommendation that set it.
     """
-    run = draft_run(patient, settings, user, protocol, machine, intent)
+    run = draft_run(patient, settings, user, protocol, machine, intent, margin_mm)
+    run.origin = origin
     with transaction.atomic():
         claim_room(patient.team, 1)
         run.save()
@@ -47,12 +51,15 @@ def draft_run(
     protocol: Protocol | None,
     machine: Machine | None,
     intent: Intent | None = None,
+    margin_mm: float = 0.0,
 ) -> Run:
     """A run that is not yet stored. Raises InputError if the protocol or settings do not fit."""
     protocol = protocol or patient.default_protocol()
     check_protocol(protocol, patient.team_id)
     machine, case = machine or Machine.default(), patient.load_case()
-    intent = intent or patient.intent_for(protocol, with_densities(case, settings, machine.value))
+    if intent is None:
+        dense = with_densities(case, settings, machine.value)
+        intent = patient.intent_for(protocol, dense, margin_mm)
     ready = prepare(case, intent, settings, machine.value)
     return Run(
         patient=patient,
@@ -60,7 +67,7 @@ def draft_run(
         machine=machine,
         settings_record=to_record(ready.settings),
         intent_record=to_record(intent),
-        engine_warnings=list(ready.warnings),
+        engine_warnings=[*ready.warnings, *warnings],
         created_by=user,
     )
 

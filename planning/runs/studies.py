@@ -71,6 +71,7 @@ def start_study(
     name: str = "",
     protocol: Protocol | None = None,
     machine: Machine | None = None,
+    margin_mm: float = 0.0,
 ) -> Study:
     """Queue a run for each patient. One who cannot be planned stays listed, with the reason.
 
@@ -85,7 +86,7 @@ def start_study(
         settings_record=to_record(settings),
         created_by=user,
     )
-    members = _members(study, patients)
+    members = _members(study, patients, margin_mm)
     drafts = [member.run for member in members if member.run]
     if not drafts:
         first = members[0]
@@ -113,7 +114,7 @@ def _check(
         queueing.check_protocol(protocol, team.pk)
 
 
-def _members(study: Study, patients: Sequence[Patient]) -> list[StudyMember]:
+def _members(study: Study, patients: Sequence[Patient], margin_mm: float) -> list[StudyMember]:
     members, planned = [], set()
     for patient in dict.fromkeys(patients):
         member = StudyMember(study=study, patient=patient)
@@ -125,7 +126,12 @@ def _members(study: Study, patients: Sequence[Patient]) -> list[StudyMember]:
             continue
         try:
             member.run = queueing.draft_run(
-                patient, study.settings, study.created_by, study.protocol, study.machine
+                patient,
+                study.settings,
+                study.created_by,
+                study.protocol,
+                study.machine,
+                margin_mm=margin_mm,
             )
             planned.add(anatomy)
         except InputError as error:

@@ -100,7 +100,9 @@ def _setup(request: HttpRequest, comparison: Comparison) -> dict[str, Any]:
 
     judged = {dose.structure for dose in comparison.judged_structures}
     return {
-        "anatomy_url": url("anatomy"),
+        "anatomy_url": url(
+            "anatomy", comparison.selection.query if comparison.intent.derived else ""
+        ),
         "spot_url": url("goal-spot", comparison.selection.query),
         "entries": [
             {

@@ -4,14 +4,17 @@ import gzip
 import json
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from threading import Condition
 
 from cachetools import LRUCache, cached
 from django.http import Http404, HttpRequest, HttpResponse, JsonResponse
 from django.views.decorators.http import require_safe
 
+from optimizer.anatomy.derived import with_derived
 from optimizer.errors import InputError
 from optimizer.model.case import Point
+from optimizer.model.recipe import Derived
 from planning import access, audit
 from planning.comparison import volumes
 from planning.comparison.result import Comparison
@@ -28,9 +31,17 @@ _CACHE_BYTES = 32 * 2**20
 @access.open_to_links
 @require_safe
 def anatomy(request: HttpRequest, patient_id: int) -> HttpResponse:
-    patient = access.get_compared_patient(request, patient_id)
-    audit.record_images(request, patient)
-    return _answer(request, _packed_anatomy(patient, patient.colours()))
+    """With the plans and doses of a comparison, it has the structures that their goals derive."""
+    derived: tuple[Derived, ...] = ()
+    if "plan" in request.GET or "dose" in request.GET:
+        selection = _selection(request, patient_id)
+        patient = selection.patient
+        with suppress(InputError):
+            derived = selection.goals()[1].derived
+    else:
+        patient = access.get_compared_patient(request, patient_id)
+        audit.record_images(request, patient)
+    return _answer(request, _packed_anatomy(patient, derived, patient.colours(derived)))
 
 
 @access.open_to_links
@@ -98,11 +109,13 @@ def _packed(data: bytes) -> bytes:
 
 @cached(
     LRUCache(_CACHE_BYTES, len),
-    key=lambda patient, colours: (patient.case_sha256, *colours.items()),
+    key=lambda patient, derived, colours: (patient.case_sha256, derived, *colours.items()),
     condition=Condition(),
 )
-def _packed_anatomy(patient: Patient, colours: Mapping[str, str]) -> bytes:
-    return _packed(volumes.anatomy_packet(case_of(patient), colours))
+def _packed_anatomy(
+    patient: Patient, derived: tuple[Derived, ...], colours: Mapping[str, str]
+) -> bytes:
+    return _packed(volumes.anatomy_packet(with_derived(case_of(patient), derived), colours))
 
 
 @cached(

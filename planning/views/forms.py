@@ -11,14 +11,20 @@ from django.utils.html import format_html
 
 from optimizer.errors import InputError
 from optimizer.model.constraints import Sector
+from optimizer.model.delivery import SegmentLimits, Technique
 from optimizer.model.density import Density
-from optimizer.model.settings import MAX_MANUAL_BEAMS, SWEEP_BEAM_COUNTS, Settings
+from optimizer.model.recipe import MAX_MARGIN_MM
+from optimizer.model.settings import MAX_MANUAL_BEAMS, MAX_RECOMMENDED_BEAMS, SWEEP_BEAM_COUNTS, Settings
 from optimizer.model.strategies import STRATEGIES
-from optimizer.wording import counted
+from optimizer.wording import counted, listing
+from planning.comparison.delivery import TECHNIQUE_TITLES
 from planning.models import Machine, Patient, Protocol, Team
 from planning.models.study import MAX_NAME_LENGTH
+from planning.runs.recommendations import FEWEST_BEAMS, RECOMMENDATION
 
 _DEFAULTS = Settings()
+_SEGMENTS = SegmentLimits()
+_BEAMS_RANGE = f"From {FEWEST_BEAMS} to {MAX_RECOMMENDED_BEAMS}."
 _NUMBER = r"\d+(?:\.\d+)?"
 _SECTOR = re.compile(rf"({_NUMBER})\s*(?:-|–|to)\s*({_NUMBER})")
 
@@ -79,7 +85,7 @@ def _box(strategy: str, hint: str) -> tuple[str, str]:
 
 
 class SettingsForm(forms.Form):
-    """What a comparison and a study both ask. A valid form has `settings`.
+    """What a recommendation, a comparison and a study ask. A valid form has `settings`.
 
     A number that is left empty keeps its default.
     """
@@ -97,6 +103,13 @@ class SettingsForm(forms.Form):
         help_text="Optional. Adds a manual plan.",
         widget=forms.TextInput({"placeholder": "e.g. 20, 100, 180, 260, 340"}),
     )
+    margin_mm = forms.FloatField(
+        label="Margin (mm)",
+        required=False,
+        min_value=0,
+        max_value=MAX_MARGIN_MM,
+        help_text="Grows each target that is no PTV into one.",
+    )
     sweep = forms.BooleanField(
         label=f"Plan every count from {SWEEP_BEAM_COUNTS[0]} to {SWEEP_BEAM_COUNTS[-1]} beams",
         required=False,
@@ -107,6 +120,24 @@ class SettingsForm(forms.Form):
         required=False,
         initial=_DEFAULTS.tune_weights,
         help_text="Once, on equispaced beams, so that all plans share one objective.",
+    )
+
+    delivery = forms.TypedChoiceField(
+        required=False,
+        coerce=Technique,
+        empty_value=None,
+        initial=_DEFAULTS.delivery,
+        choices=list(TECHNIQUE_TITLES.items()),
+    )
+    fractions = forms.IntegerField(required=False, help_text="Empty: the protocol’s.")
+    segments = forms.IntegerField(
+        label="Segments a beam, at most", required=False, initial=_SEGMENTS.segments
+    )
+    least_mu = forms.FloatField(
+        label="Least MU of a segment", required=False, initial=f"{_SEGMENTS.least_mu:g}"
+    )
+    least_area_mm2 = forms.FloatField(
+        label="Least area (mm²)", required=False, initial=f"{_SEGMENTS.least_area_mm2:g}"
     )
 
     densities = DensitiesField(
@@ -170,22 +201,45 @@ class SettingsForm(forms.Form):
 
     _CONSTRAINTS = ("forbidden", "min_separation_deg", "grid_deg", "fixed_deg")
     _OPTIONS = ("beamlet_mm", "isocentre_mm", "max_evaluations", "time_limit_s")
+    _SEGMENT_LIMITS = ("segments", "least_mu", "least_area_mm2")
     _DENSITIES = ("densities", "metal_density", "avoid_metal")
     settings: Settings
     clinic_deg: tuple[float, ...] = ()
 
-    def __init__(self, team: Team, data: Any, protocol: Protocol | None = None) -> None:
+    def __init__(
+        self, team: Team, data: Any, protocol: Protocol | None = None, *, recommend: bool = False
+    ) -> None:
         initial = {"protocol": protocol, "machine": Machine.default()}
         super().__init__(data, initial=initial, label_suffix="")
         self._choice("protocol").queryset = Protocol.current(team)
+        self.recommends = recommend
+        if recommend:
+            for name in ("strategies", "sweep", "tune_weights"):
+                del self.fields[name]
+            self.initial["delivery"] = RECOMMENDATION.delivery
+            self.fields["beam_count"] = forms.IntegerField(
+                label="Beams",
+                required=False,
+                initial=RECOMMENDATION.beam_count,
+                min_value=FEWEST_BEAMS,
+                max_value=MAX_RECOMMENDED_BEAMS,
+                help_text=_BEAMS_RANGE,
+                error_messages=dict.fromkeys(("min_value", "max_value"), _BEAMS_RANGE),
+            )
 
     def _choice(self, name: str) -> "forms.ModelChoiceField[Any]":
         return cast("forms.ModelChoiceField[Any]", self.fields[name])
 
     @property
+    def margin(self) -> float:
+        """In mm, of a valid form."""
+        return self.cleaned_data.get("margin_mm") or 0.0
+
+    @property
     def is_unfolded(self) -> bool:
         """Whether the folded part holds something that the user must see again."""
-        folded = {"protocol", "machine", *self._CONSTRAINTS, *self._OPTIONS}
+        folded = {"protocol", "machine", *self._CONSTRAINTS, *self._OPTIONS, *self._SEGMENT_LIMITS}
+        folded |= {"manual_deg"} if self.recommends else {"delivery", "fractions"}
         typed = {name for name in self.changed_data if self.data.get(name)}
         return bool(folded & {*self.errors, *typed})
 
@@ -195,12 +249,15 @@ class SettingsForm(forms.Form):
 
     def clean(self) -> None:
         """Apply one field at a time, so that a refusal lands on the field that caused it."""
-        self.settings = Settings(strategies=("equispaced",))
+        self.settings = RECOMMENDATION if self.recommends else Settings(strategies=("equispaced",))
         for name, changes in self._changes():
             try:
                 if name in self._CONSTRAINTS:
                     constraints = replace(self.settings.constraints, **changes)
                     self.settings = replace(self.settings, constraints=constraints)
+                elif name in self._SEGMENT_LIMITS:
+                    limits = replace(self.settings.segment_limits, **changes)
+                    self.settings = replace(self.settings, segment_limits=limits)
                 else:
                     self.settings = replace(self.settings, **changes)
             except InputError as error:
@@ -208,21 +265,35 @@ class SettingsForm(forms.Form):
 
     def _changes(self) -> Iterator[tuple[str, dict[str, Any]]]:
         data = dict(self.cleaned_data)
-        strategies = tuple(name for name in STRATEGIES if name in data.get("strategies", ()))
+        ticked = RECOMMENDATION.strategies if self.recommends else data.get("strategies", ())
+        strategies = tuple(name for name in STRATEGIES if name in ticked)
         if strategies or data.get("manual_deg") == ():
             clinic_deg = self.clinic_deg if "clinic" in strategies else ()
             yield "strategies", {"strategies": strategies, "clinic_deg": clinic_deg}
         if angles := data.get("manual_deg"):
             yield "manual_deg", {"strategies": (*strategies, "manual"), "manual_deg": angles}
-        plain = ("beam_count", "sweep", "tune_weights", *self._DENSITIES)
-        for name in (*plain, *self._OPTIONS, *self._CONSTRAINTS):
+        plain = ("beam_count", "sweep", "tune_weights", "delivery", "fractions", *self._DENSITIES)
+        for name in (*plain, *self._SEGMENT_LIMITS, *self._OPTIONS, *self._CONSTRAINTS):
             if data.get(name) is not None:
                 yield name, {name: data[name]}
+
+
+class RecommendForm(SettingsForm):
+    def __init__(self, patient: Patient, data: Any = None) -> None:
+        super().__init__(patient.team, data, patient.default_protocol(), recommend=True)
 
 
 class ComparisonForm(SettingsForm):
     def __init__(self, patient: Patient, data: Any = None) -> None:
         super().__init__(patient.team, data, patient.default_protocol())
+        if bare := patient.growable_targets():
+            self.fields[
+                "margin_mm"
+            ].help_text = (
+                f"Grows {listing(bare)} into a PTV, for set-up and motion. Empty: planned as drawn."
+            )
+        else:
+            del self.fields["margin_mm"]
         for plan in patient.clinic_plans.all():
             angles = tuple(dict.fromkeys(plan.gantry_deg))
             if 0 < len(angles) <= MAX_MANUAL_BEAMS:
@@ -246,8 +317,10 @@ class StudyForm(SettingsForm):
         },
     )
 
-    def __init__(self, team: Team, patients: QuerySet[Patient], data: Any = None) -> None:
-        super().__init__(team, data)
+    def __init__(
+        self, team: Team, patients: QuerySet[Patient], data: Any = None, *, recommend: bool = False
+    ) -> None:
+        super().__init__(team, data, recommend=recommend)
         self._choice("patients").queryset = patients
         self._choice("protocol").empty_label = "Each patient's own"
         del self.fields["isocentre_mm"]

@@ -19,13 +19,14 @@ from planning.models.upload import Outcome
 from planning.patients.densities import densities_of
 from planning.runs import queueing
 from planning.storage import incoming
-from planning.views.forms import ComparisonForm
+from planning.views.forms import ComparisonForm, RecommendForm, SettingsForm
 from planning.views.polling import answer_poll, is_poll, state_of
 
 PATIENTS_PER_PAGE = 25
 RUNS_PER_PAGE = 10
 MAX_NOTICES = 10
 
+_PLANS = ("plans", "origin__plans")
 _UPLOAD_LIMITS = {
     "bytes": MAX_UPLOAD_BYTES,
     "files": MAX_MEMBERS,
@@ -59,13 +60,23 @@ def patient_page(request: HttpRequest, patient_id: int) -> HttpResponse:
     if is_poll(request):
         return answer_poll(request, "patients/runs.html", _runs(request, patient))
     audit.record(request, audit.Action.VIEW, patient, "The patient's page")
-    return _patient_page(request, patient, ComparisonForm(patient))
+    is_paper = request.GET.get("start") == "comparison"
+    return _patient_page(request, patient, (ComparisonForm if is_paper else RecommendForm)(patient))
+
+
+@require_POST
+def recommend(request: HttpRequest, patient_id: int) -> HttpResponse:
+    patient = access.get_patient(request, patient_id, Right.PLAN)
+    return _start(request, patient, RecommendForm(patient, request.POST))
 
 
 @require_POST
 def start_run(request: HttpRequest, patient_id: int) -> HttpResponse:
     patient = access.get_patient(request, patient_id, Right.PLAN)
-    form = ComparisonForm(patient, request.POST)
+    return _start(request, patient, ComparisonForm(patient, request.POST))
+
+
+def _start(request: HttpRequest, patient: Patient, form: SettingsForm) -> HttpResponse:
     if form.is_valid():
         try:
             run = queueing.start_run(
@@ -74,6 +85,7 @@ def start_run(request: HttpRequest, patient_id: int) -> HttpResponse:
                 user=access.user_of(request),
                 protocol=form.cleaned_data["protocol"],
                 machine=form.cleaned_data["machine"],
+                margin_mm=form.margin,
             )
         except InputError as error:
             form.add_error(None, str(error))
@@ -105,7 +117,7 @@ def _table(request: HttpRequest) -> dict[str, Any]:
     notices = Paginator(ended, MAX_NOTICES).page(1)
     shown = list(notices)
     search = request.GET.get("q", "").strip()
-    latest = Prefetch("runs", Run.objects.prefetch_related("plans")[:1], to_attr="latest_runs")
+    latest = Prefetch("runs", Run.objects.prefetch_related(*_PLANS)[:1], to_attr="latest_runs")
     patients = labelled(access.patients(request), search).select_related("fitting_protocol", "team")
     pages = Paginator(patients.prefetch_related(latest), PATIENTS_PER_PAGE)
     page = pages.get_page(request.GET.get("page"))
@@ -123,7 +135,7 @@ def _table(request: HttpRequest) -> dict[str, Any]:
     }
 
 
-def _patient_page(request: HttpRequest, patient: Patient, form: ComparisonForm) -> HttpResponse:
+def _patient_page(request: HttpRequest, patient: Patient, form: SettingsForm) -> HttpResponse:
     context = {
         "form": form,
         "structures": patient.structures.all(),
@@ -136,6 +148,6 @@ def _patient_page(request: HttpRequest, patient: Patient, form: ComparisonForm) 
 
 
 def _runs(request: HttpRequest, patient: Patient) -> dict[str, Any]:
-    rows = access.runs(request).filter(patient=patient).prefetch_related("plans")
+    rows = access.runs(request).filter(patient=patient).prefetch_related(*_PLANS)
     page = Paginator(rows, RUNS_PER_PAGE).get_page(request.GET.get("page"))
     return {"patient": patient, "page": page, "state": state_of(page)}

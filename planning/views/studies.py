@@ -53,6 +53,7 @@ def new_study(request: HttpRequest) -> HttpResponse:
                 name=chosen["name"],
                 protocol=chosen["protocol"],
                 machine=chosen["machine"],
+                margin_mm=form.margin,
             )
         except InputError as error:
             form.add_error(None, str(error))

@@ -9,6 +9,7 @@ from pydicom.tag import Tag
 from pydicom.uid import RTDoseStorage, RTPlanStorage, RTStructureSetStorage
 
 from optimizer import __version__
+from optimizer.anatomy.derived import with_derived
 from optimizer.formats.arrays import fingerprint
 from optimizer.formats.export.beams import ideal_modules, leaf_modules
 from optimizer.formats.export.elements import (
@@ -66,7 +67,7 @@ class DicomExport:
         That has the date `drawn_at`, or today's, and takes the structures' types from `intent`.
         The case's name is written nowhere, since a folder's name is often the patient's.
         """
-        self._case = case
+        self._case = with_derived(case, intent.derived) if intent else case
         self._is_generated = source is None
         self._drawn_at = drawn_at or _now()
         regions = intent.protocol.regions if intent else ()
@@ -80,7 +81,7 @@ class DicomExport:
             self._study = Study(study_uid, derived_uid(study_uid, "frame"), identity)
             drawn = [
                 (s.name, str(self._roles.get(s.name)), _digest(s.voxels))
-                for s in (*case.structures, case.body)
+                for s in (*self._case.structures, case.body)
             ]
             self._structure_set_uid = derived_uid(study_uid, drawn, dated(self._drawn_at, ""))
 

@@ -1,7 +1,22 @@
-from typing import Literal
+from typing import Annotated, Literal
+
+from pydantic import Field
 
 from optimizer.model.protocol import Priority, Role
+from optimizer.model.recipe import MAX_MARGIN_MM
 from planning.api.values.base import Input
+
+Margin = Annotated[
+    float, Field(ge=0, le=MAX_MARGIN_MM, description="Grows each target that is no PTV into one.")
+]
+
+
+class Recipe(Input, allow_inf_nan=False):
+    """All of `union`, grown by the margin within the body, less all of `minus`."""
+
+    union: tuple[str, ...]
+    margin_mm: float = 0
+    minus: tuple[str, ...] = ()
 
 
 class Region(Input, allow_inf_nan=False):
@@ -11,6 +26,8 @@ class Region(Input, allow_inf_nan=False):
     aliases: tuple[str, ...] = ()
     priority: Priority | None = None
     geud_a: float | None = None
+    derived: Recipe | None = None
+    is_optional: bool = False
 
 
 class Objective(Input, allow_inf_nan=False):
