@@ -11,7 +11,6 @@ import numpy as np
 from optimizer.model.assessment import Assessment, GoalOutcome, GoalResult
 from optimizer.model.bridging import Span
 from optimizer.model.case import Case, Grid, Structure
-from optimizer.model.loops import TooIntricateError, untangled
 from optimizer.model.protocol import Intent, Role
 from optimizer.wording import listing
 
@@ -45,24 +44,6 @@ def gap_warnings(case: Case, intent: Intent) -> Iterator[str]:
                 f"{_gap_sentence(structure.name, gaps_mm)}. The plan does not spare it there, and "
                 "none of its goals can pass."
             )
-
-
-def misread_structures(case: Case) -> dict[str, str]:
-    """By name, why release 0.1.0 may have misread a structure of a patient that it stored."""
-    found = {}
-    for structure in (*case.structures, case.body):
-        if not (contours := structure.contours):
-            continue
-        try:
-            planes = (untangled(loops) for loops in contours.loops_mm if len(loops) > 1)
-            is_tangled = any(plane.has_overlaps or plane.has_repeats for plane in planes)
-        except TooIntricateError:
-            is_tangled = True
-        if is_tangled:
-            found[structure.name] = "its loops overlap or repeat"
-        elif contours.gaps_mm:
-            found[structure.name] = "it has a gap between its contours"
-    return found
 
 
 def _serial_regions(intent: Intent) -> list[str]:

@@ -133,11 +133,13 @@ def _organ_cells(dose: StructureDose, assessment: Assessment) -> _Cells:
     """The maximum of a serial organ or one judged by its hottest part alone; else the mean."""
     if dose.role not in (Role.SERIAL, Role.PARALLEL):
         return {}
-    judged_by = [Metric.parse(g.metric) for g in assessment.goals if g.region == dose.region]
-    by_maximum = bool(judged_by) and all(metric.is_maximum for metric in judged_by)
-    return _metric_cells(
+    goals = [goal for goal in assessment.goals if goal.region == dose.region]
+    by_maximum = bool(goals) and all(Metric.parse(goal.metric).is_maximum for goal in goals)
+    cells = _metric_cells(
         dose, ["Max[Gy]" if dose.role is Role.SERIAL or by_maximum else "Mean[Gy]"]
     )
+    # The hottest place may lie where the organ is not drawn.
+    return cells if all(goal.is_known for goal in goals) else dict.fromkeys(cells)
 
 
 def _metric_cells(dose: StructureDose, metrics: Sequence[str]) -> _Cells:

@@ -6,7 +6,9 @@ import pydicom
 import pytest
 
 from optimizer.formats.dataset import load_dataset
+from tests.support.dicom import Patient, as_files, box, roi, usual_rois
 from tests.support.dicompyler import dicompyler_dvhs
+from tests.support.openkbp import write_folder
 
 
 def test_the_dose_lands_on_the_clinics_own_images(bao, dciodvfy_errors, shared_data, tmp_path):
@@ -53,3 +55,16 @@ def test_the_dose_lands_on_the_clinics_own_images(bao, dciodvfy_errors, shared_d
 def test_an_export_id_needs_a_folder(bao):
     result = bao("plan", "phantom", "--export-id", "7")
     assert (result.status, "--out" in result.err) == (2, True)
+
+
+def test_a_cord_with_an_open_gap_is_unknown(bao, tmp_path):
+    maker = Patient()
+    ct, (body, ptv, _) = maker.ct(), usual_rois()
+    ends = [((-55, -45), (25, 35), (-30, -20)), ((45, 55), (25, 35), (20, 30))]
+    cord = roi("Cord", [polygon for bounds_mm in ends for polygon in box(bounds_mm)])
+    files = as_files(ct, RS=maker.structure_set([body, ptv, cord], ct))
+    quick = ("--angles", "0", "--beamlet-mm", 10, "--no-tune", "--workers", 1, "--json")
+    result = bao("plan", write_folder(tmp_path / "p", files), "--protocol", "lung", *quick).json
+    (goal,) = [goal for goal in result["plans"][0]["goals"] if goal["structure"] == "Cord"]
+    assert (goal["outcome"], goal["passed"]) == ("unknown", False)
+    assert any("Cord is not drawn at z" in warning for warning in result["warnings"])

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from optimizer.analysis.assess import assess
-from optimizer.analysis.gaps import gap_warnings, misread_structures, open_gaps, with_gaps
+from optimizer.analysis.gaps import gap_warnings, open_gaps, with_gaps
 from optimizer.analysis.scorecard import scorecard
 from optimizer.formats.protocols import load_protocol
 from optimizer.matching.regions import apply_protocol
@@ -63,17 +63,3 @@ def test_a_whole_cord_and_a_parallel_organ_in_parts_are_judged():
     for structure in (whole, Structure("Cord", whole.voxels), unbridged("Larynx")):
         score, warnings = judged(structure, 20)
         assert (score.result.outcome, warnings) == ("pass", [])
-
-
-def test_what_the_even_odd_rule_and_open_gaps_may_have_misread_is_named():
-    loops = {
-        "Ring": [square(20), square(10)],
-        "Crossed": [square(20), square(20) + 5],
-        "Twice": [square(20), square(20)[::-1], square(2) + 15],
-    }
-    drawn = [Structure.from_contours(n, prism(each, [0, 3]), GRID) for n, each in loops.items()]
-    assert misread_structures(case_with(*drawn, unbridged("Cord"), as_mask("Mask"))) == {
-        "Crossed": "its loops overlap or repeat",
-        "Twice": "its loops overlap or repeat",
-        "Cord": "it has a gap between its contours",
-    }

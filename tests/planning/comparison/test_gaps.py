@@ -1,6 +1,11 @@
 """A cord that is not drawn on every slice, in a plan that release 0.1.0 passed."""
 
+import csv
+import io
+
 import pytest
+from openpyxl import load_workbook
+from pypdf import PdfReader
 
 from optimizer.analysis import assess
 from planning.models import Run
@@ -35,3 +40,24 @@ def test_its_pass_is_shown_as_unknown_and_the_record_stays(old_plan, admin_clien
     assert "SpinalCord is not drawn at z from" in page
     old_plan.refresh_from_db()
     assert all(goal["passed"] for goal in _cord(old_plan.record["assessment"]["goals"]))
+
+
+def test_the_report_and_the_sheets_say_unknown_too(old_plan, admin_client):
+    patient = old_plan.run.patient
+
+    def fetched(name):
+        return admin_client.get(f"/patients/{patient.pk}/export/{name}?plan={old_plan.pk}").content
+
+    def rows(name):
+        return list(csv.DictReader(io.StringIO(fetched(name).decode("utf-8-sig"))))
+
+    report = admin_client.get(compare_url(patient, old_plan, part="report/"))
+    pages = PdfReader(io.BytesIO(report.content)).pages
+    text = " ".join(" ".join(page.extract_text() for page in pages).split())
+    assert "not drawn on every slice" in text
+    assert "SpinalCord is not drawn at z from" in text
+    assert {(row["outcome"], row["value"]) for row in _cord(rows("goals.csv"))} == {("unknown", "")}
+    goals = load_workbook(io.BytesIO(fetched("tables.xlsx")))["Goals"].values
+    assert all("unknown" in row for row in goals if "SpinalCord" in row)
+    (maximum,) = [row for row in rows("tables.csv") if row["Metric"] == "SpinalCord Max"]
+    assert set(list(maximum.values())[3:]) == {""}
