@@ -19,17 +19,16 @@ from django.utils import timezone
 
 from optimizer.errors import InputError
 from optimizer.formats.dataset import Choice, find_datasets, load_dataset
-from optimizer.model.settings import Settings
 from planning.intake.storing import finishing
 from planning.jobs import lifecycle
 from planning.models import Status, Team, Upload
 from planning.models.job import UNEXPECTED, Reason, ServerError
 from planning.models.upload import CHOICE_LIFETIME, MAX_LABEL_LENGTH, Outcome
 from planning.runs.queueing import start_run
+from planning.runs.recommendations import RECOMMENDATION
 from planning.storage import incoming
 
 PHANTOM_LABEL = "Nasopharynx phantom"
-PHANTOM_SETTINGS = Settings(strategies=("equispaced", "iterative", "multistart", "exchange"))
 EXPIRED = "No dataset was chosen in time, so the files were deleted; upload them again."
 _OPENKBP = "OpenKBP patient"
 
@@ -102,7 +101,7 @@ def execute(upload: Upload) -> None:
     """Do one attempt of an import; see `planning.jobs.lifecycle.attempt`."""
     if upload.is_phantom:
         with finishing(upload, load_dataset("phantom"), is_openkbp=False) as patient:
-            start_run(patient, PHANTOM_SETTINGS, user=None)
+            start_run(patient, RECOMMENDATION, user=None)
         return
     with incoming.refusing_full_disk():
         with incoming.local_path(str(upload.file)) as path:

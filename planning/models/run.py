@@ -1,3 +1,4 @@
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 from threading import Condition
@@ -9,6 +10,8 @@ from django.urls import reverse
 
 import optimizer
 from optimizer.analysis.gaps import Gaps, open_gaps, with_gaps
+from optimizer.analysis.recommendation.findings import Recommendation
+from optimizer.analysis.recommendation.verdict import recommendation
 from optimizer.analysis.verdict import Verdict, default_beam_count, judge
 from optimizer.errors import InputError
 from optimizer.formats.arrays import parse_plan_dose
@@ -16,8 +19,9 @@ from optimizer.formats.records import from_record
 from optimizer.model import plan
 from optimizer.model.progress import Event
 from optimizer.model.protocol import Intent
-from optimizer.model.settings import SEARCHES, Settings
+from optimizer.model.settings import SEARCHES, STRATEGY_TITLES, Settings
 from optimizer.search.journal import code_digest
+from optimizer.wording import counted
 from planning.models.frozen import Frozen
 from planning.models.job import SEARCH_QUEUE, SHORT_QUEUE, Job, Status
 from planning.models.machine import Machine
@@ -43,6 +47,8 @@ class Run(Job):
     machine = models.ForeignKey(Machine, models.PROTECT, related_name="+")
     settings_record = models.JSONField()
     intent_record = models.JSONField()
+    origin = models.ForeignKey("self", models.CASCADE, null=True, related_name="+")
+    """Of a what-if plan on an aim: the recommendation whose baselines it is judged against."""
 
     code_version = models.CharField(max_length=64, blank=True)
     code_digest = models.CharField(max_length=64, blank=True)
@@ -90,9 +96,52 @@ class Run(Job):
 
     @cached_property
     def verdict(self) -> Verdict | None:
+        """Of the paper's comparison."""
+        if self.settings.recommend:
+            return None
         beam_count = default_beam_count(self.outlines, self.settings)
         plans = [row.outline for row in self.plans.all() if row.is_shown_with(beam_count)]
         return judge(plans, self.settings.constraints, beam_count)
+
+    @property
+    def has_judged_plans(self) -> bool:
+        return len(self.plans.all()) >= len(self.settings.judged)
+
+    @cached_property
+    def aim_rows(self) -> list["Plan"]:
+        """The plans that the places of its `recommendation` refer to."""
+        return [*(self.origin.plans.all() if self.origin else ()), *self.plans.all()]
+
+    @cached_property
+    def recommendation(self) -> Recommendation | None:
+        """For lists: without what takes DVHs and doses, which `comparison.advice` adds."""
+        if not self.settings.recommend or (self.origin and not self.has_judged_plans):
+            return None
+        verdict = (self.origin or self).recommend([row.outline for row in self.aim_rows])
+        return replace(verdict, complications=()) if verdict else None
+
+    def recommend(
+        self, plans: Sequence[plan.Plan], chosen: plan.Plan | None = None
+    ) -> Recommendation | None:
+        """The verdict on plans of this run's aim, in whose sentences `chosen` is "recommended".
+
+        There is none before the run's own are done, but for what a cancel has left.
+        """
+        if not (self.has_judged_plans or self.status == Status.CANCELLED):
+            return None
+
+        def title_of(each: plan.Plan) -> str:
+            usual = "searched" if each.strategy in SEARCHES else each.strategy
+            return "recommended" if each is chosen else usual
+
+        return recommendation(
+            plans,
+            self.settings.constraints,
+            self.settings.beam_count,
+            self.settings.fractions or self.intent.protocol.fractions,
+            title_of=title_of,
+            is_cancelled=not self.has_judged_plans,
+        )
 
     def judged(self, stored: plan.Plan) -> plan.Plan:
         """One of its plans as it is shown. The record itself stays as it was made."""
@@ -184,6 +233,13 @@ class RunEvent(models.Model):
         return from_record(Event, self.record)
 
 
+def outline_of(whole: plan.Plan) -> plan.Plan:
+    """Only the verdict on an aim needs the structures' metrics."""
+    doses = whole.assessment.structures if whole.sparing else ()
+    bare = tuple(replace(dose, dvh=replace(dose.dvh, volume_pct=())) for dose in doses)
+    return replace(whole, assessment=replace(whole.assessment, structures=bare))
+
+
 class PlanManager(models.Manager["Plan"]):
     def get_queryset(self) -> "models.QuerySet[Plan]":
         return super().get_queryset().defer("record")
@@ -219,12 +275,26 @@ class Plan(Frozen):
 
     @cached_property
     def outline(self) -> plan.Plan:
-        """The plan without `assessment.structures`, whose DVHs are too large for a list."""
+        """The plan without its DVHs, which are too large for a list; see `outline_of`."""
         return self.run.judged(from_record(plan.Plan, self.outline_record))
 
     def is_shown_with(self, beam_count: int) -> bool:
-        """A manual plan has a count of its own, and stands beside the plans of any."""
-        return self.beam_count == beam_count or self.strategy == "manual"
+        """Angles that were given have a count of their own, and stand beside the plans of any."""
+        return self.beam_count == beam_count or self.strategy in ("manual", "clinic")
+
+    @property
+    def title(self) -> str:
+        """On an aim, in a clinician's words and with no name of a search."""
+        if not self.run.settings.recommend or self.strategy in ("manual", "clinic"):
+            return STRATEGY_TITLES[self.strategy]
+        if self.strategy == "equispaced":
+            return counted(self.beam_count, "equispaced beam")
+        return "Searched angles"
+
+    @property
+    def long_title(self) -> str:
+        beams = counted(self.beam_count, "beam")
+        return self.title if self.title[0].isdigit() else f"{self.title}, {beams}"
 
     def load_plan_dose(self) -> plan.PlanDose:
         with default_storage.open(str(self.delivery_file)) as file:

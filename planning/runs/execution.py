@@ -1,6 +1,5 @@
 """A run in the worker: the optimizer's comparison, with all that it reports written to the rows."""
 
-from dataclasses import replace
 from time import monotonic
 
 from django.conf import settings
@@ -15,6 +14,7 @@ from optimizer.model.protocol import Intent
 from optimizer.search.journal import Journal
 from planning.jobs.lifecycle import SupersededError, guarded, held, stored_file
 from planning.models import Run, Status
+from planning.models.run import outline_of
 
 CANCEL_CHECK_INTERVAL_S = 0.25
 
@@ -64,7 +64,6 @@ class Recorder(Observer):
 
     def on_plan(self, plan: Plan, plan_dose: PlanDose) -> None:
         beam_count = len(plan.gantry_deg)
-        outline = replace(plan, assessment=replace(plan.assessment, structures=()))
         name = f"{plan.strategy}-{beam_count}.npz"
         with (
             stored_file(self._run, name, dump_plan_dose(plan_dose)) as path,
@@ -74,7 +73,7 @@ class Recorder(Observer):
                 strategy=plan.strategy,
                 beam_count=beam_count,
                 record=to_record(plan),
-                outline_record=to_record(outline),
+                outline_record=to_record(outline_of(plan)),
                 delivery_file=path,
             )
             row.checkpoints.all().delete()

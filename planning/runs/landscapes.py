@@ -8,6 +8,7 @@ from django.http import HttpRequest
 from django.shortcuts import get_object_or_404
 
 from optimizer.comparison.landscapes import beam_sensitivity, two_beam_surface
+from optimizer.errors import InputError
 from optimizer.formats.records import to_record
 from optimizer.model.landscape import Sensitivity, TwoBeamSurface
 from optimizer.model.settings import SEARCHES
@@ -17,6 +18,11 @@ from planning.models import Landscape, Plan, Status
 from planning.models.landscape import LandscapeKind
 from planning.runs import queueing
 
+NOT_ON_AN_AIM = (
+    "A recommendation's plans have no maps, as every angle would need its coverage fitted anew; "
+    "try a what-if plan."
+)
+
 
 class _CancelledError(Exception):
     pass
@@ -25,6 +31,8 @@ class _CancelledError(Exception):
 @transaction.atomic
 def start(request: HttpRequest, plan: Plan, kind: LandscapeKind) -> Landscape:
     """A plan has one map of each kind. One that failed or was cancelled is made afresh."""
+    if plan.run.settings.recommend:
+        raise InputError(NOT_ON_AN_AIM)
     plan.landscapes.filter(kind=kind, status__in=(Status.FAILED, Status.CANCELLED)).delete()
     landscape, is_new = plan.landscapes.get_or_create(
         kind=kind, defaults={"created_by": access.user_of(request)}

@@ -28,12 +28,13 @@ def start_run(
     machine: Machine | None = None,
     intent: Intent | None = None,
     margin_mm: float = 0.0,
+    origin: Run | None = None,
 ) -> Run:
     """Queue a comparison. Raises InputError, and stores nothing, if it cannot start.
 
     `intent` takes the place of the protocol's own weights: give another run's `shared_intent`, with
-    tuning off, for plans whose FMO values compare with that run's. Where that is an aim, `origin` is
-    the recommendation that set it.
+    tuning off, for plans whose FMO values compare with that run's. Where that is an aim, `origin`
+    is the recommendation that set it.
     """
     run = draft_run(patient, settings, user, protocol, machine, intent, margin_mm)
     run.origin = origin
@@ -57,6 +58,9 @@ def draft_run(
     protocol = protocol or patient.default_protocol()
     check_protocol(protocol, patient.team_id)
     machine, case = machine or Machine.default(), patient.load_case()
+    warnings: list[str] = []
+    if settings.recommend and not (intent and intent.aim):
+        settings, warnings = with_baselines(settings, patient)
     if intent is None:
         dense = with_densities(case, settings, machine.value)
         intent = patient.intent_for(protocol, dense, margin_mm)

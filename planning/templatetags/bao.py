@@ -72,16 +72,24 @@ def moment(when: datetime) -> str:
 
 @register.filter
 def beams_summary(settings: Settings) -> str:
-    counts = sorted({beam_count for _, beam_count in settings.planned})
+    counts = sorted({beam_count for _, beam_count in settings.judged})
     joint = " and " if len(counts) == 2 else " to "
     first = f"{counts[0]}{joint}" if len(counts) > 1 else ""
     return f"{first}{counted(counts[-1], 'beam')}, {settings.beamlet_mm:g}{_NO_BREAK}mm beamlets"
 
 
 @register.filter
+def plans_summary(settings: Settings) -> str:
+    if settings.recommend:
+        return "Recommendation" if "equispaced" in settings.strategies else "What-if plan"
+    return ", ".join(map(strategy_title, settings.strategies))
+
+
+@register.filter
 def best_page(run: Run) -> str:
-    """The comparison of a finished run; for any other, the page that says how it stands."""
-    return reverse("comparison" if run.status == "finished" else "run", args=[run.pk])
+    """The comparison of a run that has its result; else the page that says how it stands."""
+    has_result = run.status == "finished" or (run.settings.recommend and run.has_judged_plans)
+    return reverse("comparison" if has_result else "run", args=[run.pk])
 
 
 @register.simple_tag

@@ -14,7 +14,12 @@ from optimizer.model.constraints import Sector
 from optimizer.model.delivery import SegmentLimits, Technique
 from optimizer.model.density import Density
 from optimizer.model.recipe import MAX_MARGIN_MM
-from optimizer.model.settings import MAX_MANUAL_BEAMS, MAX_RECOMMENDED_BEAMS, SWEEP_BEAM_COUNTS, Settings
+from optimizer.model.settings import (
+    MAX_MANUAL_BEAMS,
+    MAX_RECOMMENDED_BEAMS,
+    SWEEP_BEAM_COUNTS,
+    Settings,
+)
 from optimizer.model.strategies import STRATEGIES
 from optimizer.wording import counted, listing
 from planning.comparison.delivery import TECHNIQUE_TITLES

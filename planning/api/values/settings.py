@@ -1,9 +1,13 @@
 """What to compare. The defaults and the limits are those of `bao plan`."""
 
+from typing import Literal
+
 from pydantic import Field
 
 from optimizer.model import settings as model
+from optimizer.model.delivery import Technique
 from planning.api.values.base import Input
+from planning.runs.recommendations import FEWEST_BEAMS, RECOMMENDATION
 
 _USUAL = model.Settings()
 
@@ -29,6 +33,16 @@ class Density(Input):
     relative_electron_density: float | None = Field(description="Null lets the CT count.")
 
 
+class SegmentLimits(Input):
+    """For step and shoot."""
+
+    segments: int = Field(
+        default=_USUAL.segment_limits.segments, description="The most for one beam."
+    )
+    least_mu: float = _USUAL.segment_limits.least_mu
+    least_area_mm2: float = _USUAL.segment_limits.least_area_mm2
+
+
 class Settings(Input):
     strategies: tuple[str, ...] = _USUAL.strategies
     beam_count: int = _USUAL.beam_count
@@ -51,12 +65,30 @@ class Settings(Input):
         default=None, description="For metal that no override covers."
     )
     avoid_metal: bool = False
-    recommend: bool = Field(default=False, description="Hold the coverage and spare the organs.")
+    recommend: bool = Field(
+        default=False, description="Make a recommendation; what is left out takes its defaults."
+    )
     clinic_deg: tuple[float, ...] = Field(
         default=(), description="The angles of the `clinic` strategy."
     )
     more_beams: bool = Field(default=False, description="Plan 9 and 36 equispaced beams too.")
     fractions: int | None = Field(default=None, description="By default, the protocol's.")
+    delivery: Technique = _USUAL.delivery
+    segment_limits: SegmentLimits = SegmentLimits()
 
     def as_settings(self) -> model.Settings:
-        return self.as_a(model.Settings)
+        if not self.recommend:
+            return self.as_a(model.Settings)
+        given = self.model_dump(exclude_unset=True)
+        return RecommendSettings.model_construct().as_a(model.Settings, **given)
+
+
+class RecommendSettings(Settings):
+    """The defaults are those of `bao recommend`."""
+
+    recommend: Literal[True] = True
+    beam_count: int = Field(
+        default=RECOMMENDATION.beam_count, ge=FEWEST_BEAMS, le=model.MAX_RECOMMENDED_BEAMS
+    )
+    more_beams: bool = RECOMMENDATION.more_beams
+    delivery: Technique = RECOMMENDATION.delivery

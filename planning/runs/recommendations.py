@@ -1,0 +1,27 @@
+"""What a recommendation plans for one patient."""
+
+from dataclasses import replace
+
+from optimizer.analysis.recommendation.clinic import clinic_warnings, with_clinic_angles
+from optimizer.errors import InputError
+from optimizer.model.dataset import ClinicPlan
+from optimizer.model.settings import RECOMMENDED_BEAMS, Settings
+from planning.models import Patient
+
+RECOMMENDATION = Settings(recommend=True, beam_count=RECOMMENDED_BEAMS, more_beams=True)
+FEWEST_BEAMS = 3
+
+
+def with_baselines(settings: Settings, patient: Patient) -> tuple[Settings, list[str]]:
+    """With equispaced beams first, and the clinic's angles; and warnings about the latter."""
+    if settings.sweep:
+        raise InputError("A recommendation is for one number of beams, so it takes no sweep.")
+    strategies = tuple(dict.fromkeys(("equispaced", *settings.strategies)))
+    settings = replace(settings, strategies=strategies)
+    if settings.clinic_deg:
+        return settings, []
+    plans = [
+        ClinicPlan(row.name, tuple(dict.fromkeys(row.gantry_deg)), None)
+        for row in patient.clinic_plans.all()
+    ]
+    return with_clinic_angles(settings, plans), clinic_warnings(plans)
