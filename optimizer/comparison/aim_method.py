@@ -9,6 +9,7 @@ from collections.abc import Callable
 from concurrent.futures import Future
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TypeVar
 
 from optimizer.comparison.aim_results import (
     breaches,
@@ -24,15 +25,17 @@ from optimizer.fmo.aim_problem import Values, build_aim_problem
 from optimizer.fmo.fitting import Fit, Fitting, organ_metrics, watched
 from optimizer.fmo.holds import MATCHED, asked_holds, prices, reached_holds
 from optimizer.fmo.problem import Problem
-from optimizer.fmo.request import Request, Solution
-from optimizer.model.aim import Aim, Baseline, Control, Hold, Multipliers, OrganDose, Sparing
+from optimizer.fmo.request import SEARCH, Request, Solution
+from optimizer.model.aim import Aim, Baseline, Control, Hold, OrganDose, Sparing
 from optimizer.model.constraints import BeamSet, equispaced
 from optimizer.model.plan import PlanDose, RobustDecrease, SolverStop, decrease_pct
 from optimizer.model.progress import Detail, with_values
 from optimizer.model.protocol import Intent
+from optimizer.model.settings import MAX_MANUAL_BEAMS
 from optimizer.search.robust import NO_DECREASE, shifted_requests
 
 _MOST_FITS = 3
+_Result = TypeVar("_Result")
 _Answer = tuple[Solution, Fit]
 
 
@@ -69,6 +72,13 @@ class AimMethod(Method):
         assert self.intent.aim
         return self.intent.aim
 
+    @property
+    def _fitting(self) -> Fitting:
+        return Fitting(self._aim.holds, self._aim.multipliers, self._aim.fall_off)
+
+    def _wait_for(self, future: Future[_Result]) -> _Result:
+        return self._wait([future])[0]
+
     def _build_problem(self) -> Problem:
         return build_aim_problem(self.case, self.intent, isocentre_mm=self.settings.isocentre_mm)
 
@@ -79,13 +89,14 @@ class AimMethod(Method):
     def tune(self) -> Intent:
         protocol, beams = self.intent.protocol, equispaced(self.settings.beam_count)
         asked = asked_holds(protocol)
-        first = self._fit(beams, asked, {}, None, lambda future: self._wait([future])[0])
+        first = self._fit(Request(beams), Fitting(asked, {}, None), self._wait_for)
+        self.pool.reweight(first.fit.multipliers)
+        searched = self._wait_for(self.pool.submit(Request(beams, first.solution.fluences, SEARCH)))
         aim = Aim(
             holds=reached_holds(asked, first.values_gy, protocol),
             fall_off=first.fit.fall_off,
             multipliers=first.fit.multipliers,
-            penalty_gy=self._per_price(first.solution.value)
-            - organ_dose_gy(protocol, first.values_gy),
+            penalty_gy=self._per_price(searched.value) - organ_dose_gy(protocol, first.values_gy),
             unreached=tuple(unreached(self.intent, asked, first.values_gy, len(beams))),
         )
         self.adopt(replace(self.intent, aim=aim))
@@ -148,6 +159,10 @@ class AimMethod(Method):
         )
         return fitted.plan_dose, sparing
 
+    def ideal_dose(self, solution: Solution) -> PlanDose:
+        request = Request(solution.beams, is_ideal=True)
+        return self._fit(request, self._fitting, self._wait_for).plan_dose
+
     def as_reported(self, detail: Detail) -> Detail:
         return with_values(detail, lambda value: self._per_price(value) - self._aim.penalty_gy)
 
@@ -156,33 +171,26 @@ class AimMethod(Method):
 
     def _plan(self, beams: BeamSet) -> _Fitted:
         if beams not in self._fitted:
-            aim = self._aim
-            self._fitted[beams] = self._fit(
-                beams, aim.holds, aim.multipliers, aim.fall_off, Future.result
-            )
+            # So many beams stand for an arc, which no fixed fields deliver.
+            request = Request(beams, is_ideal=len(beams) > MAX_MANUAL_BEAMS)
+            self._fitted[beams] = self._fit(request, self._fitting, Future.result)
         return self._fitted[beams]
 
     def _fit(
-        self,
-        beams: BeamSet,
-        holds: tuple[Hold, ...],
-        multipliers: Multipliers,
-        fall_off: float | None,
-        wait: Callable[[Future[_Answer]], _Answer],
+        self, request: Request, fitting: Fitting, wait: Callable[[Future[_Answer]], _Answer]
     ) -> _Fitted:
-        protocol = self.intent.protocol
+        protocol, holds = self.intent.protocol, fitting.holds
         metrics = watched(protocol, (*asked_holds(protocol), *holds))
-        request, fitting = Request(beams), Fitting(holds, multipliers, fall_off)
         for _ in range(_MOST_FITS):
             solution, fit = wait(self.pool.fit(request, fitting))
-            plan_dose = self._with_dose(solution.fluences)
+            plan_dose = self._with_dose(solution)
             values_gy = measured(self.case, self.intent, plan_dose.dose_gy, metrics)
             fitted = _Fitted(solution, fit, plan_dose, values_gy)
             aimed = fitted.as_fitted(holds)
             if is_fit_true(protocol, fitting.holds, aimed, fit.values_gy):
                 break
-            request = Request(beams, solution.fluences)
-            fitting = Fitting(aimed, fit.multipliers, fall_off)
+            request = replace(request, start=solution.fluences)
+            fitting = Fitting(aimed, fit.multipliers, fitting.fall_off)
         return fitted
 
     def _baseline(self, beam_count: int) -> Baseline:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 
 from optimizer.anatomy.derived import with_derived
@@ -123,6 +124,7 @@ def _pool(
     case = with_derived(case, intent.derived)
     build = build_aim_problem if intent.aim else build_problem
     problem = build(case, intent, isocentre_mm=settings.isocentre_mm)
+    problem = replace(problem, sequencing=settings.sequencing(intent.protocol))
     machine = machine or default_machine()
     case = with_densities(case, settings, machine)
     with PlannerPool(case, problem, machine, settings.beamlet_mm, workers) as pool:

@@ -50,6 +50,15 @@ def prepare(case: Case, intent: Intent, settings: Settings, machine: Machine) ->
     """From the case as it was imported. Raises InputError where the settings do not fit it."""
     planned = with_densities(case, settings, machine)
     warnings = list(density_notes(case, planned, settings, machine))
+    protocol = intent.protocol
+    if (sequencing := settings.sequencing(protocol)) and not (
+        settings.fractions or protocol.fractions
+    ):
+        warnings.append(
+            f"Neither the protocol nor the run gives a number of fractions, so the MU are for "
+            f"{counted(sequencing.fractions, 'fraction')} of "
+            f"{protocol.top_gy / sequencing.fractions:.3g} Gy."
+        )
     if settings.avoid_metal:
         settings = _around_metal(case, intent, settings, machine, warnings)
     return Prepared(with_derived(planned, intent.derived), settings, tuple(warnings))

@@ -3,10 +3,12 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
 from concurrent.futures import Future
+from dataclasses import replace
 from typing import TypeVar
 
 import numpy as np
 
+from optimizer.delivery.fluence import CELL_MM, as_fluence
 from optimizer.fmo.problem import Problem
 from optimizer.fmo.request import Solution
 from optimizer.model.aim import Sparing
@@ -41,7 +43,9 @@ class Method(ABC):
         self.intent = intent
         self.settings = settings
         self._check_cancel = check_cancel
-        self.problem = self._build_problem()
+        self._machine = machine
+        sequencing = settings.sequencing(intent.protocol)
+        self.problem = replace(self._build_problem(), sequencing=sequencing)
         self.pool = PlannerPool(case, self.problem, machine, settings.beamlet_mm, workers)
 
     @abstractmethod
@@ -76,6 +80,10 @@ class Method(ABC):
     @abstractmethod
     def finish(self, solution: Solution) -> tuple[PlanDose, Sparing | None]: ...
 
+    @abstractmethod
+    def ideal_dose(self, solution: Solution) -> PlanDose:
+        """Of the same angles, planned with neither smoothing nor leaves."""
+
     def as_reported(self, detail: Detail) -> Detail:
         """A search's progress, with its values on the scale of the plans' own."""
         return detail
@@ -83,8 +91,16 @@ class Method(ABC):
     def _wait(self, futures: Iterable[Future[_Result]]) -> list[_Result]:
         return results(futures, self._check_cancel)
 
-    def _with_dose(self, fluences: tuple[Fluence, ...]) -> PlanDose:
+    def _with_dose(self, solution: Solution) -> PlanDose:
+        fluences = tuple(self._delivered(solution, fluence) for fluence in solution.fluences)
         dose_gy = np.zeros(self.case.grid.shape, dtype=np.float32)
         for future in [self.pool.body_dose_gy(fluence) for fluence in fluences]:
             dose_gy.ravel()[self.case.body.voxels] += future.result()
-        return PlanDose(fluences, self.case.grid, dose_gy)
+        return PlanDose(fluences, self.case.grid, dose_gy, solution.fields)
+
+    def _delivered(self, solution: Solution, wanted: Fluence) -> Fluence:
+        if not (solution.fields and self.problem.sequencing):
+            return wanted
+        if fields := [each for each in solution.fields if each.gantry_deg == wanted.gantry_deg]:
+            return as_fluence(fields, self._machine, self.problem.sequencing.fractions, CELL_MM)
+        return replace(wanted, weights=np.zeros_like(wanted.weights))

@@ -50,7 +50,7 @@ class PenaltyMethod(Method):
         self.pool.reweight(intent.protocol.objectives)
 
     def solve(self, beams: BeamSet) -> Solution:
-        self._solutions[beams] = self.pool.submit(Request(beams)).result()
+        self._solutions[beams] = self.pool.deliver(Request(beams)).result()
         return self._solutions[beams]
 
     def equispaced_value(self, beam_count: int) -> float:
@@ -63,7 +63,11 @@ class PenaltyMethod(Method):
         return robust_decrease(self._shifted(baseline), self._shifted(solution))
 
     def finish(self, solution: Solution) -> tuple[PlanDose, None]:
-        return self._with_dose(solution.fluences), None
+        return self._with_dose(solution), None
+
+    def ideal_dose(self, solution: Solution) -> PlanDose:
+        [ideal] = self._wait([self.pool.submit(Request(solution.beams, is_ideal=True))])
+        return self._with_dose(ideal)
 
     def _equispaced(self, beam_count: int) -> Solution:
         beams = equispaced(beam_count)
@@ -71,6 +75,6 @@ class PenaltyMethod(Method):
 
     def _shifted(self, nominal: Solution) -> list[float]:
         if nominal.beams not in self._shifted_values:
-            shifted = self._wait(map(self.pool.submit, shifted_requests(nominal)))
+            shifted = self._wait(map(self.pool.deliver, shifted_requests(nominal)))
             self._shifted_values[nominal.beams] = [each.value for each in shifted]
         return self._shifted_values[nominal.beams]

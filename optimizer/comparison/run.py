@@ -5,15 +5,18 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from optimizer.analysis.assess import assess
+from optimizer.analysis.sequencing import sequencing_costs
 from optimizer.comparison.aim_method import AimMethod
 from optimizer.comparison.materials import prepare
 from optimizer.comparison.method import Method
 from optimizer.comparison.observer import Observer, Resume
 from optimizer.comparison.penalty_method import PenaltyMethod
 from optimizer.comparison.warnings import plan_warnings
+from optimizer.delivery.summary import summarize
 from optimizer.formats.machines import default_machine
 from optimizer.model.case import Case
 from optimizer.model.constraints import BeamSet, beam_set, equispaced
+from optimizer.model.delivery import DeliverySummary, Field
 from optimizer.model.machine import Machine
 from optimizer.model.plan import Plan, SearchStop, Timing
 from optimizer.model.progress import (
@@ -84,6 +87,7 @@ class _Run:
         self.cancelled = False
         self._case = case
         self._settings = settings
+        self._collimator = machine.collimator
         self._observer = observer
         began = time.perf_counter()
         method = AimMethod if settings.recommend else PenaltyMethod
@@ -139,11 +143,14 @@ class _Run:
 
         self._emit(StageBegan(Stage.FINISHING))
         began = time.perf_counter()
-        robust = None
+        robust = ideal = None
+        is_judged = (strategy, beam_count) in self._settings.judged
         with suppress(SearchEnded):
-            is_judged = (strategy, beam_count) in self._settings.judged
             robust = None if self.cancelled else method.robust(solution, is_judged=is_judged)
         robust_s = time.perf_counter() - began
+        with suppress(SearchEnded):
+            if solution.fields and is_judged and not self.cancelled:
+                ideal = assess(self._case, self.intent, method.ideal_dose(solution).dose_gy)
         plan_dose, sparing = method.finish(solution)
         assessment = assess(self._case, self.intent, plan_dose.dose_gy)
         plan = Plan(
@@ -159,11 +166,18 @@ class _Run:
             timing=Timing(search_s, time.perf_counter() - began - robust_s, robust_s),
             assessment=assessment,
             sparing=sparing,
+            delivery=self._summary(plan_dose.fields),
+            sequencing_costs=sequencing_costs(ideal, assessment) if ideal else (),
         )
         self._work_done += 1
         self.plans.append(plan)
         self.warnings += plan_warnings(plan, plan_dose, self.intent, self._settings)
         self._observer.on_plan(plan, plan_dose)
+
+    def _summary(self, fields: tuple[Field, ...]) -> DeliverySummary | None:
+        if not (fields and (sequencing := self._method.problem.sequencing)):
+            return None
+        return summarize(fields, self._collimator, sequencing.fractions)
 
     def _choose_beams(
         self, strategy: str, beam_count: int, journal: Journal

@@ -13,6 +13,8 @@ from optimizer.model.delivery import Field
 from optimizer.model.machine import Machine
 from optimizer.model.plan import Fluence
 
+CELL_MM = 2.5
+"""Of the fluence from which a plan's dose is computed."""
 _MAXIMUM_WITHIN_MM = 60.0
 
 

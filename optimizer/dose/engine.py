@@ -47,6 +47,13 @@ class Aperture:
     offset_mm: tuple[float, float] = (0.0, 0.0)
     """Of the beamlet grid, in u and v. Every reported plan has none."""
 
+    @property
+    def centres_mm(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        """Of the columns in u, and of the rows in v."""
+        (rows, columns), width_mm = self.is_open.shape, self.beamlet_mm
+        u_mm = (self.first_column + np.arange(float(columns))) * width_mm + self.offset_mm[0]
+        return u_mm, (self.first_row + np.arange(float(rows))) * width_mm + self.offset_mm[1]
+
     @classmethod
     def square(cls, size_mm: float) -> "Aperture":
         half = ceil(size_mm / 10)
@@ -58,6 +65,15 @@ class Aperture:
         """The fluence's own beamlets, all open: leaves let some through everywhere."""
         is_open = np.ones(fluence.weights.shape, dtype=np.bool_)
         return cls(fluence.beamlet_mm, fluence.first_row, fluence.first_column, is_open)
+
+
+def transmission(machine: Machine, aperture: Aperture) -> Singles:
+    """The open beam's fluence in each open beamlet, padded to the operator's tiles."""
+    (rows, columns), (u_mm, v_mm) = aperture.is_open.shape, aperture.centres_mm
+    shape = factors.padded(rows, TILE_ROWS), factors.padded(columns, LANES)
+    fluence = np.zeros(shape, dtype=np.float32)
+    fluence[:rows, :columns] = aperture.is_open * machine.off_axis(np.hypot(u_mm, v_mm[:, None]))
+    return fluence
 
 
 def as_rows(points_mm: NDArray[np.floating]) -> Singles:
@@ -121,14 +137,7 @@ class DoseEngine:
     def operator(self, view: View, aperture: Aperture) -> BeamOperator:
         rows, columns = aperture.is_open.shape
         width_mm = aperture.beamlet_mm
-        u_mm = (aperture.first_column + np.arange(columns)) * width_mm + aperture.offset_mm[0]
-        v_mm = (aperture.first_row + np.arange(rows)) * width_mm + aperture.offset_mm[1]
-        transmission = np.zeros(
-            (factors.padded(rows, TILE_ROWS), factors.padded(columns, LANES)), dtype=np.float32
-        )
-        off_axis = self.machine.off_axis(np.hypot(u_mm, v_mm[:, None]))
-        transmission[:rows, :columns] = aperture.is_open * off_axis
-
+        u_mm, v_mm = aperture.centres_mm
         from_left_mm = view.u_mm - np.float32(u_mm[0] - width_mm / 2)
         from_top_mm = view.v_mm - np.float32(v_mm[0] - width_mm / 2)
         in_u = factors.column_factors(self.machine, _axis(columns, width_mm, from_left_mm))
@@ -136,7 +145,7 @@ class DoseEngine:
         cell_columns = np.uint32(in_u.spread.forward.values.shape[1])
         cells = _cells(in_v, from_top_mm) * cell_columns + _cells(in_u, from_left_mm)
         return BeamOperator(
-            transmission,
+            transmission(self.machine, aperture),
             in_u.penumbra,
             in_v.penumbra,
             in_u.scatter,

@@ -14,7 +14,8 @@ from numpy.typing import NDArray
 from optimizer.analysis.distances import distance_mm
 from optimizer.analysis.indices import geud_gy
 from optimizer.fmo import holds
-from optimizer.fmo.problem import Problem, Weights, build_problem
+from optimizer.fmo.problem import Problem, Weights, build_problem, smoothing_at
+from optimizer.fmo.request import Smoothing
 from optimizer.model.aim import GEUD, Control, Hold, Multipliers
 from optimizer.model.case import Case, Point
 from optimizer.model.metrics import Metric
@@ -44,6 +45,8 @@ _ALL_PCT = 4.0
 """No tissue is free to get this much more than the top target's ceiling."""
 _OVERLAP_PCT = 2.0
 """A target is pulled to this far under the limit of an organ that it overlaps, and no higher."""
+_RISE_PRICE = 0.005
+"""In Gy of every organ, for a unit of the rises: about what its MU leak through the leaves."""
 _FIRST_GEUD = 0.7
 """Of the top prescription, until an organ's gEUD has been seen."""
 _GEUD_MEAN_SHARE = 0.15
@@ -105,6 +108,10 @@ class AimProblem(Problem):
                 each *= np.maximum(slope, max(_GEUD_MEAN_SHARE, 2 - exponent))
             prices[part.places] += each
         return prices
+
+    def smoothing(self, beam_count: int) -> Smoothing:
+        price = _RISE_PRICE * sum(holds.prices(self.protocol).values())
+        return smoothing_at(price, self.protocol.top_gy, beam_count)
 
     def values_gy(self, dose_gy: Singles, metrics: Iterable[tuple[str, str]]) -> Values:
         """Of a dose in the problem's voxels."""

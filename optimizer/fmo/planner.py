@@ -9,14 +9,17 @@ from numpy.typing import NDArray
 
 from optimizer.dose.engine import Aperture, DoseEngine, View, as_rows
 from optimizer.dose.geometry import Beam
-from optimizer.dose.operator_kernels import BeamOperator
 from optimizer.fmo.aim_problem import AimProblem
 from optimizer.fmo.fitting import Fit, Fitting, fit
-from optimizer.fmo.problem import Problem, Weights
+from optimizer.fmo.leaf_rows import has_half_rows, under_leaves
+from optimizer.fmo.problem import Problem, Weights, penalty_terms
 from optimizer.fmo.request import NOMINAL, Alignment, Effort, Request, Solution
-from optimizer.fmo.solver import FluenceProblem, Optimum
+from optimizer.fmo.segment_solving import SegmentSolving
+from optimizer.fmo.solver import FluenceProblem
+from optimizer.fmo.solving import BeamSetUp, LeafSolving, Solving, as_solution, fluence_problem
 from optimizer.model.case import Case
 from optimizer.model.constraints import BeamSet, separation_deg
+from optimizer.model.delivery import Technique
 from optimizer.model.machine import Machine
 from optimizer.model.plan import Fluence
 
@@ -28,6 +31,8 @@ _SIMILAR_DEG = 45.0
 """A beam that has moved farther than this starts from nothing: its old fluence would not fit."""
 _FIRST_STRETCH, _STRETCH = Effort(0.0, 75), Effort(0.0, 25)
 """Of a fit's solve: from open fields, and between two steps of the multipliers."""
+_LEAF_ROUNDS = 3
+"""Of solving and sequencing, after which the leakage has settled."""
 
 
 class Planner:
@@ -49,8 +54,7 @@ class Planner:
         # A view and an operator each hold 16 bytes a voxel at most.
         capacity = max(cache_bytes // (2 * 16 * problem.voxels.size), 1)
         self._views: LRUCache[Beam, View] = LRUCache(capacity)
-        self._operators: LRUCache[tuple[float, Alignment], tuple[Aperture, BeamOperator]]
-        self._operators = LRUCache(capacity)
+        self._set_ups: LRUCache[tuple[float, Alignment, bool], BeamSetUp] = LRUCache(capacity)
 
     def reweight(self, weights: Weights) -> None:
         if weights != self._problem.weights:
@@ -59,75 +63,87 @@ class Planner:
 
     def forget_beams(self) -> None:
         self._views.clear()
-        self._operators.clear()
+        self._set_ups.clear()
 
     def fluence_problem(self, beams: BeamSet, alignment: Alignment = NOMINAL) -> FluenceProblem:
-        operators = [self._set_up(angle, alignment)[1] for angle in beams]
-        return FluenceProblem(operators, self._penalties, self._prices)
+        set_ups, _ = self._begin(Request(beams, alignment=alignment))
+        return fluence_problem(set_ups, self._problem, self._penalties, self._prices)
 
     def solve(self, request: Request) -> Solution:
-        apertures, operators, start = self._begin(request)
-        optimum = FluenceProblem(operators, self._penalties, self._prices).solve(
-            start, request.effort, request.cut_off
-        )
-        return _as_solution(request.beams, apertures, optimum)
+        """Smoothed for the problem's leaves, if it has any, but not sequenced."""
+        beams, start = self._begin(request)
+        problem = fluence_problem(beams, self._problem, self._penalties, self._prices)
+        return as_solution(beams, problem.solve(start, request.effort, request.cut_off))
+
+    def deliver(self, request: Request) -> Solution:
+        """With the problem's leaves, if it has any. The value is then that of their dose."""
+        solving = self._solving(request)
+        if not isinstance(solving, LeafSolving):
+            return self.solve(request)
+        for _ in range(_LEAF_ROUNDS):
+            dose_gy, _ = solving.go_on(self._problem, request.effort)
+        value = penalty_terms(self._penalties, dose_gy)[0]
+        return replace(solving.solution(), value=value, estimate=value)
 
     def fit(self, request: Request, fitting: Fitting) -> tuple[Solution, Fit]:
-        """Solve while the aim's multipliers are fitted to these beams."""
+        """Solve, and sequence, while the aim's multipliers are fitted to these beams."""
         assert isinstance(self._problem, AimProblem)
-        apertures, operators, start = self._begin(request)
-        optimum: Optimum | None = None
+        solving = self._solving(request)
 
         def go_on(problem: AimProblem) -> tuple[Singles, float]:
-            nonlocal optimum
-            stretch = FluenceProblem(operators, problem.penalties(), problem.prices())
-            weights = optimum.weights if optimum else start
-            optimum = stretch.solve(weights, _STRETCH if weights else _FIRST_STRETCH)
-            return stretch.dose(optimum.weights), float(optimum.values[0] - optimum.values[-1])
+            return solving.go_on(problem, _STRETCH if solving.weights else _FIRST_STRETCH)
 
         found = fit(self._problem, fitting, go_on)
-        assert optimum
-        return _as_solution(request.beams, apertures, optimum), found
+        return solving.solution(), found
 
     def problem_dose_gy(self, fluences: Sequence[Fluence]) -> Singles:
         """The dose in each of the problem's voxels."""
-        set_ups = [self._set_up(fluence.gantry_deg, NOMINAL) for fluence in fluences]
-        apertures, operators = zip(*set_ups, strict=True)
-        weights = list(map(_laid_on, fluences, apertures, operators))
-        return FluenceProblem(operators, self._penalties).dose(weights)
+        beams = [self._set_up(fluence.gantry_deg, NOMINAL, is_ideal=False) for fluence in fluences]
+        problem = FluenceProblem([beam.operator for beam in beams], self._penalties)
+        return problem.dose(list(map(_laid_on, fluences, beams)))
 
     def body_dose_gy(self, fluence: Fluence) -> Singles:
         """One beam's dose in each of the body's voxels."""
         beam = self._beam(fluence.gantry_deg, NOMINAL)
-        aperture = self._engine.aperture(beam, self._targets_mm, self._beamlet_mm)
         points_mm = as_rows(self._case.grid.centres_mm(self._case.body.voxels))
-        return self._engine.dose(beam, aperture, fluence.weights, points_mm)
+        return self._engine.dose(beam, Aperture.of(fluence), fluence.weights, points_mm)
 
-    def _begin(
-        self, request: Request
-    ) -> tuple[Sequence[Aperture], Sequence[BeamOperator], list[Singles] | None]:
-        apertures, operators = zip(
-            *(self._set_up(angle, request.alignment) for angle in request.beams), strict=True
-        )
+    def _solving(self, request: Request) -> Solving:
+        beams, start = self._begin(request)
+        if request.is_ideal or not (sequencing := self._problem.sequencing):
+            return Solving(beams, start)
+        kind = SegmentSolving if sequencing.technique is Technique.STEP_AND_SHOOT else LeafSolving
+        return kind(beams, start, self._engine.machine, sequencing)
+
+    def _begin(self, request: Request) -> tuple[list[BeamSetUp], list[Singles] | None]:
+        beams = [
+            self._set_up(angle, request.alignment, is_ideal=request.is_ideal)
+            for angle in request.beams
+        ]
         sources = _starting_fluences(request.beams, request.start)
-        start = list(map(_laid_on, sources, apertures, operators)) if any(sources) else None
-        return apertures, operators, start
+        return beams, list(map(_laid_on, sources, beams)) if any(sources) else None
 
     def _beam(self, gantry_deg: float, alignment: Alignment) -> Beam:
         shift_mm = self._beamlet_mm * np.array(alignment.isocentre_shift)
         x, y, z = (shift_mm + self._problem.isocentre_mm).tolist()
         return Beam(gantry_deg, (x, y, z), self._case.position)
 
-    def _set_up(self, gantry_deg: float, alignment: Alignment) -> tuple[Aperture, BeamOperator]:
-        key = gantry_deg, alignment
-        if key not in self._operators:
-            beam = self._beam(gantry_deg, alignment)
+    def _set_up(self, gantry_deg: float, alignment: Alignment, *, is_ideal: bool) -> BeamSetUp:
+        has_leaves = self._problem.sequencing is not None and not is_ideal
+        key = gantry_deg, alignment, has_leaves
+        if key not in self._set_ups:
+            beam, collimator = self._beam(gantry_deg, alignment), self._engine.machine.collimator
             if beam not in self._views:
                 self._views[beam] = self._engine.view(beam, self._points_mm)
             u_mm, v_mm = (self._beamlet_mm * offset for offset in alignment.grid_offset)
-            aperture = self._engine.aperture(beam, self._targets_mm, self._beamlet_mm, (u_mm, v_mm))
-            self._operators[key] = aperture, self._engine.operator(self._views[beam], aperture)
-        return self._operators[key]
+            half_rows = has_leaves and has_half_rows(collimator)
+            aperture = self._engine.aperture(
+                beam, self._targets_mm, self._beamlet_mm, (u_mm, v_mm), half_rows=half_rows
+            )
+            aperture, pairs = under_leaves(aperture, collimator) if has_leaves else (aperture, None)
+            operator = self._engine.operator(self._views[beam], aperture)
+            self._set_ups[key] = BeamSetUp(gantry_deg, aperture, operator, pairs)
+        return self._set_ups[key]
 
 
 def _starting_fluences(beams: BeamSet, start: Sequence[Fluence]) -> list[Fluence | None]:
@@ -155,27 +171,15 @@ def _mirrored(fluence: Fluence) -> Fluence:
     return replace(fluence, first_column=-last_column, weights=fluence.weights[:, ::-1])
 
 
-def _laid_on(fluence: Fluence | None, aperture: Aperture, operator: BeamOperator) -> Singles:
-    """The fluence's weights in the beamlets that it shares with this aperture."""
-    weights = np.zeros_like(operator.transmission)
+def _laid_on(fluence: Fluence | None, beam: BeamSetUp) -> Singles:
+    """The fluence's weights in the beamlets that it shares with this beam."""
+    weights = np.zeros_like(beam.operator.transmission)
     if fluence is not None:
-        row = fluence.first_row - aperture.first_row
-        column = fluence.first_column - aperture.first_column
+        row = round(fluence.first_row - beam.aperture.first_row)
+        column = round(fluence.first_column - beam.aperture.first_column)
         source = fluence.weights[max(-row, 0) :, max(-column, 0) :]
         target = weights[max(row, 0) :, max(column, 0) :]
         rows, columns = map(min, source.shape, target.shape)
         target[:rows, :columns] = source[:rows, :columns]
-        weights *= operator.transmission > 0
+        weights *= beam.operator.transmission > 0
     return weights
-
-
-def _as_solution(beams: BeamSet, apertures: Sequence[Aperture], optimum: Optimum) -> Solution:
-    fluences = tuple(map(_as_fluence, beams, apertures, optimum.weights))
-    value, iterations = float(optimum.values[-1]), optimum.values.size - 1
-    return Solution(value, optimum.estimate, optimum.stop, iterations, fluences)
-
-
-def _as_fluence(gantry_deg: float, aperture: Aperture, weights: Singles) -> Fluence:
-    rows, columns = aperture.is_open.shape
-    own = weights[:rows, :columns].copy()
-    return Fluence(gantry_deg, aperture.beamlet_mm, aperture.first_row, aperture.first_column, own)

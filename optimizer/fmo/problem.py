@@ -1,6 +1,6 @@
 """The voxels on which fluence is optimized, each with its threshold and weights."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from math import dist
 
 import numpy as np
@@ -9,8 +9,10 @@ from scipy.ndimage import maximum_filter
 
 from optimizer.anatomy.derived import with_derived
 from optimizer.errors import InputError
+from optimizer.fmo.request import Smoothing
 from optimizer.model.aim import Multipliers
 from optimizer.model.case import BULKY_CC, Case, Grid, Point, Structure
+from optimizer.model.delivery import Sequencing
 from optimizer.model.protocol import Intent, Objective, Role
 
 Voxels = NDArray[np.int32]
@@ -24,6 +26,9 @@ _IN_BEAMS_CC = 0.4
 _OUT_OF_BEAMS_CC = 4.0
 _BEAMS_REACH_MM = 20.0
 """Above and below the targets. Coplanar beams give only scatter beyond it."""
+_RISE_PRICE = 1e-5
+_KNEE, _ACROSS = 0.15, 0.1
+"""Of a beam's share of the top dose; and of the rises' price over the top dose."""
 _SLIVER = 0.02
 """Less of a voxel than this is not worth its time in every iteration."""
 
@@ -48,6 +53,8 @@ class Problem:
     """For each voxel, the share of its structure's volume that it stands for."""
     counts: Singles
     """For each voxel, how many of the grid's it stands for: more than one in a sample."""
+    sequencing: Sequencing | None = field(default=None, kw_only=True)
+    """None for ideal fluences."""
 
     @property
     def weights(self) -> Weights:
@@ -62,6 +69,13 @@ class Problem:
         """What a Gy in each voxel adds to the value, beside the penalties."""
         return None
 
+    def smoothing(self, beam_count: int) -> Smoothing:
+        """For leaves. It grows with the targets' weights, so that their scale does not matter."""
+        targets = [each for each in self.objectives if each.under_weight]
+        top_gy = max(each.threshold_gy for each in targets)
+        weight = sum(each.under_weight for each in targets)
+        return smoothing_at(_RISE_PRICE * weight * top_gy, top_gy, beam_count)
+
     def penalties(self) -> Singles:
         """The rows threshold, under and over, with a column for each voxel."""
         terms = [(o.threshold_gy, o.under_weight, o.over_weight) for o in self.objectives]
@@ -74,6 +88,27 @@ class Problem:
         threshold, under, over = self.penalties().astype(np.float64)
         excess = dose_gy.ravel()[self.voxels] - threshold
         return float(np.sum(np.where(excess < 0, under, over) * excess**2))
+
+
+def smoothing_at(rise_price: float, top_gy: float, beam_count: int) -> Smoothing:
+    return Smoothing(rise_price, _KNEE * top_gy / beam_count, _ACROSS * rise_price / top_gy)
+
+
+def less_background(penalties: Singles, background_gy: Singles) -> Singles:
+    """The penalties of a dose that comes on top of this one."""
+    lowered = penalties.copy()
+    lowered[[0, *range(3, len(penalties), 2)]] -= background_gy
+    return lowered
+
+
+def penalty_terms(penalties: Singles, dose_gy: Singles) -> tuple[float, Singles, Singles]:
+    """The value of a dose, and in each voxel its slope and its curvature."""
+    excess = dose_gy - penalties[[0, *range(3, len(penalties), 2)]]
+    weights = penalties[2::2] * (excess > 0)
+    weights[0] += penalties[1] * (excess[0] <= 0)
+    pulls = weights * excess
+    value = float(np.sum(pulls * excess, dtype=np.float64))
+    return value, 2 * pulls.sum(axis=0), 2 * weights.sum(axis=0)
 
 
 def build_problem(

@@ -5,6 +5,7 @@ from math import inf
 
 from optimizer.model.case import Point
 from optimizer.model.constraints import BeamSet
+from optimizer.model.delivery import Field
 from optimizer.model.plan import Fluence, SolverStop
 
 
@@ -21,6 +22,15 @@ FINAL = Effort(2e-5)
 """For every value that a plan reports: well within 0.1 % of the optimum."""
 SEARCH = Effort(2e-4)
 """For telling beam sets apart: up to about 0.1 % above the optimum."""
+
+
+@dataclass(frozen=True)
+class Smoothing:
+    """What a rough fluence adds to the value; see `leaf_kernels`."""
+
+    rise_price: float
+    knee: float
+    across_weight: float
 
 
 @dataclass(frozen=True)
@@ -44,6 +54,8 @@ class Request:
     cut_off: float = inf
     """The solve gives up as soon as its optimum is not expected to come under this."""
     alignment: Alignment = NOMINAL
+    is_ideal: bool = False
+    """With no regard for the leaves, even where the problem has them."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +67,8 @@ class Solution:
     stop: SolverStop
     iterations: int
     fluences: tuple[Fluence, ...]
+    fields: tuple[Field, ...] = ()
+    """If it has been sequenced. `fluences` are then what the sequencer was asked for."""
 
     @property
     def beams(self) -> BeamSet:

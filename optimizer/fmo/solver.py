@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from optimizer.dose.operator_kernels import BeamOperator, append_to, list_of
 from optimizer.fmo import solver_kernels
-from optimizer.fmo.request import FINAL, Effort
+from optimizer.fmo.request import FINAL, Effort, Smoothing
 from optimizer.model.plan import SolverStop
 
 Singles = NDArray[np.float32]
@@ -19,15 +19,6 @@ _STOPS = {
     solver_kernels.CUT_OFF: SolverStop.CUT_OFF,
     solver_kernels.ITERATION_LIMIT: SolverStop.ITERATION_LIMIT,
 }
-
-
-@dataclass(frozen=True)
-class Smoothing:
-    """What a rough fluence adds to the value; see `leaf_kernels`."""
-
-    rise_price: float
-    knee: float
-    across_weight: float
 
 
 @dataclass(frozen=True, eq=False)

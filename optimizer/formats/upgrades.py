@@ -16,7 +16,7 @@ def _adding(**defaults: object) -> Step:
 
 
 _protocol_1 = _adding(coverage_pct=98.0)
-_settings_1 = _adding(recommend=False, more_beams=False)
+_settings_1 = _adding(recommend=False, more_beams=False, delivery="ideal")
 _plan_1 = _adding(delivery=None, sparing=None)
 _machine_1 = _adding(
     collimator={

@@ -82,6 +82,25 @@ class SegmentLimits:
 
 
 @dataclass(frozen=True)
+class Sequencing:
+    """How a comparison's fluences become leaves."""
+
+    technique: Technique
+    fractions: int
+    limits: SegmentLimits
+
+
+@dataclass(frozen=True)
+class SequencingCost:
+    """One metric of a plan with leaves, and of the same angles planned with an ideal fluence."""
+
+    structure: str
+    metric: str
+    ideal_gy: float
+    leaves_gy: float
+
+
+@dataclass(frozen=True)
 class DeliverySummary:
     """What one fraction asks of the linac, over all fields."""
 

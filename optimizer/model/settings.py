@@ -6,8 +6,9 @@ from math import isfinite
 from optimizer.errors import InputError
 from optimizer.model.case import Point
 from optimizer.model.constraints import Constraints, check_angles
+from optimizer.model.delivery import SegmentLimits, Sequencing, Technique
 from optimizer.model.density import Density, check_density
-from optimizer.model.protocol import MAX_FRACTIONS
+from optimizer.model.protocol import MAX_FRACTIONS, Protocol
 from optimizer.model.strategies import STRATEGIES
 
 STRATEGY_TITLES = {name: strategy.title for name, strategy in STRATEGIES.items()}
@@ -18,6 +19,7 @@ RECOMMENDED_BEAMS = 7
 MORE_BEAM_COUNTS = (9, 36)
 """Equispaced, to show what angles can still give. 36 come near an arc."""
 MAX_MANUAL_BEAMS = 15
+USUAL_FRACTION_GY = 2.0
 MAX_BUDGET = 10_000
 BEAMLET_RANGE_MM = (2.5, 20.0)
 SWEEP_BEAM_COUNTS = (3, 4, 5, 6, 7, 8, 9)
@@ -54,11 +56,15 @@ class Settings:
     more_beams: bool = False
     """After all other plans, those of `MORE_BEAM_COUNTS` that have more beams than was asked."""
     fractions: int | None = None
-    """None takes the protocol's."""
+    """None takes the protocol's, or else 2 Gy a fraction to the top target."""
+    delivery: Technique = Technique.IDEAL
+    segment_limits: SegmentLimits = field(default_factory=SegmentLimits)
 
     def __post_init__(self) -> None:
         if self.fractions is not None and not 1 <= self.fractions <= MAX_FRACTIONS:
             raise InputError(f"The number of fractions must be from 1 to {MAX_FRACTIONS}.")
+        if self.delivery not in tuple(Technique):
+            raise InputError(f"The delivery must be one of {', '.join(Technique)}.")
         self._check_strategies()
         self._check_beams()
         if self.isocentre_mm and not all(map(isfinite, self.isocentre_mm)):
@@ -94,6 +100,16 @@ class Settings:
             for strategy in self.strategies
         )
         return tuple(dict.fromkeys(pairs))
+
+    def fraction_count(self, protocol: Protocol) -> int:
+        assumed = min(max(round(protocol.top_gy / USUAL_FRACTION_GY), 1), MAX_FRACTIONS)
+        return self.fractions or protocol.fractions or assumed
+
+    def sequencing(self, protocol: Protocol) -> Sequencing | None:
+        if self.delivery == Technique.IDEAL:
+            return None
+        fractions = self.fraction_count(protocol)
+        return Sequencing(Technique(self.delivery), fractions, self.segment_limits)
 
     def given_deg(self, strategy: str) -> tuple[float, ...]:
         """The angles of a strategy that keeps its own; none for any other."""

@@ -77,6 +77,11 @@ def solve(state: State, request: Request) -> Solution:
     return _held.planner.solve(request)
 
 
+def deliver(state: State, request: Request) -> Solution:
+    _held.planner.reweight(state.weights)
+    return _held.planner.deliver(request)
+
+
 def fit(request: Request, fitting: Fitting) -> tuple[Solution, Fit]:
     return _held.planner.fit(request, fitting)
 

@@ -116,6 +116,9 @@ class PlannerPool:
     def submit(self, request: Request) -> Future[Solution]:
         return self._executor.submit(child.solve, self._state, request)
 
+    def deliver(self, request: Request) -> Future[Solution]:
+        return self._executor.submit(child.deliver, self._state, request)
+
     def fit(self, request: Request, fitting: Fitting) -> Future[tuple[Solution, Fit]]:
         return self._executor.submit(child.fit, request, fitting)
 

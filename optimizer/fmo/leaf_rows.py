@@ -1,0 +1,30 @@
+"""Beamlet rows that follow a collimator's leaves."""
+
+from dataclasses import replace
+from math import ceil
+
+import numpy as np
+from numpy.typing import NDArray
+
+from optimizer.dose.engine import Aperture
+from optimizer.model.collimator import Collimator
+
+
+def has_half_rows(collimator: Collimator) -> bool:
+    """Whether the axis runs between two leaves, and not along the middle of one."""
+    return min(map(abs, collimator.leaf_boundaries_mm)) < 0.5
+
+
+def under_leaves(aperture: Aperture, collimator: Collimator) -> tuple[Aperture, NDArray[np.intp]]:
+    """The aperture with all rows under a leaf pair opened alike, and the pair over each row."""
+    boundaries_mm = np.array(collimator.leaf_boundaries_mm)
+    spare = ceil(np.diff(boundaries_mm).max() / aperture.beamlet_mm)
+    is_open = np.pad(aperture.is_open, ((spare, spare), (0, 0)))
+    rows = aperture.first_row - spare + np.arange(len(is_open))
+    pairs = np.searchsorted(boundaries_mm, rows * aperture.beamlet_mm) - 1
+    # Beyond the leaves each row stays its own. The sequencer refuses it, if it gets any fluence.
+    pairs += np.cumsum(pairs >= collimator.pairs) - np.cumsum(pairs[::-1] < 0)[::-1]
+    is_open = (pairs[:, None] == pairs) @ is_open
+    lit = np.flatnonzero(is_open.any(axis=1))
+    kept = slice(lit[0], lit[-1] + 1)
+    return replace(aperture, first_row=float(rows[lit[0]]), is_open=is_open[kept]), pairs[kept]
