@@ -66,6 +66,22 @@ def test_a_chosen_folder_waits_for_the_choice_of_a_structure_set(site, tmp_path)
     assert Patient.objects.get().structures.filter(name="Cord").exists()
 
 
+def test_retry_of_a_failed_upload_keeps_its_label_and_asks_for_the_files(site, dataset):
+    site.goto("/")
+    site.get_by_label("Dataset: choose files").set_input_files(dataset)
+    site.get_by_label("Label", exact=True).fill("Seven")
+    site.get_by_role("button", name="Upload", exact=True).click()
+    expect(site.get_by_text("Importing")).to_be_visible()
+    lifecycle.attempt(Upload, Upload.objects.get().pk, lambda _: 1 / 0)
+    site.get_by_role("link", name="Retry").click()
+    expect(site.locator("#upload output")).to_contain_text("the same files again")
+    site.get_by_label("Dataset: choose files").set_input_files(dataset)
+    site.get_by_role("button", name="Upload", exact=True).click()
+    _work(site)
+    expect(site.get_by_role("link", name="Seven")).to_be_visible()
+    expect(site.get_by_text("was not imported")).to_have_count(0)
+
+
 def test_too_large_a_file_is_refused_before_it_is_sent(site, tmp_path):
     with (tmp_path / "large.zip").open("wb") as file:
         file.truncate(2**31 + 1)
