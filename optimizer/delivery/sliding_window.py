@@ -18,7 +18,7 @@ from optimizer.model.delivery import Field, SegmentLimits, Technique
 _SPEED_SHARE = 0.97
 """Of the leaves' top speed. The rest is for the rounding of their positions."""
 _SHORTEST_STEP_S = 0.1
-_STEP_SHARE = 0.04
+_STEP_SHARE = 0.01
 """The MU between two control points, as a share of the field's peak."""
 _LEAST_FIELD_MU = 2.0
 _TRAVEL_SHARE = 0.2

@@ -18,8 +18,8 @@ from optimizer.delivery.wanted import Wanted
 from optimizer.model.collimator import Calibration, Collimator
 from optimizer.model.delivery import Field, SegmentLimits, Technique
 
-_LEVELS = (0.15, 0.4)
-"""A new segment is tried at these shares of the most that any cell still lacks."""
+_LEVELS = (0.25, 0.08)
+"""A new segment is sought at the first share of the most that any cell lacks; or else the next."""
 _ROUNDS = 4
 _OVERLAP_MM = 20.0
 
@@ -105,14 +105,14 @@ class _Fit:
         self.windows = [slice(first, first + width) for first in firsts.astype(int).tolist()]
 
     def add(self) -> bool:
-        peak_mu = self._lack.max()
-        levels_mu = [max(level * peak_mu, self._limits.least_mu) for level in _LEVELS]
-        tried = [self._piece(window, mu) for window in self.windows for mu in levels_mu]
-        best = max(filter(None, tried), key=lambda piece: piece.gain, default=None)
-        if best:
-            self.pieces.append(best)
-            self._lack -= best.mu * best.unit
-        return best is not None
+        for level in _LEVELS:
+            level_mu = max(level * self._lack.max(), self._limits.least_mu)
+            tried = [self._piece(window, level_mu) for window in self.windows]
+            if best := max(filter(None, tried), key=lambda piece: piece.gain, default=None):
+                self.pieces.append(best)
+                self._lack -= best.mu * best.unit
+                return True
+        return False
 
     def reshape(self) -> None:
         for number, old in enumerate(self.pieces):
