@@ -88,8 +88,10 @@ def test_multistart_finds_the_two_beams_of_exhaustive_search(finished):
     comparison, _ = finished
     planner = planner_at(comparison.intent)
     pairs = combinations(TWO_BEAMS.constraints.candidates_deg, 2)
-    best = min(planner.solve(Request(pair, effort=SEARCH)).value for pair in pairs)
-    assert comparison.plans[2].fmo_value == pytest.approx(best, rel=0.01)
+    best = min(pairs, key=lambda pair: planner.solve(Request(pair, effort=SEARCH)).value)
+    found = comparison.plans[2]
+    assert found.gantry_deg == best
+    assert found.fmo_value == pytest.approx(planner.solve(Request(best)).value, rel=1e-4)
 
 
 def test_robust_decrease_replans_both_sets_at_six_shifted_isocentres(finished):

@@ -3,6 +3,7 @@
 import io
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
+from itertools import permutations
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +17,8 @@ from matplotlib.path import Path as Polygon
 
 from optimizer.comparison import Observer, compare
 from optimizer.errors import InputError
+from optimizer.fmo.planner import Planner
+from optimizer.fmo.problem import build_problem
 from optimizer.formats.dataset import load_dataset
 from optimizer.formats.export.dicom import DicomExport
 from optimizer.formats.export.elements import decimal
@@ -24,7 +27,7 @@ from optimizer.formats.export.images import voxel_outlines
 from optimizer.formats.machines import default_machine
 from optimizer.model.case import Case, Grid, Position, Structure
 from optimizer.model.dataset import DicomSource
-from optimizer.model.plan import Plan, PlanDose
+from optimizer.model.plan import Fluence, Plan, PlanDose
 from optimizer.model.settings import Settings
 from tests.support.dicompyler import dicompyler_dvhs
 from tests.support.phantom import small_phantom
@@ -125,9 +128,21 @@ def test_dicompyler_finds_our_volumes_and_doses(exported):
     assert not dvhs
 
 
+def open_field(exported, weights, first_row, first_column):
+    """The plan and the dose files of this fluence in place of the optimized one."""
+    case, fluence = exported.case, Fluence(60.5, 10.0, first_row, first_column, np.float32(weights))
+    problem = build_problem(case, small_phantom()[1], isocentre_mm=exported.plan.isocentre_mm)
+    dose_gy = np.zeros(case.grid.shape, np.float32)
+    planner = Planner(case, problem, default_machine(), 10.0)
+    dose_gy.ravel()[case.body.voxels] = planner.body_dose_gy(fluence)
+    files = replace(exported, plan_dose=PlanDose((fluence,), case.grid, dose_gy)).files()
+    return read(files[RP]), read(files[RD])
+
+
 def test_the_beam_that_the_plan_describes_is_the_one_that_gave_the_dose(exported):
-    """From the two files alone, by IEC 61217 for a patient who lies feet first and prone."""
-    plan, dose = (pydicom.dcmread(exported.folder / name) for name in (RP, RD))
+    """From the files alone, by IEC 61217 for a patient who lies feet first and prone."""
+    plan, dose = open_field(exported, np.pad(np.ones((5, 4)), 1), -4, -2)
+    _, wide = open_field(exported, np.ones((13, 13)), -6, -6)
     assert plan.PatientSetupSequence[0].PatientPosition == "FFP"
     (beam,) = plan.BeamSequence
     start = beam.ControlPointSequence[0]
@@ -141,11 +156,25 @@ def test_the_beam_that_the_plan_describes_is_the_one_that_gave_the_dose(exported
     scale = beam.SourceAxisDistance / (beam.SourceAxisDistance - toward_source)
     seen = {"ASYMX": (cosine * left - sine * back) * scale, "ASYMY": -head * scale}
 
-    level = dose.pixel_array.ravel() / dose.pixel_array.max()
-    for jaws in start.BeamLimitingDevicePositionSequence:
-        lit_mm = seen[jaws.RTBeamLimitingDeviceType][level > 0.15]
-        assert [lit_mm.min(), lit_mm.max()] == pytest.approx(list(jaws.LeafJawPositions), abs=11)
-    assert toward_source[level > 0.9].mean() > toward_source[level > 0.15].mean() + 10
+    jaws_mm = {
+        jaws.RTBeamLimitingDeviceType: list(jaws.LeafJawPositions)
+        for jaws in start.BeamLimitingDevicePositionSequence
+    }
+    assert jaws_mm == {"ASYMX": [-15, 25], "ASYMY": [-35, 15]}
+
+    # Over a wider field's dose, depth and density cancel, and the edges lie at half the middle.
+    dose_gy, wide_gy = (each.pixel_array.ravel() * each.DoseGridScaling for each in (dose, wide))
+    is_lit = wide_gy > 0.3 * wide_gy.max()
+    ratio = dose_gy[is_lit] / wide_gy[is_lit]
+    seen = {axis: at_mm[is_lit] for axis, at_mm in seen.items()}
+    is_central = {axis: abs(seen[axis] - np.mean(jaws_mm[axis])) < 10 for axis in seen}
+    level = ratio / np.median(ratio[is_central["ASYMX"] & is_central["ASYMY"]])
+    for axis, other in permutations(seen):
+        for edge_mm in jaws_mm[axis]:
+            near = is_central[other] & (abs(seen[axis] - edge_mm) < 10) & (abs(level - 0.5) < 0.35)
+            half_mm = np.polyval(np.polyfit(level[near], seen[axis][near], 1), 0.5)
+            assert half_mm == pytest.approx(edge_mm, abs=0.5)
+    assert toward_source[dose_gy > 0.9 * dose_gy.max()].mean() > 10
 
 
 def test_a_dicom_patients_plan_refers_to_the_clinics_own_objects(exported):

@@ -35,7 +35,7 @@ def test_comments_and_their_pins(plan, user_client):
         ({"text": " \n"}, "Write the comment"),
         ({"text": "x" * 2001}, "2,001 characters"),
         ({"text": "a\0"}, "control character"),
-        ({"text": "a\ud800"}, ""),
+        ({"text": "a\ud800"}, "control character"),
         ({"text": "a", "point_mm": [900, 0, 0]}, "outside the patient"),
         ({"text": "a", "point_mm": [0, 0]}, "point_mm"),
         ({"text": "a", "point_mm": [0, 0, float("nan")]}, "finite"),
