@@ -12,7 +12,7 @@ from optimizer.model.density import Density
 from optimizer.model.machine import Machine
 from optimizer.model.protocol import Intent
 from optimizer.model.settings import Settings
-from optimizer.wording import listing
+from optimizer.wording import counted, listing
 
 _USER = "the user"
 
