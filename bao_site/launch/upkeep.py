@@ -14,6 +14,7 @@ from typing import NoReturn
 from django.conf import settings
 from django.db import connection
 
+from optimizer.search.spawning import template
 from planning.jobs import lifecycle, recovery
 from planning.jobs.health import announce_worker
 from planning.storage import space
@@ -49,6 +50,7 @@ def watch_over(queue: str) -> NoReturn:
         time.sleep(min(settings.BAO_LEASE_S / _BEATS_PER_LEASE, 0.5))
     with suppress(*lifecycle.DATABASE_LOST):
         recovery.hand_back()
+    template.remove_socket()
     os._exit(0)  # the job's thread cannot be stopped in any other way
 
 

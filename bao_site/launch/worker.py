@@ -13,6 +13,9 @@ from bao_site.config import environment
 from bao_site.launch.children import Process, end_with_parent, start_module
 from bao_site.launch.supervisor import Service
 
+_POLL_MS = {"searches": 1000, "short": 50}
+"""The longest pause between two looks at the queue. A planner sits waiting for a short job."""
+
 
 def worker_service(queue: str) -> Service:
     return Service(f"{queue} worker", partial(start_worker, queue))
@@ -35,16 +38,21 @@ def _work(queue: str) -> NoReturn:
     end_with_parent()
     if queue == "searches":
         os.nice(5)  # its pool takes every core, and pages come first
-    # Imported late: every child of a search's pool imports this module, and needs no Django.
+    # Imported late, as the launcher needs none of them here.
     import django
     import dramatiq
 
+    from optimizer.search.spawning import template
+
+    template.keep_warm()
     django.setup()
     from bao_site.launch.upkeep import watch_over
 
     import_module("planning.tasks")
     dramatiq.get_broker().emit_after("process_boot")  # starts the watch on time limits
-    dramatiq.Worker(dramatiq.get_broker(), queues={queue}, worker_threads=1).start()
+    dramatiq.Worker(
+        dramatiq.get_broker(), queues={queue}, worker_threads=1, worker_timeout=_POLL_MS[queue]
+    ).start()
     watch_over(queue)
 
 

@@ -42,6 +42,8 @@ class Method(ABC):
         self.case = case
         self.intent = intent
         self.settings = settings
+        self.baselines: dict[int, tuple[float, ...]] = {}
+        """See `Observer.baselines`. An aim carries its own."""
         self._check_cancel = check_cancel
         self._machine = machine
         sequencing = settings.sequencing(intent.protocol)

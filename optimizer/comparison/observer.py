@@ -23,6 +23,14 @@ class Observer:
     def on_plan(self, plan: Plan, plan_dose: PlanDose) -> None:
         """Each plan as it is finished."""
 
+    def baselines(self, intent: Intent) -> dict[int, tuple[float, ...]]:  # noqa: ARG002
+        """By beam count, the FMO values of equispaced beams: nominal, and then at each shift.
+
+        Those that are given are not solved again, so they must be of this case, settings and
+        intent. The comparison adds to the dictionary those that it solves.
+        """
+        return {}
+
     def is_cancelled(self) -> bool:
         """Asked many times a second."""
         return False

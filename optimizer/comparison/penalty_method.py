@@ -54,13 +54,17 @@ class PenaltyMethod(Method):
         return self._solutions[beams]
 
     def equispaced_value(self, beam_count: int) -> float:
-        return self._equispaced(beam_count).value
+        known = self.baselines.get(beam_count)
+        return known[0] if known else self._equispaced(beam_count).value
 
     def robust(self, solution: Solution, *, is_judged: bool) -> RobustDecrease:  # noqa: ARG002
-        baseline = self._equispaced(len(solution.beams))
-        if solution.beams == baseline.beams:
+        count = len(solution.beams)
+        if solution.beams == equispaced(count):
             return NO_DECREASE
-        return robust_decrease(self._shifted(baseline), self._shifted(solution))
+        if count not in self.baselines:
+            baseline = self._equispaced(count)
+            self.baselines[count] = (baseline.value, *self._shifted(baseline))
+        return robust_decrease(self.baselines[count][1:], self._shifted(solution))
 
     def finish(self, solution: Solution) -> tuple[PlanDose, None]:
         return self._with_dose(solution), None

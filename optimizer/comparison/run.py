@@ -113,6 +113,7 @@ class _Run:
                 self._tune()
             self._observer.on_intent(self.intent)
             self._work_done += 1
+        self._method.baselines = self._observer.baselines(self.intent)
         for strategy, beam_count in self._settings.planned[len(self.plans) :]:
             self._check_cancel()
             self._current = strategy, beam_count

@@ -1,5 +1,7 @@
 """Compiles the kernels, or loads them from the cache: `python -m optimizer.fmo.warm_up`."""
 
+from functools import cache
+
 import numpy as np
 
 from optimizer.fmo.planner import Planner
@@ -11,6 +13,7 @@ from optimizer.model.case import BODY, Case, Grid, Structure
 from optimizer.model.protocol import Objective
 
 
+@cache
 def load_kernels() -> None:
     """Plan a small cube of water, which calls every kernel."""
     grid = Grid.centred((2, 2, 2), (10.0, 10.0, 10.0))

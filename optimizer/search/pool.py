@@ -22,7 +22,7 @@ from optimizer.model.case import Case
 from optimizer.model.machine import Machine
 from optimizer.model.plan import Fluence
 from optimizer.search import child
-from optimizer.search.spawning import ScriptlessSpawn
+from optimizer.search.spawning import ScriptlessSpawn, template
 
 _Result = TypeVar("_Result")
 
@@ -100,6 +100,7 @@ class PlannerPool:
 
     def start(self, check: Callable[[], None]) -> float:
         """Start the children and load their kernels. Gives the seconds that the case took them."""
+        results([template.loading], check)
         with _ctrl_c_held_back():
             futures = [self._executor.submit(child.set_up_seconds) for _ in range(self.size)]
         seconds = max(results(futures, check))

@@ -1,6 +1,7 @@
 """What PostgreSQL holds. The optimizer's values are kept as versioned records, arrays as files."""
 
 from planning.models.audit import AuditEntry
+from planning.models.baseline import Baseline
 from planning.models.credentials import ApiToken, Invitation, PasswordReset
 from planning.models.discarded import Discarded
 from planning.models.discussion import Comment, ReviewRequest, SignOff
@@ -18,6 +19,7 @@ from planning.models.team import Membership, Right, Team, TeamRole
 __all__ = [
     "ApiToken",
     "AuditEntry",
+    "Baseline",
     "Comment",
     "Discarded",
     "Invitation",

@@ -13,7 +13,7 @@ from optimizer.model.progress import Event
 from optimizer.model.protocol import Intent
 from optimizer.search.journal import Journal
 from planning.jobs.lifecycle import SupersededError, guarded, held, stored_file
-from planning.models import Run, Status
+from planning.models import Baseline, Run, Status
 from planning.models.run import outline_of
 
 CANCEL_CHECK_INTERVAL_S = 0.25
@@ -47,6 +47,8 @@ class Recorder(Observer):
         self._run = run
         self._is_cancelled = False
         self._next_check_s = 0.0
+        self._baselines: dict[int, tuple[float, ...]] = {}
+        self._stored_counts: set[int] = set()
 
     def on_event(self, event: Event) -> None:
         with guarded(self._run) as row:
@@ -76,9 +78,21 @@ class Recorder(Observer):
                 outline_record=to_record(outline_of(plan)),
                 delivery_file=path,
             )
+            self._store_baselines(row)
             row.checkpoints.all().delete()
             row.engine_warnings += plan_warnings(plan, plan_dose, row.intent, row.settings)
             row.save(update_fields=["engine_warnings"])
+
+    def baselines(self, intent: Intent) -> dict[int, tuple[float, ...]]:
+        self._baselines = Baseline.known_for(self._run, intent)
+        self._stored_counts = set(self._baselines)
+        return self._baselines
+
+    def _store_baselines(self, row: Run) -> None:
+        for count in self._baselines.keys() - self._stored_counts:
+            values = self._baselines[count]
+            row.baselines.create(code_digest=row.code_digest, beam_count=count, fmo_values=values)
+            self._stored_counts.add(count)
 
     def journal(self) -> Journal:
         pages = self._run.checkpoints.values_list("page", flat=True).iterator(chunk_size=16)

@@ -25,6 +25,8 @@ def start(request: HttpRequest, old: Plan, gantry_deg: Sequence[float]) -> Run:
         beam_count=len(gantry_deg),
         tune_weights=False,
         sweep=False,
+        clinic_deg=(),
+        more_beams=False,
         max_evaluations=None,
         time_limit_s=None,
     )

@@ -112,11 +112,20 @@ class _Launched:
         """The children that a comparison computes in, once one has begun."""
 
         def pool():
-            workers = _children(psutil.Process(self.process.pid), "worker searches")
-            return [child for worker in workers for child in _children(worker, "spawn_main")]
+            with suppress(psutil.NoSuchProcess):
+                children = [c for each in self.templates("searches") for c in each.children()]
+                # The template's first child is only a trial, with no thread that watches its owner.
+                found[:] = [child for child in children if child.num_threads() > 1]
+            return found
 
+        found = []
         assert wait_until(pool, PATIENCE_S), self.output
-        return pool()
+        return found
+
+    def templates(self, queue):
+        """The processes from which the pools of this queue's workers are forked."""
+        workers = _children(psutil.Process(self.process.pid), f"worker {queue}")
+        return [child for worker in workers for child in _children(worker, "forkserver")]
 
 
 def _children(parent, word):

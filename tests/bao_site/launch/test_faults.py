@@ -11,7 +11,7 @@ import pytest
 from planning.models.job import GAVE_UP, MAX_INTERRUPTIONS
 from planning.storage.incoming import DISK_FULL
 from tests.bao_site.served import Served, assert_all_end, is_alive
-from tests.bao_site.visitor import BRIEF_SEARCH, LONG_SEARCH, Visitor, eventually
+from tests.bao_site.visitor import BRIEF_SEARCH, LONG_SEARCH, Visitor, eventually, outcome
 from tests.planning.datasets import patient_zip
 
 
@@ -54,7 +54,7 @@ def test_a_killed_worker_is_replaced_and_its_run_resumes(site, admin, patient, u
     run_id = admin.start_to_checkpoint(patient, site)
     [first_plan] = admin.get(f"/runs/{run_id}")["plans"]
     worker = site.child("worker searches")
-    pool = worker.children()
+    pool = worker.children(recursive=True)
     worker.kill()
     eventually(lambda: site.health() == (503, {"ready": False, "missing": ["searches worker"]}))
     assert_all_end(pool)
@@ -70,6 +70,31 @@ def test_a_killed_pool_child(site, admin, patient, undisturbed):
     site.wait_for_pool()[0].kill()
     admin.assert_resumed(run_id, undisturbed)
     assert site.child("worker searches") == worker
+
+
+def test_a_killed_template_is_replaced(site, admin, patient, undisturbed):
+    run_id = admin.start_to_checkpoint(patient, site)
+    pool = site.wait_for_pool()
+    (template,) = site.templates("searches")
+    template.kill()
+    admin.assert_resumed(run_id, undisturbed)
+    assert_all_end(pool)
+    assert site.templates("searches")
+
+
+def test_kernels_stay_loaded_only_in_a_process_that_sees_no_patient(site, admin, undisturbed):
+    def has_numba(process):
+        return any("llvmlite" in each.path for each in process.memory_maps())
+
+    (template,) = eventually(lambda: site.templates("short"))
+    eventually(lambda: has_numba(template))
+    path = f"/plans/{undisturbed['plans'][-1]['id']}/what-if"
+    asked = ({"gantry_deg": angles} for angles in ([30, 200], [90], [30, 200]))
+    first, _, again = (admin.finished(admin.post(path, json=body)["run"]["id"]) for body in asked)
+    assert outcome(first) == outcome(again)
+    assert site.templates("short") == [template]
+    assert template.children() == []
+    assert not has_numba(template.parent())
 
 
 def test_a_killed_database_is_missed_and_replaced(site, admin, patient, undisturbed):

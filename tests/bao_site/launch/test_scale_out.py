@@ -115,7 +115,7 @@ def test_a_hung_pool_is_ended_with_its_worker(admin, patient, new_host):
     with new_host(BAO_STALL_S="3", BAO_LEASE_S="1") as host:
         run_id = admin.start(patient, LONG_SEARCH)
         (child,) = host.wait_for_pool()
-        worker = child.parent()
+        worker = child.parent().parent()
         child.suspend()
         assert_all_end([worker, child])
         eventually(lambda: "searches worker has stopped" in host.output)
