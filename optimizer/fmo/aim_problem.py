@@ -59,6 +59,8 @@ class Part:
 
     places: NDArray[np.intp]
     volumes_cc: NDArray[np.float64]
+    all_places: NDArray[np.intp]
+    """With the further places of a voxel that several regions share."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -146,7 +148,7 @@ class AimProblem(Problem):
 
     def _set_targets(self, rows: Singles) -> None:
         for owner, target in enumerate(self.protocol.targets):
-            own = self.owners == owner
+            own = np.flatnonzero(self.owners == owner)
             shares, hot = self.shares[own], self._turn(Control.HOT_SPOT, target.name)
             rows[0, own] = self.pull_gy(target.name)
             rows[1, own] = _UNDER * exp(self._turn(Control.NEAR_MINIMUM, target.name)) * shares
@@ -161,14 +163,14 @@ class AimProblem(Problem):
                 continue
             turn = self._turn(Control.LIMIT, name)
             ceiling_gy = min(levels_gy) - (_LIMIT_PCT + turn) * self.percent_gy
-            is_own = np.isin(self.voxels, self.voxels[part.places]) & (rows[5] > ceiling_gy)
-            rows[5, is_own] = ceiling_gy
+            own = part.all_places[rows[5, part.all_places] > ceiling_gy]
+            rows[5, own] = ceiling_gy
             # A maximum counts in the least sliver of a voxel too.
-            voxel_cc = np.median(self.volumes_cc[is_own]) if is_own.any() else 0
+            voxel_cc = np.median(self.volumes_cc[own]) if own.size else 0
             weight = _ABOVE_LIMIT * exp(0.4 * turn)
-            rows[6, is_own] = weight * np.maximum(self.volumes_cc[is_own], voxel_cc)
+            rows[6, own] = weight * np.maximum(self.volumes_cc[own], voxel_cc)
             most_gy = min(levels_gy) - _OVERLAP_PCT * self.percent_gy
-            rows[0, is_own] = np.minimum(rows[0, is_own], most_gy)
+            rows[0, own] = np.minimum(rows[0, own], most_gy)
 
     def _set_geuds(self, rows: Singles) -> None:
         """The power law is followed by the parabola with its slope and curvature at the gEUD."""
@@ -234,7 +236,8 @@ def build_aim_problem(
     for region, structure in zip(ordered, structures, strict=True):
         _, places, own = np.intersect1d(problem.voxels, structure.voxels, return_indices=True)
         volumes_cc = structure.filled[own] * problem.counts[places] * grid.voxel_cc
-        parts[region.name] = Part(places, volumes_cc)
+        all_places = np.flatnonzero(np.isin(problem.voxels, structure.voxels))
+        parts[region.name] = Part(places, volumes_cc, all_places)
     whole_cc = np.array([structure.filled.sum() * grid.voxel_cc for structure in structures])
 
     asked = holds.asked_holds(protocol)

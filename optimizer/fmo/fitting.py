@@ -12,7 +12,7 @@ from math import exp, inf, log
 import numpy as np
 
 from optimizer.fmo.aim_problem import FALL_OFF, AimProblem, Singles, Values, geud_key
-from optimizer.fmo.holds import MATCHED, TOLERANCES_PCT, is_missed, prices
+from optimizer.fmo.holds import MATCHED, TOLERANCES_PCT, is_missed, prices, tolerance_gy
 from optimizer.model.aim import GEUD, Control, Hold, Multipliers
 from optimizer.model.protocol import Protocol, Role
 
@@ -46,6 +46,7 @@ _WITHIN_REACH = 0.15
 _OWN_COLD_SIDE, _OWN_HOT_SIDE = 0.05, 0.9
 _MOST_STEPS = 40
 _MOST_GIVEN_UP = 6
+_MOST_CORRECTIONS = 2
 _SETTLED_PCT, _SOLVED_PCT = 0.03, 0.3
 """What the last stretch of the solve may have gained for the fit to end, and to go unremarked."""
 
@@ -95,11 +96,44 @@ def keeps_fall_off(fall_off: float, level: float, protocol: Protocol) -> bool:
     return _fall_off_error(fall_off, level, protocol) <= 3 * _FALL_OFF_TOLERANCE
 
 
-def fit(problem: AimProblem, fitting: Fitting, solve: Solve) -> Fit:
+def fit(
+    problem: AimProblem, fitting: Fitting, solve: Solve, true_dose_gy: Callable[[], Singles | None]
+) -> Fit:
+    """`true_dose_gy` corrects a `solve` that only estimates the dose, which then fits again."""
     metrics = watched(problem.protocol, (*problem.asked, *fitting.holds))
-    if fitting.fall_off is not None:
-        return _Fitter(problem, fitting, metrics).run(solve)
-    # The first beams find out what can be reached.
+    if fitting.fall_off is None:
+        fitting, found = _within_reach(problem, fitting, metrics, solve)
+    else:
+        found = _Fitter(problem, fitting, metrics).run(solve)
+    for corrections in range(_MOST_CORRECTIONS, -1, -1):
+        if (dose_gy := true_dose_gy()) is None:
+            break
+        estimates_gy, values_gy = found.values_gy, problem.values_gy(dose_gy, metrics)
+        found = replace(found, values_gy=values_gy, fall_off=problem.fall_off(dose_gy))
+        if not corrections or is_estimate_good(problem.protocol, fitting, estimates_gy, values_gy):
+            break
+        fitting = replace(fitting, multipliers=found.multipliers)
+        found = _Fitter(problem, fitting, metrics).run(solve)
+    return found
+
+
+def is_estimate_good(
+    protocol: Protocol, fitting: Fitting, estimates_gy: Values, values_gy: Values
+) -> bool:
+    """Whether the true values keep each hold that binds about as well as the estimates did."""
+    for hold in fitting.holds:
+        near_gy = 2 * tolerance_gy(hold.control, protocol)
+        estimated_gy, true_gy = (_shortfall_gy(hold, each) for each in (estimates_gy, values_gy))
+        error_gy = abs(true_gy) if hold.goal is None and hold.control in MATCHED else true_gy
+        if error_gy > near_gy and abs(true_gy - estimated_gy) > near_gy / 2:
+            return False
+    return True
+
+
+def _within_reach(
+    problem: AimProblem, fitting: Fitting, metrics: list[tuple[str, str]], solve: Solve
+) -> tuple[Fitting, Fit]:
+    """For the first beams: the holds that they can keep, and their fit to those."""
     holds = [hold for hold in fitting.holds if hold.control is not Control.PRICE]
     found = _Fitter(problem, replace(fitting, holds=tuple(holds)), metrics).run(solve)
     holds += [
@@ -116,7 +150,7 @@ def fit(problem: AimProblem, fitting: Fitting, solve: Solve) -> Fit:
         # Straining for it would only cost the organs and the other holds.
         holds.remove(worst)
         multipliers = {**found.multipliers, worst.key: _GIVEN_UP.get(worst.control, 0.0)}
-    return found
+    return replace(fitting, holds=tuple(holds)), found
 
 
 def _shortfall_gy(hold: Hold, values_gy: Values) -> float:

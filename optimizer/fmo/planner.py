@@ -82,6 +82,8 @@ class Planner:
             return self.solve(request)
         for _ in range(_LEAF_ROUNDS):
             dose_gy, _ = solving.go_on(self._problem, request.effort)
+            if (true_gy := solving.true_dose_gy()) is not None:
+                dose_gy = true_gy
         value = penalty_terms(self._penalties, dose_gy)[0]
         return replace(solving.solution(), value=value, estimate=value)
 
@@ -93,7 +95,7 @@ class Planner:
         def go_on(problem: AimProblem) -> tuple[Singles, float]:
             return solving.go_on(problem, _STRETCH if solving.weights else _FIRST_STRETCH)
 
-        found = fit(self._problem, fitting, go_on)
+        found = fit(self._problem, fitting, go_on, solving.true_dose_gy)
         return solving.solution(), found
 
     def problem_dose_gy(self, fluences: Sequence[Fluence]) -> Singles:

@@ -32,6 +32,9 @@ class SegmentSolving(LeafSolving):
         gain = sum(self._newton_step(penalties, costs) for _ in range(_NEWTON_STEPS))
         return self._dose_gy(self._mu), gain
 
+    def true_dose_gy(self) -> None:
+        return None
+
     def solution(self) -> Solution:
         assert self._segments
         ends = np.cumsum([len(own) for own in self._segments])

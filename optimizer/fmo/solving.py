@@ -21,6 +21,9 @@ from optimizer.model.plan import Fluence
 
 Singles = NDArray[np.float32]
 
+_FAR = 0.15
+"""The weights' summed change, as a share of their sum."""
+
 
 @dataclass(frozen=True, eq=False)
 class BeamSetUp:
@@ -64,6 +67,10 @@ class Solving:
         """Gives the dose in the problem's voxels, and by how much the value fell."""
         return self._improve(problem, problem.penalties(), effort)
 
+    def true_dose_gy(self) -> Singles | None:
+        """Where `go_on` has given only an estimate. It comes before `solution`."""
+        return None
+
     def solution(self) -> Solution:
         return as_solution(self.beams, self._optimum)
 
@@ -79,8 +86,9 @@ class Solving:
 class LeafSolving(Solving):
     """The weights are the time for which leaves stand open; the dose is all that they let through.
 
-    What leaks through and between them cannot be taken back where no dose is wanted. So each
-    stretch takes the last one's leakage as a background dose, and the solver makes room for it.
+    What leaks through and between them cannot be taken back where no dose is wanted. So the
+    leakage is a background dose, for which the solver makes room. It is found anew, by sequencing,
+    whenever the weights have moved far.
     """
 
     def __init__(
@@ -96,19 +104,29 @@ class LeafSolving(Solving):
         self.fields: list[tuple[Field, ...]] = []
         """For each beam."""
         self._opaque = replace(machine, collimator=replace(machine.collimator, transmission_pct=0))
-        self._leakage_gy: Singles | None = None
+        self._sequenced: Singles | None = None
 
     def go_on(self, problem: Problem, effort: Effort) -> tuple[Singles, float]:
-        if self._leakage_gy is None:
-            if self.weights is None:
-                self._improve(problem, problem.penalties(), effort)
-            assert self.weights
-            self._leakage_gy = self._sequence() - self.dose_gy(self.weights)
-        penalties = less_background(problem.penalties(), self._leakage_gy)
-        open_gy, gain = self._improve(problem, penalties, effort)
-        dose_gy = self._sequence()
-        self._leakage_gy = dose_gy - open_gy
-        return dose_gy, gain
+        penalties = problem.penalties()
+        if self.weights is None:
+            self._improve(problem, penalties, effort)
+        flat = self._flat_weights()
+        if self._sequenced is None or np.abs(flat - self._sequenced).sum() > _FAR * flat.sum():
+            self.true_dose_gy()
+        open_gy, gain = self._improve(problem, less_background(penalties, self._leakage_gy), effort)
+        return open_gy + self._leakage_gy, gain
+
+    def true_dose_gy(self) -> Singles | None:
+        assert self.weights
+        how = self.sequencing
+        self.fields = [
+            sequence(how.technique, beam.fluence(weights), self._opaque, how.fractions, how.limits)
+            for beam, weights in zip(self.beams, self.weights, strict=True)
+        ]
+        dose_gy = self.dose_gy(list(map(self.weights_of, self.beams, self.fields)))
+        self._leakage_gy = dose_gy - self.dose_gy(self.weights)
+        self._sequenced = self._flat_weights()
+        return dose_gy
 
     def solution(self) -> Solution:
         fields = tuple(field for own in self.fields for field in own)
@@ -143,11 +161,5 @@ class LeafSolving(Solving):
             operators.append(beam.operator._replace(transmission=open_beam))
         return operators
 
-    def _sequence(self) -> Singles:
-        assert self.weights
-        how = self.sequencing
-        self.fields = [
-            sequence(how.technique, beam.fluence(weights), self._opaque, how.fractions, how.limits)
-            for beam, weights in zip(self.beams, self.weights, strict=True)
-        ]
-        return self.dose_gy(list(map(self.weights_of, self.beams, self.fields)))
+    def _flat_weights(self) -> Singles:
+        return np.concatenate([weights.ravel() for weights in self.weights or ()])
