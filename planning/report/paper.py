@@ -23,7 +23,8 @@ _MARGIN_MM = 15
 _LINE_MM_PER_PT = 0.48
 _FONTS = {"": "figo", "B": "figbo"}
 """FiraGO has Latin, Greek, Cyrillic, Arabic, Hebrew, Devanagari, Thai and Georgian."""
-_CJK_FONT = ("cvttf-notosanscjk-regular", "cvttf_NotoSansCJK_Regular/NotoSansCJKtc-Regular.otf")
+_CJK_FONT = ("noto-cjk-sans-jp-regular", "noto_cjk_sans_jp_regular/NotoSansCJKjp-Regular.otf")
+"""It has Chinese and Korean too."""
 _font_bytes = cache(pymupdf_fonts.myfont)
 
 

@@ -8,7 +8,7 @@ import os
 import re
 import subprocess
 import sys
-from importlib.metadata import requires
+from importlib.metadata import metadata, requires
 from pathlib import Path
 
 import pytest
@@ -84,3 +84,13 @@ def test_whatever_a_pinned_package_needs_is_pinned():
     product, tools = _pins("requirements.txt"), _pins("requirements-dev.txt")
     for names, pins in [(["bao-planner", *product], product), (tools, product | tools)]:
         assert [need for name in names for need in _unpinned(name, (), pins)] == []
+
+
+def test_each_pinned_package_is_listed_with_the_licence_that_it_declares():
+    page = (ROOT / "docs/licences.md").read_text()
+    rows = re.findall(r"^\| (.+) \| (`.+`) \|$", page, re.MULTILINE)
+    listed = [(name, licence) for licence, names in rows for name in re.findall("`(.+?)`", names)]
+    pinned = sorted(_pins("requirements.txt"))
+    assert sorted(canonicalize_name(name) for name, _ in listed) == pinned
+    for name, licence in listed:  # Older packages declare theirs in free text.
+        assert metadata(name).get("License-Expression", licence) == licence, name
