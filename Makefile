@@ -1,10 +1,12 @@
 PYTHON ?= python3
 PIP = .venv/bin/python -m pip install --quiet --disable-pip-version-check
+# Only `make lint` needs Node.js. With a Biome of your own: make lint BIOME=biome
+BIOME ?= npx --yes @biomejs/biome@2.6.9
 
 # Where Linux has the tool, the server also stops when make itself is killed.
 WITH_MAKE = $(shell setpriv --pdeathsig TERM true 2>/dev/null && echo setpriv --pdeathsig TERM)
 
-.PHONY: run kernels test lint install bench
+.PHONY: run kernels test quick lint install bench
 
 run: install
 	@exec $(WITH_MAKE) .venv/bin/bao serve
@@ -19,9 +21,15 @@ test: .venv/installed-dev kernels
 	OPENBLAS_NUM_THREADS=1 .venv/bin/pytest \
 		--numprocesses=3 --dist=loadfile --no-loadscope-reorder --durations=10
 
+# The library's tests that make no plans: no server, browser or compiled kernel.
+QUICK = model anatomy matching analysis search formats/test_records.py formats/test_upgrades.py
+quick: .venv/installed-dev
+	OPENBLAS_NUM_THREADS=1 .venv/bin/pytest --numprocesses=2 $(addprefix tests/optimizer/,$(QUICK))
+
 lint: .venv/installed-dev
 	.venv/bin/ruff check .
 	.venv/bin/ruff format --check .
+	$(BIOME) lint --error-on-warnings static
 	.venv/bin/lint-imports --no-cache --no-logo
 	.venv/bin/mypy
 
