@@ -1,7 +1,8 @@
 """MATLAB's files up to -v7, read as a stream.
 
 SciPy's `loadmat` makes every array of a variable, at whatever size the file states, so it can
-neither leave out a patient's details nor be held to a limit.
+neither leave out a patient's details nor be held to a limit. A check beforehand does not help:
+`whosmat` gives no sizes inside a struct, where a file of 2 kB can ask for any amount of memory.
 """
 
 import io
