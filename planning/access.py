@@ -24,6 +24,7 @@ from planning.models import (
     Membership,
     Patient,
     Plan,
+    Recalculation,
     ReferenceDose,
     ReviewRequest,
     Right,
@@ -214,6 +215,15 @@ def get_plan(request: HttpRequest, plan_id: int, right: Right = Right.VIEW) -> P
     plan = get_object_or_404(plans(request).select_related("run__patient"), pk=plan_id)
     require(request, right, plan.run.patient)
     return plan
+
+
+def get_recalculation(
+    request: HttpRequest, recalculation_id: int, right: Right = Right.VIEW
+) -> Recalculation:
+    visible = Recalculation.objects.filter(delivery__patient__in=patients(request))
+    job = get_object_or_404(visible.select_related("delivery__patient"), pk=recalculation_id)
+    require(request, right, job.patient)
+    return job
 
 
 def get_upload(request: HttpRequest, upload_id: int) -> Upload:

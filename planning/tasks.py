@@ -9,9 +9,9 @@ import dramatiq
 
 from planning.intake import importing
 from planning.jobs import lifecycle, recovery
-from planning.models import Job, Landscape, Run, Upload
+from planning.models import Job, Landscape, Recalculation, Run, Upload
 from planning.models.job import SEARCH_QUEUE, SHORT_QUEUE
-from planning.runs import execution, landscapes
+from planning.runs import execution, landscapes, recalculations
 
 # A sweep may take hours, and `jobs.attempt` decides what is tried again.
 _UNLIMITED: dict[str, Any] = {"time_limit": inf, "max_retries": 0}
@@ -19,6 +19,7 @@ _WORK: dict[type[Job], Callable[[Any], None]] = {
     Upload: importing.execute,
     Run: execution.execute,
     Landscape: landscapes.execute,
+    Recalculation: recalculations.execute,
 }
 
 
@@ -36,6 +37,11 @@ def execute_run(run_id: int) -> None:
 @dramatiq.actor(queue_name=SEARCH_QUEUE, **_UNLIMITED)
 def map_landscape(landscape_id: int) -> None:
     _answer(Landscape, landscape_id)
+
+
+@dramatiq.actor(queue_name=SHORT_QUEUE, **_UNLIMITED)
+def recalculate_dose(recalculation_id: int) -> None:
+    _answer(Recalculation, recalculation_id)
 
 
 def _answer(model: type[Job], job_id: int) -> None:

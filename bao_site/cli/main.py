@@ -20,6 +20,7 @@ from bao_site.cli import (
     inspect,
     manage,
     plan,
+    recalculate,
     recommend,
     serve,
     study,
@@ -37,6 +38,7 @@ _COMMANDS = (
     study,
     field,
     dvh,
+    recalculate,
     commission,
     backup,
     manage,
@@ -84,8 +86,8 @@ def _check_platform(command: str) -> None:
                 import_module(module)
         except ImportError:
             raise InputError(
-                f"bao {command} needs Linux (on Windows, use WSL or a server); "
-                "inspect, recommend, plan, study, field, dvh and commission run without it."
+                f"bao {command} needs Linux (on Windows, use WSL or a server); inspect, "
+                "recommend, plan, study, field, dvh, recalculate and commission run without it."
             ) from None
 
 

@@ -21,10 +21,12 @@ from optimizer.model.delivery import Field, Technique
 from optimizer.model.density import MetalPixels
 from optimizer.model.dose import DoseGrid
 from optimizer.model.plan import Fluence, PlanDose
+from optimizer.model.recalculation import ClinicDelivery, ClinicField
 
 _CASE = ("bao-case", 3)
 _PLAN_DOSE = ("bao-delivery", 2)
 _DOSE = ("bao-dose", 1)
+_CLINIC_DELIVERY = ("bao-clinic-delivery", 1)
 _FLUENCE_NUMBERS = ("gantry_deg", "beamlet_mm", "first_row", "first_column")
 _FIELD_NUMBERS = ("gantry_deg", "collimator_deg", "mu", "dose_rate_mu_min")
 _FIELD_ARRAYS = ("meterset_weights", "leaves_mm", "jaws_mm")
@@ -127,6 +129,36 @@ def dump_dose(dose: DoseGrid) -> bytes:
 def parse_dose(data: bytes) -> DoseGrid:
     with _parse(_DOSE, data) as (_, arrays):
         return DoseGrid(**arrays)
+
+
+def plain_gamma(gamma: DoseGrid) -> bytes:
+    """For other programs: `gamma`, with NaN where it is not taken, and its axes."""
+    buffer, (x_mm, y_mm, z_mm) = io.BytesIO(), gamma.axes_mm
+    values = np.where(np.asarray(gamma.covered), gamma.dose_gy, np.nan)
+    np.savez_compressed(buffer, gamma=values, x_mm=x_mm, y_mm=y_mm, z_mm=z_mm)
+    return buffer.getvalue()
+
+
+def dump_clinic_delivery(delivery: ClinicDelivery) -> bytes:
+    """Without its names, so that equal leaves give equal bytes."""
+    headers, arrays = [], {}
+    for n, each in enumerate(delivery.fields):
+        field = {"technique": each.field.technique, **_numbers(each.field, _FIELD_NUMBERS)}
+        headers.append(vars(each) | {"field": field})
+        parts = {f"field_{n}_{name}": getattr(each.field, name) for name in _FIELD_ARRAYS}
+        arrays |= {key: array for key, array in parts.items() if array is not None}
+    return _dump(_CLINIC_DELIVERY, {"fields": headers, "obstacles": delivery.obstacles}, arrays)
+
+
+def parse_clinic_delivery(data: bytes, name: str) -> ClinicDelivery:
+    with _parse(_CLINIC_DELIVERY, data) as (header, arrays):
+        found = []
+        for n, each in enumerate(header["fields"]):
+            parts = {key: tuple(v) if isinstance(v, list) else v for key, v in each.items()}
+            parts["field"] = _field(each["field"], _named(arrays, f"field_{n}_"))
+            parts["position"] = Position(each["position"])
+            found.append(ClinicField(**parts))
+        return ClinicDelivery(name, tuple(found), tuple(header["obstacles"]))
 
 
 def _numbers(value: object, names: tuple[str, ...]) -> dict[str, float]:

@@ -14,6 +14,7 @@ from optimizer.model.machine import Machine
 from optimizer.model.plan import Plan
 from optimizer.model.progress import Event
 from optimizer.model.protocol import MAX_COUNTS, Intent, Protocol, check_counts
+from optimizer.model.recalculation import Agreement
 from optimizer.model.settings import Settings
 
 T = TypeVar("T")
@@ -28,6 +29,7 @@ _FORMATS: dict[type, str] = {
     Event: "bao-event",
     Sensitivity: "bao-sensitivity",
     TwoBeamSurface: "bao-two-beam-surface",
+    Agreement: "bao-agreement",
 }
 
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from optimizer.model.case import Case, Point
 from optimizer.model.dose import DoseGrid
+from optimizer.model.recalculation import ClinicDelivery
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,3 +43,5 @@ class Dataset:
     dicom: DicomSource | None = None
     skipped: tuple[str, ...] = ()
     """The source's files that are no part of any patient. A warning names the first of them."""
+    clinic_deliveries: tuple[ClinicDelivery, ...] = ()
+    """One for each RTPLAN, also for one that gives no clinic plan, such as an arc's."""

@@ -83,6 +83,11 @@ class Machine:
             )
 
     @property
+    def is_unflattened(self) -> bool:
+        """With a flattening filter the fluence holds or rises off the axis; without, it falls."""
+        return bool(self.off_axis(100.0) < 0.9 * self.off_axis(0.0))
+
+    @property
     def field_size_gains(self) -> tuple[float, float]:
         """For each part, d ln(dose on the axis) / d ln(field size) at the reference field.
 

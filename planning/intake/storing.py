@@ -9,10 +9,12 @@ from itertools import count
 from django.core.files.storage import default_storage
 
 from optimizer.errors import InputError
-from optimizer.formats.arrays import dump_case, dump_dose, fingerprint
+from optimizer.formats.arrays import dump_case, dump_clinic_delivery, dump_dose, fingerprint
 from optimizer.model.dataset import Dataset
 from optimizer.model.dose import DoseGrid
 from optimizer.model.protocol import Role
+from optimizer.model.recalculation import ClinicDelivery
+from optimizer.verification.recalculation import refusal
 from optimizer.wording import listing
 from planning import audit
 from planning.intake import roles
@@ -91,13 +93,18 @@ def _add_doses_and_plans(
     """Those that the patient lacks. Gives their names."""
     doses, plans = list(patient.reference_doses.all()), list(patient.clinic_plans.all())
     taken = {row.name for row in doses} | {row.name for row in plans}
-    names = [d.name for d in dataset.reference_doses] + [p.name for p in dataset.clinic_plans]
+    taken |= {row.name for row in patient.clinic_deliveries.all()}
+    names = [d.name for d in dataset.reference_doses] + [p.name for p in dataset.clinic_deliveries]
+    names += [p.name for p in dataset.clinic_plans]
     # One ending for all, so that a plan and its dose still share their name.
     endings = (f" ({number})" if number > 1 else "" for number in count(1))
     ending = next(e for e in endings if taken.isdisjoint(name + e for name in names))
     added = []
+    digests: dict[str | None, str] = {}
+    known_as: dict[str, str] = {}
     for number, found in enumerate(dataset.reference_doses):
         digest, name = _dose_fingerprint(found.dose), found.name + ending
+        digests[found.name] = digest
         if all(row.fingerprint != digest for row in doses):
             stored = lifecycle.stored_file(upload, f"dose-{number}.npz", dump_dose(found.dose))
             path = files.enter_context(stored)
@@ -108,12 +115,49 @@ def _add_doses_and_plans(
     for plan in dataset.clinic_plans:
         angles, name = list(plan.gantry_deg), plan.name + ending
         centre = list(plan.isocentre_mm) if plan.isocentre_mm else None
-        if all((row.gantry_deg, row.isocentre_mm) != (angles, centre) for row in plans):
+        if same := [row for row in plans if (row.gantry_deg, row.isocentre_mm) == (angles, centre)]:
+            known_as[plan.name] = same[0].name
+        else:
             ClinicPlan.objects.create(
                 patient=patient, name=name, gantry_deg=angles, isocentre_mm=centre
             )
             added.append(f"the beams of “{name}”")
+    for number, delivery in enumerate(dataset.clinic_deliveries):
+        # Leaves that come after their plan's angles take the name that those have.
+        name = known_as.get(delivery.name, "")
+        if not name or patient.clinic_deliveries.filter(name=name).exists():
+            name = delivery.name + ending
+        dose = patient.reference_doses.filter(fingerprint=digests.get(delivery.dose_name, ""))
+        named = replace(delivery, name=name)
+        is_new = _add_delivery(upload, patient, named, dose.first(), f"leaves-{number}.npz", files)
+        if is_new and delivery.fields:
+            added.append(f"the leaves of “{name}”")
     return added
+
+
+def _add_delivery(
+    upload: Upload,
+    patient: Patient,
+    delivery: ClinicDelivery,
+    dose: ReferenceDose | None,
+    file_name: str,
+    files: ExitStack,
+) -> bool:
+    """Unless the patient has these leaves; but they count as new if they now bring their dose."""
+    data = dump_clinic_delivery(delivery)
+    digest = sha256(data).hexdigest()
+    same = patient.clinic_deliveries.filter(fingerprint=digest)
+    if (same.filter(stored_dose=dose) if dose and delivery.fields else same).exists():
+        return False
+    patient.clinic_deliveries.create(
+        name=delivery.name,
+        fields_file=files.enter_context(lifecycle.stored_file(upload, file_name, data)),
+        fingerprint=digest,
+        field_count=len(delivery.fields),
+        refusal=refusal(delivery),
+        stored_dose=dose,
+    )
+    return True
 
 
 def _notes(patient: Patient, dataset: Dataset, added: Sequence[str]) -> list[str]:

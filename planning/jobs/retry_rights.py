@@ -5,7 +5,7 @@ from django.shortcuts import get_object_or_404
 
 from planning import access, audit
 from planning.jobs import lifecycle
-from planning.models import Job, Landscape, Patient, Right, Run, Team, Upload
+from planning.models import Job, Landscape, Patient, Recalculation, Right, Run, Team, Upload
 
 
 def may_retry(request: HttpRequest, job: Job) -> bool:
@@ -27,6 +27,8 @@ def _find(request: HttpRequest, kind: str, job_id: int) -> Job:
         return access.get_run(request, job_id, Right.PLAN)
     if kind == "upload":
         return access.get_upload(request, job_id)
+    if kind == "recalculation":
+        return access.get_recalculation(request, job_id, Right.PLAN)
     if kind == "landscape":
         landscape = get_object_or_404(Landscape, pk=job_id, plan__in=access.plans(request))
         access.get_plan(request, landscape.plan_id, Right.PLAN)
@@ -40,5 +42,5 @@ def _about(job: Job) -> Patient | Team:
         return job.team
     if isinstance(job, Landscape):
         return job.plan.run.patient
-    assert isinstance(job, Run)
+    assert isinstance(job, Run | Recalculation)
     return job.patient

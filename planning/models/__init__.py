@@ -5,12 +5,13 @@ from planning.models.baseline import Baseline
 from planning.models.credentials import ApiToken, Invitation, PasswordReset
 from planning.models.discarded import Discarded
 from planning.models.discussion import Comment, ReviewRequest, SignOff
-from planning.models.imported import ReferenceDose
+from planning.models.imported import ClinicDelivery, ReferenceDose
 from planning.models.job import Job, Status
 from planning.models.landscape import Landscape
 from planning.models.machine import Machine
 from planning.models.patient import Patient, Structure, Upload
 from planning.models.protocol import Protocol
+from planning.models.recalculation import Recalculation
 from planning.models.run import Plan, Run, RunEvent
 from planning.models.sharing import Link, Share
 from planning.models.study import Study, StudyMember
@@ -20,6 +21,7 @@ __all__ = [
     "ApiToken",
     "AuditEntry",
     "Baseline",
+    "ClinicDelivery",
     "Comment",
     "Discarded",
     "Invitation",
@@ -32,6 +34,7 @@ __all__ = [
     "Patient",
     "Plan",
     "Protocol",
+    "Recalculation",
     "ReferenceDose",
     "ReviewRequest",
     "Right",

@@ -6,7 +6,8 @@ from django.contrib.postgres.fields import ArrayField
 from django.core.files.storage import default_storage
 from django.db import models
 
-from optimizer.formats.arrays import parse_dose
+from optimizer.formats.arrays import parse_clinic_delivery, parse_dose
+from optimizer.model import recalculation
 from optimizer.model.dose import DoseGrid
 from optimizer.model.settings import Settings
 from planning.models.frozen import Frozen
@@ -52,3 +53,26 @@ class ClinicPlan(Frozen):
             return settings
         x, y, z = self.isocentre_mm
         return replace(settings, isocentre_mm=(x, y, z))
+
+
+class ClinicDelivery(Frozen):
+    """The leaves and monitor units of a clinic's own RTPLAN, or why it has none to recalculate."""
+
+    patient = models.ForeignKey(Patient, models.CASCADE, related_name="clinic_deliveries")
+    name = models.TextField()
+    fields_file = models.FileField(max_length=200)
+    fingerprint = models.CharField(max_length=64)
+    field_count = models.PositiveIntegerField()
+    refusal = models.TextField(blank=True)
+    stored_dose = models.ForeignKey(ReferenceDose, models.CASCADE, null=True, related_name="+")
+
+    class Meta:
+        ordering = ("id",)
+        verbose_name_plural = "clinic deliveries"
+
+    def __str__(self) -> str:
+        return self.name
+
+    def load(self) -> recalculation.ClinicDelivery:
+        with default_storage.open(str(self.fields_file)) as file:
+            return parse_clinic_delivery(file.read(), self.name)

@@ -1,6 +1,6 @@
 from django.urls import path
 
-from planning.views import patients, structures, uploads
+from planning.views import patients, recalculations, structures, uploads
 
 urlpatterns = [
     path("", patients.patient_list, name="patients"),
@@ -20,5 +20,16 @@ urlpatterns = [
         "patients/<int:patient_id>/clinic-plans/<int:clinic_plan_id>/runs/",
         patients.reoptimize,
         name="reoptimize",
+    ),
+    path(
+        "patients/<int:patient_id>/clinic-deliveries/<int:delivery_id>/recalculations/",
+        recalculations.start,
+        name="start-recalculation",
+    ),
+    path("recalculations/<int:recalculation_id>/", recalculations.page, name="recalculation"),
+    path(
+        "recalculations/<int:recalculation_id>/slice.png",
+        recalculations.slice_image,
+        name="recalculation-slice",
     ),
 ]

@@ -19,6 +19,7 @@ from planning.models.upload import Outcome
 from planning.patients.densities import densities_of
 from planning.runs import queueing
 from planning.storage import incoming
+from planning.views import recalculations
 from planning.views.forms import ComparisonForm, RecommendForm, SettingsForm
 from planning.views.polling import answer_poll, is_poll, state_of
 
@@ -143,6 +144,7 @@ def _patient_page(request: HttpRequest, patient: Patient, form: SettingsForm) ->
         "densities": densities_of(patient),
         "warnings": patient.all_warnings,
         **_runs(request, patient),
+        **recalculations.patient_part(patient),
     }
     return render(request, "patients/detail.html", context)
 

@@ -43,7 +43,8 @@ def read_bundle(bundle: Bundle, name: str) -> Dataset:
     case = _case(bundle, drawn, stated, name, position, [*warnings, *references.warnings])
     uids = series.first.study_uid, frame_uid, bundle.structure_set.uid
     source = DicomSource(*uids) if all(map(files.storable_uid, uids)) else None
-    return Dataset(case, references.doses, references.plans, source, skipped=references.skipped)
+    doses, plans, deliveries = references.doses, references.plans, references.deliveries
+    return Dataset(case, doses, plans, source, references.skipped, deliveries)
 
 
 def _case(

@@ -53,13 +53,13 @@ def plan_from(tags: Dataset, member: Member, position: Position) -> StoredPlan:
     is_cut_early = not beams and not groups and "RTPlanLabel" not in tags
     if is_cut_early or {beam for _, beam in references} - set(map(_number, beams)):
         raise files.damaged(member)
-    for_set_up = {_number(beam) for beam in beams if _is_for_set_up(beam)}
+    for_set_up = {_number(beam) for beam in beams if is_for_set_up(beam)}
     listed = set(references) or {(None, _number(beam)) for beam in beams}
     listed = {key for key in listed if key[1] not in for_set_up}
     treating = _treating(listed, references, beams)
     by_obstacle: dict[str | None, list[Dataset]] = defaultdict(list)
     for beam in beams:
-        by_obstacle[_idleness(beam, listed, treating) or _obstacle(beam)].append(beam)
+        by_obstacle[_idleness(beam, listed, treating) or obstacle(beam)].append(beam)
     used = by_obstacle.pop(None, [])
     left_out = [
         f"beam{'s' * (len(found) > 1)} {listing(f'{_number(b) or 0:g}' for b in found)} ({why})"
@@ -68,7 +68,7 @@ def plan_from(tags: Dataset, member: Member, position: Position) -> StoredPlan:
     remarks = [f"has beams that give no gantry angle here: {'; '.join(left_out)}"] * bool(left_out)
     if not beams:
         remarks.append("has no external beams")
-    positions = [_position(tags, beam) or position for beam in used]
+    positions = [stated_position(tags, beam) or position for beam in used]
     if set(positions) - {position}:
         remarks.append(f"has the patient in another position; its angles are turned to {position}")
     angles = [_gantry_deg(beam, own, position) for beam, own in zip(used, positions, strict=True)]
@@ -101,7 +101,7 @@ def _number(beam: Dataset) -> float | None:
     return number(beam, "BeamNumber")
 
 
-def _is_for_set_up(beam: Dataset) -> bool:
+def is_for_set_up(beam: Dataset) -> bool:
     return code(beam, "TreatmentDeliveryType") in _NOT_FOR_TREATMENT
 
 
@@ -118,7 +118,7 @@ def _treating(
 
 def _idleness(beam: Dataset, listed: set[BeamKey], treating: set[BeamKey]) -> str | None:
     """Why a beam gives no dose."""
-    if _is_for_set_up(beam):
+    if is_for_set_up(beam):
         return "set-up or imaging"
     if all(key[1] != _number(beam) for key in listed):
         return "in no fraction group"
@@ -152,7 +152,7 @@ def _control_points(beam: Dataset) -> list[Dataset]:
     return items(beam, "ControlPointSequence")
 
 
-def _obstacle(beam: Dataset) -> str | None:
+def obstacle(beam: Dataset) -> str | None:
     """Why a treatment beam is no fixed, coplanar photon beam."""
     if (radiation := code(beam, "RadiationType")) != "PHOTON":
         return _PARTICLES.get(radiation, "not photons" if radiation else "no radiation type stated")
@@ -173,7 +173,7 @@ def _obstacle(beam: Dataset) -> str | None:
     return None
 
 
-def _position(tags: Dataset, beam: Dataset) -> Position | None:
+def stated_position(tags: Dataset, beam: Dataset) -> Position | None:
     wanted = number(beam, "ReferencedPatientSetupNumber")
     for setup in items(tags, "PatientSetupSequence"):
         stated = code(setup, "PatientPosition")

@@ -11,10 +11,12 @@ from optimizer.formats.dicom import files
 from optimizer.formats.dicom.dose import SESSION_TYPES, BeamKey, StoredDose, dose_from
 from optimizer.formats.dicom.grouping import Bundle
 from optimizer.formats.dicom.headers import Header, Kind
+from optimizer.formats.dicom.leaves import delivery_from
 from optimizer.formats.dicom.plan import StoredPlan, plan_from
 from optimizer.model.case import Position
 from optimizer.model.dataset import ClinicPlan, ReferenceDose
 from optimizer.model.dose import DoseGrid
+from optimizer.model.recalculation import ClinicDelivery
 from optimizer.wording import counted, listing
 
 MAX_HELD_DOSE_VOXELS = 160_000_000
@@ -41,6 +43,8 @@ class References:
         self.warnings: list[str] = []
         self._left_out: dict[str, list[str]] = defaultdict(list)
         self._plans: list[StoredPlan] = []
+        self._deliveries: list[ClinicDelivery] = []
+        """Of those plans, in their order."""
         self._strange_plan_uids: set[str] = set()
         self._wholes: list[tuple[tuple[str, ...], DoseGrid]] = []
         self._of_only_groups: list[tuple[StoredPlan, DoseGrid, str]] = []
@@ -77,6 +81,15 @@ class References:
         doses = (dose for _, dose in self._wholes)
         return tuple(map(ReferenceDose, self._dose_names(), doses))
 
+    @property
+    def deliveries(self) -> tuple[ClinicDelivery, ...]:
+        named = list(zip(self._dose_names(), self._wholes, strict=True))
+        found = []
+        for plan, delivery in zip(self._plans, self._deliveries, strict=True):
+            own = (name for name, (uids, _) in named if plan.uid and uids == (plan.uid,))
+            found.append(replace(delivery, name=self._name(plan), dose_name=next(own, None)))
+        return tuple(found)
+
     def _name(self, plan: StoredPlan) -> str:
         return _numbered("Clinic plan", self._plans.index(plan), self._plans)
 
@@ -97,13 +110,16 @@ class References:
 
     def _read_plan(self, header: Header, bundle: Bundle, position: Position) -> None:
         with files.reading(header.member):
-            plan = plan_from(files.read_whole(header.member), header.member, position)
+            tags = files.read_whole(header.member)
+            plan, delivery = plan_from(tags, header.member, position), delivery_from(tags, position)
         is_ours = bundle.structure_set.uid in plan.structure_set_uids
         named = plan.structure_set_uids - {""}
         if named & bundle.other_structure_uids or (named and not (is_ours or header.frame_uids)):
             self._strange_plan_uids.add(plan.uid)
             self._left_out["as not made for this structure set"].append(header.member.label)
-        elif (named and is_ours) or (header.frame_uids and not named):
+            return
+        self._deliveries.append(delivery)
+        if (named and is_ours) or (header.frame_uids and not named):
             self._plans.append(plan)
         else:
             remark = (
