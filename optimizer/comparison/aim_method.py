@@ -53,10 +53,10 @@ class _Fitted:
         own = self.fit.values_gy
         return {key: gy + self.values_gy[key] - own[key] for key, gy in fit.values_gy.items()}
 
-    def as_fitted(self, holds: tuple[Hold, ...]) -> tuple[Hold, ...]:
-        """The levels at which a fit of these beams must aim, to keep these."""
+    def biased(self, holds: tuple[Hold, ...]) -> tuple[Hold, ...]:
+        """With the biases that this plan has shown."""
         off_gy = {key: gy - self.values_gy[key] for key, gy in self.fit.values_gy.items()}
-        return tuple(replace(h, level_gy=h.level_gy + off_gy[h.region, h.metric]) for h in holds)
+        return tuple(replace(hold, bias_gy=off_gy[hold.region, hold.metric]) for hold in holds)
 
 
 class AimMethod(Method):
@@ -93,7 +93,7 @@ class AimMethod(Method):
         self.pool.reweight(first.fit.multipliers)
         searched = self._wait_for(self.pool.submit(Request(beams, first.solution.fluences, SEARCH)))
         aim = Aim(
-            holds=reached_holds(asked, first.values_gy, protocol),
+            holds=first.biased(reached_holds(asked, first.values_gy, protocol)),
             fall_off=first.fit.fall_off,
             multipliers=first.fit.multipliers,
             penalty_gy=self._per_price(searched.value) - organ_dose_gy(protocol, first.values_gy),
@@ -186,8 +186,8 @@ class AimMethod(Method):
             plan_dose = self._with_dose(solution)
             values_gy = measured(self.case, self.intent, plan_dose.dose_gy, metrics)
             fitted = _Fitted(solution, fit, plan_dose, values_gy)
-            aimed = fitted.as_fitted(holds)
-            if is_fit_true(protocol, fitting.holds, aimed, fit.values_gy):
+            aimed = fitted.biased(holds)
+            if is_fit_true(protocol, fitting.holds, aimed, values_gy):
                 break
             request = replace(request, start=solution.fluences)
             fitting = Fitting(aimed, fit.multipliers, fitting.fall_off)
@@ -204,7 +204,7 @@ class AimMethod(Method):
         fitted, protocol = self._plan(beams), self.intent.protocol
         if fitted.shifts is None:
             aim = self._aim
-            fitting = Fitting(fitted.as_fitted(aim.holds), fitted.fit.multipliers, aim.fall_off)
+            fitting = Fitting(fitted.biased(aim.holds), fitted.fit.multipliers, aim.fall_off)
             asked = (self.pool.fit(each, fitting) for each in shifted_requests(fitted.solution))
             fitted.shifts = [fit for _, fit in self._wait(asked)]
         shifts = [(fit, fitted.as_judged(fit)) for fit in fitted.shifts]

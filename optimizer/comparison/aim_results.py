@@ -53,14 +53,12 @@ def far_hot_cc(case: Case, intent: Intent, dose_gy: NDArray[np.float32]) -> floa
 def is_fit_true(
     protocol: Protocol, used: Sequence[Hold], right: Sequence[Hold], values_gy: Values
 ) -> bool:
-    """Whether the levels that a fit aimed at were the right ones, as far as they bind."""
+    """Whether each hold is kept closely, or else was fitted with the right bias already."""
     for old, new in zip(used, right, strict=True):
-        value_gy, near_gy = values_gy[old.region, old.metric], tolerance_gy(old.control, protocol)
-        binds = (
-            _is_matched(old)
-            or max(old.shortfall_gy(value_gy), new.shortfall_gy(value_gy)) > -near_gy
-        )
-        if binds and abs(old.level_gy - new.level_gy) > 0.7 * near_gy:
+        near_gy = tolerance_gy(old.control, protocol)
+        error_gy = old.shortfall_gy(values_gy[old.region, old.metric])
+        is_kept = (abs(error_gy) if _is_matched(old) else error_gy) <= 1.8 * near_gy
+        if not is_kept and abs(old.bias_gy - new.bias_gy) > 0.7 * near_gy:
             return False
     return True
 

@@ -5,9 +5,8 @@ from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 
-from optimizer.anatomy.derived import with_derived
 from optimizer.comparison.materials import with_densities
-from optimizer.fmo.aim_problem import build_aim_problem
+from optimizer.errors import InputError
 from optimizer.fmo.problem import build_problem
 from optimizer.formats.machines import default_machine
 from optimizer.model.case import Case
@@ -121,9 +120,9 @@ def _pool(
     workers: int | None,
     on_progress: OnProgress,
 ) -> Iterator[PlannerPool]:
-    case = with_derived(case, intent.derived)
-    build = build_aim_problem if intent.aim else build_problem
-    problem = build(case, intent, isocentre_mm=settings.isocentre_mm)
+    if settings.recommend:
+        raise InputError("Maps of the FMO value are for the paper's comparison.")
+    problem = build_problem(case, intent, isocentre_mm=settings.isocentre_mm)
     problem = replace(problem, sequencing=settings.sequencing(intent.protocol))
     machine = machine or default_machine()
     case = with_densities(case, settings, machine)

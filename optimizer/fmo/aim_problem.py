@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from optimizer.analysis.distances import distance_mm
 from optimizer.analysis.indices import geud_gy
+from optimizer.anatomy.derived import with_derived
 from optimizer.fmo import holds
 from optimizer.fmo.problem import Problem, Weights, build_problem, smoothing_at
 from optimizer.fmo.request import Smoothing
@@ -42,7 +43,7 @@ _ABOVE_ENVELOPE, _ABOVE_LIMIT, _ABOVE_ALL = 3.5e-4, 0.2, 0.07
 _PULL_PCT, _CEILING_PCT, _LIMIT_PCT = 1.0, 1.4, 0.3
 """Where a control starts, from its level: a quadratic penalty always yields a little."""
 _ALL_PCT = 4.0
-"""No tissue is free to get this much more than the top target's ceiling."""
+"""No tissue is free to pass the top target's ceiling, and no target by more than this."""
 _OVERLAP_PCT = 2.0
 """A target is pulled to this far under the limit of an organ that it overlaps, and no higher."""
 _RISE_PRICE = 0.005
@@ -90,7 +91,7 @@ class AimProblem(Problem):
         rows = np.zeros((7, self.voxels.size), dtype=np.float32)
         rows[3] = self.envelope_gy
         rows[4] = _ABOVE_ENVELOPE * exp(self.multipliers.get(FALL_OFF, 0)) * self.volumes_cc
-        rows[5] = self.envelope_gy.max() + _ALL_PCT * self.percent_gy
+        rows[5] = self.envelope_gy.max() + _ALL_PCT * self.percent_gy * self.in_targets
         rows[6] = _ABOVE_ALL * self.volumes_cc
         self._set_targets(rows)
         self._set_limits(rows)
@@ -216,7 +217,7 @@ def value_gy(
 def build_aim_problem(
     case: Case, intent: Intent, *, isocentre_mm: Point | None = None
 ) -> AimProblem:
-    protocol, grid = intent.protocol, case.grid
+    case, protocol, grid = with_derived(case, intent.derived), intent.protocol, case.grid
     # The targets take their voxels first, so that the nth owner is the nth target. Then small
     # organs come before the large ones around them, of which only a sample is kept.
     rest = sorted(

@@ -110,14 +110,14 @@ def fit(
             break
         estimates_gy, values_gy = found.values_gy, problem.values_gy(dose_gy, metrics)
         found = replace(found, values_gy=values_gy, fall_off=problem.fall_off(dose_gy))
-        if not corrections or is_estimate_good(problem.protocol, fitting, estimates_gy, values_gy):
+        if not corrections or _is_estimate_good(problem.protocol, fitting, estimates_gy, values_gy):
             break
         fitting = replace(fitting, multipliers=found.multipliers)
         found = _Fitter(problem, fitting, metrics).run(solve)
     return found
 
 
-def is_estimate_good(
+def _is_estimate_good(
     protocol: Protocol, fitting: Fitting, estimates_gy: Values, values_gy: Values
 ) -> bool:
     """Whether the true values keep each hold that binds about as well as the estimates did."""
@@ -154,7 +154,7 @@ def _within_reach(
 
 
 def _shortfall_gy(hold: Hold, values_gy: Values) -> float:
-    return hold.shortfall_gy(values_gy[hold.region, hold.metric])
+    return hold.shortfall_gy(values_gy[hold.region, hold.metric] - hold.bias_gy)
 
 
 def _farthest(holds: Sequence[Hold], values_gy: Values, protocol: Protocol) -> Hold | None:
@@ -162,7 +162,7 @@ def _farthest(holds: Sequence[Hold], values_gy: Values, protocol: Protocol) -> H
     missed = (
         hold
         for hold in holds
-        if is_missed(hold, values_gy[hold.region, hold.metric], protocol)
+        if is_missed(hold, values_gy[hold.region, hold.metric] - hold.bias_gy, protocol)
         and hold.control is not Control.LIMIT
     )
     return max(

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 from cachetools import LRUCache
@@ -107,8 +108,11 @@ class Planner:
     def body_dose_gy(self, fluence: Fluence) -> Singles:
         """One beam's dose in each of the body's voxels."""
         beam = self._beam(fluence.gantry_deg, NOMINAL)
-        points_mm = as_rows(self._case.grid.centres_mm(self._case.body.voxels))
-        return self._engine.dose(beam, Aperture.of(fluence), fluence.weights, points_mm)
+        return self._engine.dose(beam, Aperture.of(fluence), fluence.weights, self._body_mm)
+
+    @cached_property
+    def _body_mm(self) -> Singles:
+        return as_rows(self._case.grid.centres_mm(self._case.body.voxels))
 
     def _solving(self, request: Request) -> Solving:
         beams, start = self._begin(request)

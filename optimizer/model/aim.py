@@ -48,6 +48,8 @@ class Hold:
     level_gy: float
     goal: int | None = None
     """The place of the protocol's goal that it stands for, if any."""
+    bias_gy: float = 0.0
+    """How much higher the metric is in the optimizer's voxels than in the whole structure."""
 
     @property
     def key(self) -> str:

@@ -25,6 +25,10 @@ BEAMLET_RANGE_MM = (2.5, 20.0)
 SWEEP_BEAM_COUNTS = (3, 4, 5, 6, 7, 8, 9)
 
 
+def assumed_fractions(top_gy: float) -> int:
+    return min(max(round(top_gy / USUAL_FRACTION_GY), 1), MAX_FRACTIONS)
+
+
 @dataclass(frozen=True)
 class Settings:
     strategies: tuple[str, ...] = ("equispaced", "exchange")
@@ -102,8 +106,7 @@ class Settings:
         return tuple(dict.fromkeys(pairs))
 
     def fraction_count(self, protocol: Protocol) -> int:
-        assumed = min(max(round(protocol.top_gy / USUAL_FRACTION_GY), 1), MAX_FRACTIONS)
-        return self.fractions or protocol.fractions or assumed
+        return self.fractions or protocol.fractions or assumed_fractions(protocol.top_gy)
 
     def sequencing(self, protocol: Protocol) -> Sequencing | None:
         if self.delivery == Technique.IDEAL:
@@ -145,3 +148,9 @@ class Settings:
         if searches:
             for count in self.beam_counts:
                 self.constraints.check_room_for(count)
+
+
+RECOMMENDATION = Settings(
+    beam_count=RECOMMENDED_BEAMS, recommend=True, more_beams=True, delivery=Technique.SLIDING_WINDOW
+)
+"""The defaults of a recommendation, in commands, pages and the API."""
