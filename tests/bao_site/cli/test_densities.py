@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from tests.support import dicom
-from tests.support.materials import with_gas_and_metal
+from tests.support.materials import GAS_MM, patient_files, region, with_gas_and_metal
 from tests.support.openkbp import write_folder
 
 QUICK = ("--beamlet-mm", 10, "--no-tune", "--workers", 1, "--json")
@@ -86,3 +86,13 @@ def test_targets_that_no_field_covers_are_warned_of(bao, tmp_path, half_mm, is_t
     folder = write_folder(tmp_path / "p", dicom.as_files(ct, RS=maker.structure_set(rois, ct)))
     warnings = bao("plan", folder, "--angles", "0", *QUICK).json["warnings"]
     assert any("from one isocentre" in w and "400 × 400 mm" in w for w in warnings) == is_too_long
+
+
+@pytest.mark.parametrize(("gas", "role"), [("Pocket=1", "Used for"), ("Pocket=CT", "Ignored by")])
+def test_a_structure_with_the_users_density_is_not_called_ignored(bao, tmp_path, gas, role):
+    stated = {"REL_ELEC_DENSITY": 1} if gas.endswith("CT") else {}
+    files = patient_files(regions=[region("Pocket", GAS_MM, **stated)])
+    folder = write_folder(tmp_path / "p", files)
+    warnings = bao("plan", folder, "--angles", "0", "--density", gas, *QUICK).json["warnings"]
+    (told,) = [warning for warning in warnings if warning.endswith(": Pocket.")]
+    assert told.startswith(role)

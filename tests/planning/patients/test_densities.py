@@ -53,6 +53,9 @@ def test_runs_of_the_api_record_their_densities_and_leave_the_patient(implanted,
     dense = plan(densities=[{"structure": "Gas", "relative_electron_density": 3}], metal_density=4)
     assert any("density table" in warning for warning in plain.warnings)
     assert not any("density table" in warning for warning in dense.warnings)
+    lifted = plan(densities=[{"structure": "Gas", "relative_electron_density": None}])
+    assert "Used for its density alone, with no objective: Gas." in dense.warnings
+    assert not any("density alone" in warning for warning in lifted.warnings)
     first, second = plain.plans.get(), dense.plans.get()
     assert second.load_plan_dose().dose_gy.max() > 1.2 * first.load_plan_dose().dose_gy.max()
     address = reverse("compare", args=[implanted.pk])
