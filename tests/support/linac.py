@@ -1,66 +1,73 @@
-"""A linac's checks of a field, and its fluence by brute force. They share no code with ours."""
+"""Synthetic linacs, with physics of their own that the engine's model can only approximate.
+
+Scatter has four ranges, fixed in the water; the beam hardens; the head adds scatter of its own.
+"""
+
+from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import erf
 
-from optimizer.model.delivery import Field, Technique
-
-EPS = 1e-6
-
-
-def still_field(x_mm, y_mm, mu=100.0, leaves_mm=None, collimator_deg=0.0):
-    leaves_mm = None if leaves_mm is None else np.array([leaves_mm] * 2, dtype=float)
-    jaws_mm = np.array([[x_mm, y_mm]] * 2, dtype=float)
-    setting = 0.0, collimator_deg, Technique.STEP_AND_SHOOT, mu, 600.0
-    return Field(*setting, np.array([0.0, 1.0]), leaves_mm, jaws_mm)
+DENSITY_CSV = "hu,density\n-1000,0.001\n-500,0.49\n0,1.0\n300,1.15\n1500,1.85\n"
 
 
-def check_deliverable(field, machine):
-    head, calibration = machine.collimator, machine.calibration
-    left, right = field.leaves_mm[:, 0], field.leaves_mm[:, 1]
-    assert left.shape[1] == len(head.leaf_boundaries_mm) - 1
-    assert field.control_points <= head.most_control_points
-    assert calibration.least_dose_rate_mu_min <= field.dose_rate_mu_min
-    assert field.dose_rate_mu_min <= calibration.dose_rate_mu_min
-    assert max(-left.min(), right.max()) <= head.leaf_travel_mm + EPS
-    assert max(left.max(), -right.min()) <= head.leaf_overtravel_mm + EPS
-    assert max(np.ptp(left), np.ptp(right)) <= head.carriage_reach_mm + EPS
-    assert (right - left).min() >= head.least_gap_mm - EPS
-    if not head.interdigitates:
-        assert (right[:, 1:] - left[:, :-1]).min() >= head.least_gap_mm - EPS
-        assert (right[:, :-1] - left[:, 1:]).min() >= head.least_gap_mm - EPS
+@dataclass(frozen=True)
+class Linac:
+    attenuation_per_mm: float = 0.0034
+    build_up_mm: float = 7.5
+    penumbra_mm: float = 3.6
+    horn: float = 0.0
+    """The rise of the fluence from the axis to a radius of 120 mm."""
+    cone_mm: float = np.inf
+    """An unflattened beam falls to half at this radius."""
+    sad_mm: float = 1000.0
 
-    assert (field.jaws_mm == field.jaws_mm[0]).all()
-    (x1, x2), (y1, y2) = field.jaws_mm[0]
-    assert np.abs(field.jaws_mm).max() <= head.jaw_travel_mm + EPS
-    assert max(x1, -x2) <= head.x_jaw_overtravel_mm + EPS
-    assert max(y1, -y2) <= head.y_jaw_overtravel_mm + EPS
+    def fluence(self, radius_mm):
+        horn = self.horn * np.sin(np.minimum(radius_mm / 120, 1) * np.pi / 2) ** 2
+        return (1 + horn) / (1 + (radius_mm / self.cone_mm) ** 2)
 
-    seconds = np.diff(field.meterset_weights) * field.mu / field.dose_rate_mu_min * 60
-    moved_mm = np.abs(np.diff(field.leaves_mm, axis=0)).max(axis=(1, 2))
-    if field.technique is Technique.SLIDING_WINDOW:
-        assert (moved_mm <= head.leaf_speed_mm_s * seconds + EPS).all()
-    else:
-        assert not moved_mm[seconds > 0].any()
+    def dose(self, ssd_mm, field_mm, x_mm, depth_mm):
+        x_mm, depth_mm = np.broadcast_arrays(np.atleast_1d(x_mm), depth_mm)
+        scale = (ssd_mm + depth_mm) / self.sad_mm
+        edges = np.linspace(-field_mm / 2, field_mm / 2, 101)
+        centres = (edges[1:] + edges[:-1]) / 2
+        fluence = self.fluence(np.hypot(centres, centres[:, None]))
+
+        def blurred(sigma_mm):
+            width = np.sqrt(2) * (sigma_mm / scale)[:, None]
+            along = np.diff(erf((edges - (x_mm / scale)[:, None]) / width)) / 2
+            return np.sum((along @ fluence) * np.diff(erf(edges / width)) / 2, axis=1)
+
+        path = depth_mm * np.hypot(1, x_mm / (ssd_mm + depth_mm))
+        primary = 1 - 0.75 * np.exp(-path / self.build_up_mm)
+        primary *= np.exp(-self.attenuation_per_mm * path * (1 - 1e-4 * path))
+        scatter = 0.25 * blurred(20) + 0.35 * blurred(45) + 0.4 * blurred(100)
+        head = 0.06 * blurred(55 * scale)
+        sharp = blurred(self.penumbra_mm * scale) + 0.06 * blurred(12)
+        return primary * (sharp + head + 0.55 * self.attenuation_per_mm * path * scatter) / scale**2
 
 
-def exposure_mu(field, head, u_mm, v_mm, moments=400):
-    """At each point (v, u): look, at many moments, whether a jaw or a leaf is in the way."""
-    u_mm, v_mm = np.meshgrid(u_mm, v_mm)
-    turned = (u_mm + 1j * v_mm) * np.exp(-1j * np.radians(field.collimator_deg))
-    x_mm, y_mm = turned.real, turned.imag
-    pair = (np.digitize(y_mm, head.leaf_boundaries_mm) - 1).clip(0, head.pairs - 1)
-    total, weights = np.zeros(x_mm.shape), field.meterset_weights
-    for step in np.flatnonzero(np.diff(weights)):
-        count = max(round(moments * (weights[step + 1] - weights[step])), 1)
-        for share in (np.arange(count) + 0.5) / count:
-            mix = np.array([1 - share, share])
-            (x1, x2), (y1, y2) = np.tensordot(mix, field.jaws_mm[step : step + 2], 1)
-            through = 1.0
-            if field.leaves_mm is not None:
-                left, right = np.tensordot(mix, field.leaves_mm[step : step + 2], 1)[:, pair]
-                offset_mm = head.leaf_offset_mm
-                between = (left - offset_mm < x_mm) & (x_mm < right + offset_mm)
-                through = np.where(between, 1, head.transmission_pct / 100)
-            within = (x1 < x_mm) & (x_mm < x2) & (y1 < y_mm) & (y_mm < y2)
-            total += within * through * (weights[step + 1] - weights[step]) / count
-    return total * field.mu
+def write_tank(folder, linac, ssd_mm=1000, *, noise=0.0, fields=(40, 100, 300), deepest_mm=300):
+    """The three water files in percent, with noise as a share of each reading."""
+    random = np.random.default_rng(5)
+
+    def write(name, columns):
+        places, *readings = columns.values()
+        noisy = [100 * each * random.normal(1, noise, each.size) for each in readings]
+        rows = np.column_stack([places, *noisy])
+        np.savetxt(folder / name, rows, "%.6g", ",", header=",".join(columns), comments="")
+        return folder / name
+
+    depths = np.concatenate([np.arange(0, 50, 2.0), np.arange(50, deepest_mm + 1, 5.0)])
+    in_depth = {"depth_mm": depths}
+    across = {"x_mm": np.arange(-220, 221, 2.0)}
+    for field in fields:
+        dose = linac.dose(ssd_mm, field, 0, depths)
+        in_depth[f"f{field}"] = dose / dose.max()
+        for depth in (30, 100, deepest_mm):
+            dose = linac.dose(ssd_mm, field, across["x_mm"], depth)
+            across[f"f{field}_d{depth}"] = dose / linac.dose(ssd_mm, field, 0, depth)
+    sizes = np.array(sorted({*fields, 70, 100, 200}))
+    outputs = np.concatenate([linac.dose(ssd_mm, size, 0, 100) for size in sizes])
+    factors = {"field_mm": sizes, "of_d100": outputs / outputs[sizes == 100]}
+    return write("pdd.csv", in_depth), write("profiles.csv", across), write("of.csv", factors)

@@ -18,7 +18,7 @@ from optimizer.model.collimator import Calibration, Collimator
 from optimizer.model.delivery import Field, Technique
 from optimizer.model.machine import Curve
 from optimizer.model.plan import PlanDose
-from tests.support.linac import exposure_mu, still_field
+from tests.support.leaves import exposure_mu, still_field
 
 HEAD = Collimator()
 EDGES_MM = np.arange(-40.0, 41, 5)
