@@ -235,6 +235,13 @@ class SettingsForm(forms.Form):
     def _choice(self, name: str) -> "forms.ModelChoiceField[Any]":
         return cast("forms.ModelChoiceField[Any]", self.fields[name])
 
+    def _offer_margin(self, patient: Patient) -> None:
+        if bare := listing(patient.growable_targets()):
+            hint = f"Grows {bare} into a PTV, for set-up and motion. Empty: planned as drawn."
+            self.fields["margin_mm"].help_text = hint
+        else:
+            del self.fields["margin_mm"]
+
     @property
     def margin(self) -> float:
         """In mm, of a valid form."""
@@ -286,19 +293,13 @@ class SettingsForm(forms.Form):
 class RecommendForm(SettingsForm):
     def __init__(self, patient: Patient, data: Any = None) -> None:
         super().__init__(patient.team, data, patient.default_protocol(), recommend=True)
+        self._offer_margin(patient)
 
 
 class ComparisonForm(SettingsForm):
     def __init__(self, patient: Patient, data: Any = None) -> None:
         super().__init__(patient.team, data, patient.default_protocol())
-        if bare := patient.growable_targets():
-            self.fields[
-                "margin_mm"
-            ].help_text = (
-                f"Grows {listing(bare)} into a PTV, for set-up and motion. Empty: planned as drawn."
-            )
-        else:
-            del self.fields["margin_mm"]
+        self._offer_margin(patient)
         for plan in patient.clinic_plans.all():
             angles = tuple(dict.fromkeys(plan.gantry_deg))
             if 0 < len(angles) <= MAX_MANUAL_BEAMS:
