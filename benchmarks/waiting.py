@@ -1,4 +1,4 @@
-"""How long a planner waits on a real `bao serve`: for a comparison, a what-if plan and Cancel.
+"""How long a planner waits on a real `bao serve`: for a comparison, and for Cancel.
 
     python -m benchmarks.waiting [--patients pt_9]
 
@@ -17,19 +17,13 @@ from tests.bao_site.served import Served
 from tests.bao_site.visitor import BRIEF_SEARCH, Visitor, eventually
 
 REPEATS = 3
-WHAT_IF_DEG = (20, 100, 160, 220, 300)
 
 
 def waits(admin: Visitor, patient_id: int) -> Iterator[tuple[str, float]]:
     """Each from the request until the API shows the result."""
     began = time.perf_counter()
-    run = admin.finished(admin.start(patient_id, {}))
+    admin.finished(admin.start(patient_id, {}))
     yield "The default comparison, with tuning and robust check", time.perf_counter() - began
-
-    began = time.perf_counter()
-    asked = admin.post(f"/plans/{run['plans'][-1]['id']}/what-if", json={"gantry_deg": WHAT_IF_DEG})
-    admin.finished(asked["run"]["id"])
-    yield "A what-if plan, with its robust check", time.perf_counter() - began
 
     run_id = admin.start(patient_id, {"strategies": ["multistart"]})
     eventually(lambda: any(step["best_value"] for step in admin.progress(run_id, "multistart")))
