@@ -46,8 +46,8 @@ _ALL_PCT = 4.0
 """No tissue is free to pass the top target's ceiling, and no target by more than this."""
 _OVERLAP_PCT = 2.0
 """A target is pulled to this far under the limit of an organ that it overlaps, and no higher."""
-_RISE_PRICE = 0.005
-"""In Gy of every organ, for a unit of the rises: about what its MU leak through the leaves."""
+_RISE_PRICE = 0.012
+"""In Gy of every organ, for a unit of the rises. Less spares a little more, for many more MU."""
 _FIRST_GEUD = 0.7
 """Of the top prescription, until an organ's gEUD has been seen."""
 _GEUD_MEAN_SHARE = 0.15

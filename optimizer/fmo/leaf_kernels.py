@@ -65,12 +65,17 @@ def _add_steps(
 
 @kernel
 def add_roughness(
-    beams: list[BeamOperator], smoothing: Singles, weights: Singles, gradient: Singles
+    beams: list[BeamOperator],
+    smoothing: Singles,
+    shares: Singles,
+    weights: Singles,
+    gradient: Singles,
 ) -> float:
     """Gives the value, and adds to the gradient.
 
     `smoothing` is the price of the rises, their knee, and the weight of a squared step from one
-    leaf to the next. It is empty where there is none.
+    leaf to the next. It is empty where there is none. `shares` has each beamlet's share in the
+    first field of its beam. A beam that is too wide for the leaves has a second, with its own MU.
     """
     value, first = 0.0, 0
     if not smoothing.size:
@@ -78,7 +83,17 @@ def add_roughness(
     for beam in beams:
         shape, last = beam.transmission.shape, first + beam.transmission.size
         own, slopes = weights[first:last], gradient[first:last]
-        value += _add_rises(own.reshape(shape), smoothing[0], smoothing[1], slopes.reshape(shape))
+        part, pulls = np.empty_like(own), np.empty_like(own)
+        for field in range(2 if shares[last - 1] < 1 else 1):
+            base, sign = np.float32(field), np.float32(1 - 2 * field)
+            own_shares = shares[first:last]
+            for j in range(own.size):
+                part[j], pulls[j] = (base + sign * own_shares[j]) * own[j], _ZERO
+            value += _add_rises(
+                part.reshape(shape), smoothing[0], smoothing[1], pulls.reshape(shape)
+            )
+            for j in range(own.size):
+                slopes[j] += (base + sign * own_shares[j]) * pulls[j]
         value += _add_steps(own, beam.transmission.ravel(), shape[1], smoothing[2], slopes)
         first = last
     return value

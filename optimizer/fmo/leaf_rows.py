@@ -1,13 +1,25 @@
 """Beamlet rows that follow a collimator's leaves."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from math import ceil
 
 import numpy as np
 from numpy.typing import NDArray
 
+from optimizer.delivery.sliding_window import field_shares
+from optimizer.delivery.wanted import Wanted
 from optimizer.dose.engine import Aperture
 from optimizer.model.collimator import Collimator
+
+
+@dataclass(frozen=True, eq=False)
+class Leaves:
+    """Over one beam's beamlets."""
+
+    pairs: NDArray[np.intp]
+    """The pair over each row. Rows under one pair stay equal."""
+    first_field: NDArray[np.float64]
+    """Of each column, the share that the first field gives: all, unless the beam is split."""
 
 
 def has_half_rows(collimator: Collimator) -> bool:
@@ -15,8 +27,8 @@ def has_half_rows(collimator: Collimator) -> bool:
     return min(map(abs, collimator.leaf_boundaries_mm)) < 0.5
 
 
-def under_leaves(aperture: Aperture, collimator: Collimator) -> tuple[Aperture, NDArray[np.intp]]:
-    """The aperture with all rows under a leaf pair opened alike, and the pair over each row."""
+def under_leaves(aperture: Aperture, collimator: Collimator) -> tuple[Aperture, Leaves]:
+    """The aperture with all rows under a leaf pair opened alike."""
     boundaries_mm = np.array(collimator.leaf_boundaries_mm)
     spare = ceil(np.diff(boundaries_mm).max() / aperture.beamlet_mm)
     is_open = np.pad(aperture.is_open, ((spare, spare), (0, 0)))
@@ -27,4 +39,9 @@ def under_leaves(aperture: Aperture, collimator: Collimator) -> tuple[Aperture, 
     is_open = (pairs[:, None] == pairs) @ is_open
     lit = np.flatnonzero(is_open.any(axis=1))
     kept = slice(lit[0], lit[-1] + 1)
-    return replace(aperture, first_row=float(rows[lit[0]]), is_open=is_open[kept]), pairs[kept]
+    edges_mm = (
+        aperture.first_column - 0.5 + np.arange(is_open.shape[1] + 1.0)
+    ) * aperture.beamlet_mm
+    shares = field_shares(Wanted(0.0, 0, edges_mm, np.ones((1, is_open.shape[1]))), collimator)
+    opened = replace(aperture, first_row=float(rows[lit[0]]), is_open=is_open[kept])
+    return opened, Leaves(pairs[kept], shares[0])

@@ -146,9 +146,11 @@ class Planner:
             aperture = self._engine.aperture(
                 beam, self._targets_mm, self._beamlet_mm, (u_mm, v_mm), half_rows=half_rows
             )
-            aperture, pairs = under_leaves(aperture, collimator) if has_leaves else (aperture, None)
+            aperture, leaves = (
+                under_leaves(aperture, collimator) if has_leaves else (aperture, None)
+            )
             operator = self._engine.operator(self._views[beam], aperture)
-            self._set_ups[key] = BeamSetUp(gantry_deg, aperture, operator, pairs)
+            self._set_ups[key] = BeamSetUp(gantry_deg, aperture, operator, leaves)
         return self._set_ups[key]
 
 

@@ -27,7 +27,7 @@ _OUT_OF_BEAMS_CC = 4.0
 _BEAMS_REACH_MM = 20.0
 """Above and below the targets. Coplanar beams give only scatter beyond it."""
 _RISE_PRICE = 1e-5
-_KNEE, _ACROSS = 0.15, 0.1
+_KNEE, _ACROSS = 0.15, 0.03
 """Of a beam's share of the top dose; and of the rises' price over the top dose."""
 _SLIVER = 0.02
 """Less of a voxel than this is not worth its time in every iteration."""

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from optimizer.dose.operator_kernels import BeamOperator, append_to, list_of
 from optimizer.fmo import solver_kernels
+from optimizer.fmo.leaf_rows import Leaves
 from optimizer.fmo.request import FINAL, Effort, Smoothing
 from optimizer.model.plan import SolverStop
 
@@ -43,13 +44,11 @@ class FluenceProblem:
         penalties: Singles,
         prices: Singles | None = None,
         smoothing: Smoothing | None = None,
-        leaves: Sequence[NDArray[np.intp]] = (),
+        leaves: Sequence[Leaves] = (),
     ) -> None:
-        """`prices` adds to the value what a Gy in each voxel costs.
-
-        `leaves` has, for each beam, the leaf pair over each row. Rows under one pair stay equal.
-        """
+        """`prices` adds to the value what a Gy in each voxel costs. `leaves` is by beam."""
         self._smoothing = np.array(astuple(smoothing) if smoothing else (), dtype=np.float32)
+        self._shares = _shares(operators, leaves)
         self._ties = _ties(operators, leaves)
         self.operators = tuple(operators)
         self._transmissions = [operator.transmission for operator in operators]
@@ -71,7 +70,9 @@ class FluenceProblem:
         gradient, slopes = np.empty_like(flat), np.empty_like(flat)
         dose = self.dose(weights)
         value = solver_kernels.value_and_gradient(self._beams, self.penalties, dose, gradient)
-        own = solver_kernels.beamlet_terms(self._beams, self._costs, self._smoothing, flat, slopes)
+        own = solver_kernels.beamlet_terms(
+            self._beams, self._costs, self._smoothing, self._shares, flat, slopes
+        )
         return value + own, self._split(gradient + slopes)
 
     def cold_start(self) -> tuple[Singles, ...]:
@@ -93,6 +94,7 @@ class FluenceProblem:
             self.penalties,
             self._costs,
             self._smoothing,
+            self._shares,
             self._ties,
             weights,
             effort.tolerance,
@@ -107,13 +109,18 @@ class FluenceProblem:
         return tuple(part.reshape(transmission.shape) for part, transmission in parts)
 
 
-def _ties(
-    operators: Sequence[BeamOperator], leaves: Sequence[NDArray[np.intp]]
-) -> NDArray[np.int64]:
+def _shares(operators: Sequence[BeamOperator], leaves: Sequence[Leaves]) -> Singles:
+    shares = [np.ones_like(operator.transmission) for operator in operators]
+    for beam, own in zip(shares, leaves, strict=False):
+        beam[:] = np.pad(own.first_field, (0, beam.shape[1] - own.first_field.size), "edge")
+    return _joined(shares)
+
+
+def _ties(operators: Sequence[BeamOperator], leaves: Sequence[Leaves]) -> NDArray[np.int64]:
     ties, first = [], 0
-    for operator, pairs in zip(operators, leaves, strict=False):
+    for operator, own in zip(operators, leaves, strict=False):
         columns = operator.transmission.shape[1]
-        _, rows, counts = np.unique(pairs, return_index=True, return_counts=True)
+        _, rows, counts = np.unique(own.pairs, return_index=True, return_counts=True)
         ties += [
             (first + row * columns, count, columns)
             for row, count in zip(rows, counts, strict=True)

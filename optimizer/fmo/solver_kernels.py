@@ -6,7 +6,7 @@ line search runs on the voxels alone, and an iteration costs one dose and one ba
 
 `penalties` has a column for each voxel, and the rows threshold, under and over. Any further pair of
 rows is a ceiling and the weight of the squared dose above it. `costs` has a price for each beamlet.
-`smoothing` and `ties` are those of `leaf_kernels`.
+`smoothing`, `shares` and `ties` are those of `leaf_kernels`.
 """
 
 from math import sqrt
@@ -165,14 +165,19 @@ def _projected_step(
 
 @kernel
 def beamlet_terms(
-    beams: list[BeamOperator], costs: Singles, smoothing: Singles, weights: Singles, slopes: Singles
+    beams: list[BeamOperator],
+    costs: Singles,
+    smoothing: Singles,
+    shares: Singles,
+    weights: Singles,
+    slopes: Singles,
 ) -> float:
     """The value and the gradient of what needs no dose: the prices and the roughness."""
     value = 0.0
     for j in range(costs.size):
         slopes[j] = costs[j]
         value += costs[j] * weights[j]
-    return value + add_roughness(beams, smoothing, weights, slopes)
+    return value + add_roughness(beams, smoothing, shares, weights, slopes)
 
 
 @kernel
@@ -241,6 +246,7 @@ def minimise(
     penalties: Singles,
     costs: Singles,
     smoothing: Singles,
+    shares: Singles,
     ties: NDArray[np.int64],
     weights: Singles,
     tolerance: float,
@@ -262,7 +268,7 @@ def minimise(
     tie(ties, weights)
     dose_of(beams, weights, dose)
     values[0] = value_and_gradient(beams, penalties, dose, gradient)
-    values[0] += beamlet_terms(beams, costs, smoothing, weights, own_slopes)
+    values[0] += beamlet_terms(beams, costs, smoothing, shares, weights, own_slopes)
     _add_scaled(gradient, _ONE, own_slopes)
     tie(ties, gradient)
     for done in range(1, values.size):
@@ -281,7 +287,7 @@ def minimise(
         if smoothing.size:
             for j in range(weights.size):
                 ahead[j] = weights[j] + step[j]
-            beamlet_terms(beams, costs, smoothing, ahead, own_slopes)
+            beamlet_terms(beams, costs, smoothing, shares, ahead, own_slopes)
             rise = max(_dot(own_slopes, step) - cost, _ZERO)
         length = _line_search(penalties, dose, change, cost, rise)
         _add_scaled(dose, length, change)
@@ -290,7 +296,9 @@ def minimise(
             move[j], turn[j] = length * step[j], gradient[j]
             weights[j] = max(weights[j] + move[j], _ZERO)
         value = value_and_gradient(beams, penalties, dose, gradient)
-        value = values[done] = value + beamlet_terms(beams, costs, smoothing, weights, own_slopes)
+        value = values[done] = value + beamlet_terms(
+            beams, costs, smoothing, shares, weights, own_slopes
+        )
         _add_scaled(gradient, _ONE, own_slopes)
         tie(ties, gradient)
         for j in range(weights.size):

@@ -12,6 +12,7 @@ from optimizer.delivery.meterset import mu_map
 from optimizer.delivery.sequencers import sequence
 from optimizer.dose.engine import Aperture, transmission
 from optimizer.dose.operator_kernels import BeamOperator, add_dose
+from optimizer.fmo.leaf_rows import Leaves
 from optimizer.fmo.problem import Problem, less_background
 from optimizer.fmo.request import Effort, Solution
 from optimizer.fmo.solver import FluenceProblem, Optimum
@@ -30,8 +31,8 @@ class BeamSetUp:
     gantry_deg: float
     aperture: Aperture
     operator: BeamOperator
-    pairs: NDArray[np.intp] | None
-    """The leaf pair over each row; None for an ideal fluence."""
+    leaves: Leaves | None
+    """None for an ideal fluence."""
 
     def fluence(self, weights: Singles) -> Fluence:
         aperture = self.aperture
@@ -45,7 +46,7 @@ class BeamSetUp:
 def fluence_problem(
     beams: Sequence[BeamSetUp], problem: Problem, penalties: Singles, prices: Singles | None
 ) -> FluenceProblem:
-    leaves = [beam.pairs for beam in beams if beam.pairs is not None]
+    leaves = [beam.leaves for beam in beams if beam.leaves]
     smoothing = problem.smoothing(len(beams)) if leaves else None
     return FluenceProblem([beam.operator for beam in beams], penalties, prices, smoothing, leaves)
 
