@@ -8,7 +8,6 @@ from functools import cache
 import numpy as np
 import shapely
 from numpy.typing import NDArray
-from scipy.sparse.csgraph import connected_components
 
 from optimizer.model.loops import TooIntricateError, loops_of, parts_of, region_of
 from optimizer.model.morphing import shapes_between
@@ -181,6 +180,9 @@ class _Drawing:
 
     def planes_between(self, step: int) -> dict[float, list[Doubles]]:
         """Each part leads to its counterparts. One that has none ends on its plane."""
+        # Here, so that a command starts without SciPy.
+        from scipy.sparse.csgraph import connected_components
+
         links = self._links(step)
         if self.is_plain[step] and not (links.any(axis=0).all() and links.any(axis=1).all()):
             return {}

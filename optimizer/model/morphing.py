@@ -6,7 +6,6 @@ Position and size change linearly, and the form by blending signed distances to 
 import numpy as np
 import shapely
 from contourpy import contour_generator
-from scipy.spatial import KDTree
 from shapely.geometry.base import BaseGeometry
 
 from optimizer.model.loops import loops_of
@@ -46,6 +45,8 @@ def _in_unit_square(shape: BaseGeometry) -> BaseGeometry:
 
 def _signed_distances(form: BaseGeometry) -> Doubles:
     """[y, x], positive inside."""
+    from scipy.spatial import KDTree  # Here, so that a command starts without SciPy.
+
     x, y = np.meshgrid(_AXIS, _AXIS)
     border = shapely.get_coordinates(shapely.segmentize(form, (_AXIS[1] - _AXIS[0]) / 2))
     distances, _ = KDTree(border).query(np.stack([x, y], axis=-1))

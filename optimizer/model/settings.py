@@ -154,9 +154,3 @@ RECOMMENDATION = Settings(
     beam_count=RECOMMENDED_BEAMS, recommend=True, more_beams=True, delivery=Technique.SLIDING_WINDOW
 )
 """The defaults of a recommendation, in commands, pages and the API."""
-
-
-RECOMMENDATION = Settings(
-    recommend=True, beam_count=RECOMMENDED_BEAMS, more_beams=True, delivery=Technique.SLIDING_WINDOW
-)
-"""The defaults of a recommendation."""
