@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, TypeAlias
 
 from optimizer.errors import InputError
 from optimizer.model.constraints import Constraints, Sector
-from optimizer.model.delivery import Technique
+from optimizer.model.delivery import SegmentLimits, Technique
 from optimizer.model.density import Density
-from optimizer.model.settings import RECOMMENDED_BEAMS, STRATEGY_TITLES, SWEEP_BEAM_COUNTS, Settings
+from optimizer.model.settings import RECOMMENDATION, STRATEGY_TITLES, SWEEP_BEAM_COUNTS, Settings
 from optimizer.model.strategies import STRATEGIES
 from optimizer.wording import listing
 
@@ -64,12 +64,7 @@ def add_planning(parser: argparse.ArgumentParser, out_help: str, *, recommend: b
         action="store_true",
         help="keep the protocol's weights as they are; a recommendation never tunes them",
     )
-    add(
-        "--delivery",
-        choices=[Technique.IDEAL.value],
-        help="how the linac gives each fluence (default: ideal)",
-    )
-    add("--fractions", type=_whole, metavar="N", help="(default: the protocol's, or 2 Gy each)")
+    _add_delivery(parser)
     add_machine(parser)
     add_densities(parser)
     add_intent(parser)
@@ -122,6 +117,47 @@ def add_intent(parser: argparse.ArgumentParser) -> None:
         metavar="MM",
         help="grow each target that is no PTV, such as a GTV or CTV, into one",
     )
+
+
+def _add_delivery(parser: argparse.ArgumentParser) -> None:
+    add, limits = parser.add_argument_group("delivery").add_argument, SegmentLimits()
+    add(
+        "--delivery",
+        choices=[technique.value for technique in Technique],
+        help="how the linac gives each fluence (default: sliding-window for a recommendation, "
+        "and otherwise ideal)",
+    )
+    add("--fractions", type=_whole, metavar="N", help="(default: the protocol's, or 2 Gy each)")
+    add(
+        "--segments",
+        type=_whole,
+        metavar="N",
+        help=f"step and shoot: the most for one beam (default: {limits.segments})",
+    )
+    add(
+        "--min-segment-mu",
+        type=number,
+        metavar="MU",
+        help=f"a segment's least, for one fraction (default: {limits.least_mu:g})",
+    )
+    add(
+        "--min-segment-mm2",
+        type=number,
+        metavar="MM2",
+        help=f"a segment's least area (default: {limits.least_area_mm2:g})",
+    )
+
+
+def _segment_limits(arguments: argparse.Namespace) -> SegmentLimits:
+    typed = {
+        "segments": arguments.segments,
+        "least_mu": arguments.min_segment_mu,
+        "least_area_mm2": arguments.min_segment_mm2,
+    }
+    given = {name: value for name, value in typed.items() if value is not None}
+    if given and arguments.delivery != Technique.STEP_AND_SHOOT:
+        raise InputError("Limits on segments need --delivery step-and-shoot.")
+    return SegmentLimits(**given)
 
 
 def _add_search(parser: argparse.ArgumentParser, defaults: Constraints) -> None:
@@ -188,9 +224,7 @@ def density_settings(arguments: argparse.Namespace) -> Settings:
 
 
 def _defaults(recommend: bool) -> Settings:
-    if recommend:
-        return Settings(recommend=True, beam_count=RECOMMENDED_BEAMS, more_beams=True)
-    return Settings()
+    return RECOMMENDATION if recommend else Settings()
 
 
 def asks_for_clinic(arguments: argparse.Namespace) -> bool:
@@ -240,6 +274,8 @@ def settings_from(arguments: argparse.Namespace) -> Settings:
         recommend=arguments.recommend,
         more_beams=arguments.more_beams,
         fractions=arguments.fractions,
+        delivery=Technique(arguments.delivery or defaults.delivery),
+        segment_limits=_segment_limits(arguments),
     )
 
 

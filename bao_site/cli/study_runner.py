@@ -20,6 +20,7 @@ from optimizer.formats.dataset import load_dataset, patient_names
 from optimizer.formats.plan_folder import claim_folder, write_whole
 from optimizer.formats.spreadsheets import cohort_csv, cohort_xlsx
 from optimizer.model.constraints import Constraints
+from optimizer.model.delivery import Technique
 from optimizer.wording import counted, listing
 
 _FILES = ("study.csv", "study.xlsx", "study.html")
@@ -126,6 +127,7 @@ def _description(runner: Runner, outcomes: Sequence[Outcome]) -> str:
         f"{'at the same coverage' if settings.recommend else tuning}; "
         f"machine {runner.machine.name}; "
         f"{beams} beams; {settings.beamlet_mm:g} mm beamlets"
+        f"{'' if settings.delivery == Technique.IDEAL else f'; {settings.delivery} delivery'}"
         f"{'' if settings.constraints == Constraints() else '; constraints on the angles'}."
     )
 

@@ -11,7 +11,7 @@ from optimizer.analysis.tables import ROBUST_MEANING, format_value, plan_tables,
 from optimizer.analysis.verdict import default_beam_count, judge
 from optimizer.formats.export.dicom import plan_stem
 from optimizer.model.assessment import GoalOutcome, GoalResult
-from optimizer.model.delivery import Technique
+from optimizer.model.delivery import SequencingCost, Technique
 from optimizer.model.plan import Plan
 from optimizer.model.settings import STRATEGY_TITLES
 
@@ -54,6 +54,7 @@ def _plan_json(plan: Plan) -> dict[str, object]:
         "gantry_deg": plan.gantry_deg,
         "couch_deg": [0.0] * len(plan.gantry_deg),
         "delivery": asdict(plan.delivery) if plan.delivery else _IDEAL,
+        "sequencing_costs": [asdict(cost) for cost in plan.sequencing_costs],
         "isocentre_mm": plan.isocentre_mm,
         "fmo_value": plan.fmo_value,
         "decrease_pct": plan.decrease_pct,
@@ -99,7 +100,7 @@ def plan_report(outcome: Outcome) -> Iterator[str]:
     if settings.sweep:
         yield output.lines(beam_count_sentences(plans))
         yield f"The tables below are for {beam_count} beams; --beams chooses another count."
-    yield delivery_table(shown)
+    yield from delivery_tables(shown)
     yield from goal_tables(shown)
     for table in plan_tables(shown)[1:]:
         rows = ([row.title, *row.texts] for row in table.rows)
@@ -119,7 +120,7 @@ def gantry_text(plan: Plan) -> str:
     return " ".join(f"{round(angle, 1):g}" for angle in plan.gantry_deg)
 
 
-def delivery_table(plans: Sequence[Plan]) -> str:
+def delivery_tables(plans: Sequence[Plan]) -> Iterator[str]:
     """Empty where no plan has leaves."""
     rows = (
         [
@@ -141,7 +142,18 @@ def delivery_table(plans: Sequence[Plan]) -> str:
         "Control points",
         "Beam on (s)",
     ]
-    return output.table(header, rows, right=range(2, 6))
+    yield output.table(header, rows, right=range(2, 6))
+    costs = [{(c.structure, c.metric): c for c in plan.sequencing_costs} for plan in plans]
+    rows = (
+        [f"{key[0]} {key[1].removesuffix('[Gy]')}", *(_cost_cell(own.get(key)) for own in costs)]
+        for key in dict.fromkeys(key for own in costs for key in own)
+    )
+    header = ["With leaves (Gy), and against an ideal fluence", *titles(plans)]
+    yield output.table(header, rows, right=range(1, len(plans) + 1))
+
+
+def _cost_cell(cost: SequencingCost | None) -> str:
+    return f"{cost.leaves_gy:.1f} ({cost.leaves_gy - cost.ideal_gy:+z.1f})" if cost else "–"
 
 
 def titles(plans: Sequence[Plan]) -> tuple[str, ...]:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from bao_site.cli import output
-from bao_site.cli.reports.plan import delivery_table, gantry_text, goal_tables, heading, titles
+from bao_site.cli.reports.plan import delivery_tables, gantry_text, goal_tables, heading, titles
 from bao_site.cli.runner import Outcome
 from optimizer.analysis.recommendation import grids
 from optimizer.analysis.recommendation.findings import Recommendation
@@ -29,7 +29,7 @@ def verdict_report(outcome: Outcome) -> Iterator[str]:
     # A sweep's plans do not fit side by side, so its details are those of the verdict's.
     judged = {verdict.baseline, *(rival.plan for rival in verdict.rivals)}
     shown = [p for place, p in enumerate(plans) if place in judged or not outcome.settings.sweep]
-    yield delivery_table(shown)
+    yield from delivery_tables(shown)
     yield _coverage(shown)
     yield from goal_tables(shown)
     yield output.lines(aim.unreached if aim else ())

@@ -108,6 +108,9 @@ def _verdict_rows(patient: Recommended) -> Iterator[Row]:
     yield Row("Goals met", "", tuple(plan.assessment.goals_met for plan in pair))
     yield Row("Far hot tissue", "cc", tuple(sparing_of(plan).far_hot_cc for plan in pair))
     yield Row("Cost to the worst organ", "Gy", (0.0, worst.change_gy if worst else 0.0))
+    if len(given := [plan.delivery for plan in pair if plan.delivery]) == len(pair):
+        yield Row("Meterset, a fraction", "MU", tuple(each.mu for each in given), 0)
+        yield Row("Beam on, a fraction", "s", tuple(each.beam_on_s for each in given), 0)
     if increase or not chosen:
         title = f"Largest increase over {INCREASE_CC:g} cc"
         yield Row(title, "Gy", (0.0, increase.gy if increase else 0.0))

@@ -10,6 +10,7 @@ from optimizer.analysis.recommendation.findings import MEAN, Complication
 from optimizer.analysis.recommendation.organs import LUNGS_LESS_GTV, reported_organs
 from optimizer.model.assessment import StructureDose
 from optimizer.model.plan import Plan
+from optimizer.model.settings import assumed_fractions
 
 _STANDARD_GY = 2.0
 _USUAL_GY = (1.8, 2.4)
@@ -76,7 +77,7 @@ MODELS = {
 def complications(baseline: Plan, plan: Plan, fractions: int | None) -> Iterator[Complication]:
     """Without a number of fractions, the top target is taken to get 2 Gy in each."""
     top_gy = max(dose.prescription_gy or 0 for dose in baseline.assessment.structures)
-    count = fractions or max(round(top_gy / _STANDARD_GY), 1)
+    count = fractions or assumed_fractions(top_gy)
     course = f"{count} fractions{'' if fractions else ' (assumed)'}"
     each_gy = round(top_gy / count, 2)
     doses = {dose.structure: dose for dose in plan.assessment.structures}

@@ -134,8 +134,8 @@ class MoreBeams:
 
     plan: int
     beam_count: int
-    change_gy: float
-    """In the organs' dose, averaged by their priorities."""
+    change_gy: float | None
+    """In the organs' dose, averaged by priority. None where only the baseline has leaves."""
     is_same_coverage: bool
     text: str
 

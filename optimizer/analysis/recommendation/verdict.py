@@ -1,6 +1,7 @@
 """Which plan to take, and what the patient gains by it, in a clinician's words."""
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 
 from optimizer.analysis.recommendation.complications import complications
 from optimizer.analysis.recommendation.findings import (
@@ -231,21 +232,36 @@ def _other_baseline(clinic: Contrast, even: Plan, own: Plan, baseline: Plan) -> 
 
 
 def _more_beams(baseline: Plan, plan: Plan, place: int) -> MoreBeams:
-    count, change_gy = len(plan.gantry_deg), plan.fmo_value - baseline.fmo_value
-    lowered = {(organ.structure, organ.metric) for organ in sparing_of(baseline).organs}
+    count, own = len(plan.gantry_deg), sparing_of(baseline)
+    lowered = {organ.structure for organ in own.organs if organ.metric == MEAN}
     means = [
-        organ
-        for organ in organ_changes(baseline, plan)
-        if organ.metric == MEAN and (organ.structure, MEAN) in lowered
+        o for o in organ_changes(baseline, plan) if o.metric == MEAN and o.structure in lowered
     ]
-    named = _foremost(baseline, means)[:_MOST_NAMED]
-    stated = ", ".join(f"{_subject(organ)} {_more_or_less(organ.change_gy)}" for organ in named)
-    like = ", near an arc," if count == max(MORE_BEAM_COUNTS) else ""
-    text = (
-        f"{capitalized(_beams(plan))}{like} give the organs {_more_or_less(change_gy)} on the "
-        f"whole than {_beams(baseline)}{f' ({stated})' if stated else ''}."
-    )
+    subject = capitalized(_beams(plan)) + ", near an arc," * (count == max(MORE_BEAM_COUNTS))
+
+    def stated(organs: Sequence[OrganChange]) -> str:
+        named = _foremost(baseline, organs)[:_MOST_NAMED]
+        return ", ".join(f"{_subject(organ)} {_more_or_less(organ.change_gy)}" for organ in named)
+
+    change_gy = None
+    if baseline.delivery and not plan.delivery:
+        # What leaves cost the baseline is no merit of more beams.
+        ideal_gy = {c.structure: c.ideal_gy for c in baseline.sequencing_costs if c.metric == MEAN}
+        ideal = [
+            replace(o, baseline_gy=ideal_gy[o.structure]) for o in means if o.structure in ideal_gy
+        ]
+        text = (
+            f"{subject} against {_beams(baseline)}, both with ideal fluences: {stated(ideal)}."
+            if ideal
+            else f"{subject} with ideal fluences, against {_beams(baseline)} with leaves: "
+            f"{stated(means)}."
+        )
+    else:
+        change_gy = plan.fmo_value - baseline.fmo_value
+        text = (
+            f"{subject} give the organs {_more_or_less(change_gy)} on the whole than "
+            f"{_beams(baseline)} ({stated(means)})."
+        )
     if breach := next(aim_breaches(baseline, plan), None):
         text += f" That plan does not quite compare: {breach}."
-    is_same = not sparing_of(plan).coverage_misses(sparing_of(baseline))
-    return MoreBeams(place, count, change_gy, is_same, text)
+    return MoreBeams(place, count, change_gy, not sparing_of(plan).coverage_misses(own), text)
