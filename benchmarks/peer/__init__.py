@@ -9,6 +9,7 @@ from dataclasses import asdict
 from pathlib import Path
 
 import numpy as np
+from scipy import sparse
 
 from optimizer.fmo.problem import Problem
 from optimizer.model.case import Case
@@ -29,6 +30,16 @@ ONE_THREAD = dict.fromkeys(
 
 def add_argument(arguments: argparse.ArgumentParser) -> None:
     arguments.add_argument("--peer-python", type=Path, default=Path(".venv-peer/bin/python"))
+
+
+def matrix(
+    python: Path, case: Case, intent: Intent, problem: Problem, beams: BeamSet
+) -> sparse.csr_array:
+    """The dose of each of the peer's beamlets in each of the problem's voxels."""
+    parts = run(python, "matrix", case, intent, problem, beams)
+    return sparse.csr_array(
+        (parts["data"], parts["indices"], parts["indptr"]), tuple(parts["shape"]), np.float64
+    )
 
 
 def run(

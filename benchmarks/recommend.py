@@ -1,0 +1,129 @@
+"""What do recommendations gain over release 0.1.0's seven equispaced beams?
+
+    bao study ../shared/data/openkbp --recommend --delivery ideal --out study
+    python -m benchmarks.recommend study
+
+The doses are read from the study's files and measured here, on whole voxels of the patients' own
+masks, as those of `release-0.1.0.csv` were. Only the goals and the shifts are the study's figures.
+"""
+
+import csv
+import json
+from pathlib import Path
+from statistics import fmean
+
+import numpy as np
+from scipy.ndimage import distance_transform_edt
+
+from benchmarks import harness
+from optimizer.formats.dataset import load_case
+from optimizer.model.case import Case
+
+Figures = dict[str, float]
+
+PAROTIDS = ("LeftParotid", "RightParotid")
+TARGETS = ("PTV70", "PTV63", "PTV56")
+D95S = tuple(f"{name.lower()}_d95_gy" for name in TARGETS)
+COLUMNS = ("parotid_gy", *D95S, "ptv70_d2_gy", "cord_max_gy", "far_v45_cc", "far_d1cc_gy")
+FAR_MM, HOT_GY = 20.0, 45.0
+
+
+def measure(case: Case, dose_gy: np.ndarray) -> Figures:
+    """The dose columns of the release's file."""
+    own_gy = {each.name: dose_gy.ravel()[each.voxels] for each in case.structures}
+    targets = [name for name in TARGETS if name in own_gy]
+    inside = np.logical_or.reduce([case.structure(name).mask(case.grid) for name in targets])
+    far_gy = dose_gy[distance_transform_edt(~inside, case.grid.spacing_mm[::-1]) > FAR_MM]
+    figures = {
+        "parotid_gy": fmean(own_gy[name].mean() for name in PAROTIDS if name in own_gy),
+        **{f"{name.lower()}_d95_gy": np.percentile(own_gy[name], 5) for name in targets},
+        "ptv70_d2_gy": np.percentile(own_gy["PTV70"], 98),
+        "cord_max_gy": own_gy["SpinalCord"].max(),
+        "far_v45_cc": np.count_nonzero(far_gy > HOT_GY) * case.grid.voxel_cc,
+        "far_d1cc_gy": np.sort(far_gy)[-max(round(1 / case.grid.voxel_cc), 1)],
+    }
+    return {column: float(value) for column, value in figures.items()}
+
+
+def recommended(data: Path, study: Path, name: str) -> Figures:
+    written = json.loads((study / name / "verdict.json").read_text())
+    verdict, case = written["verdict"], load_case(harness.patient_file(data, name))
+    stems = [study / name / written["files"][verdict[key]] for key in ("baseline", "recommended")]
+    old, new = (measure(case, np.load(f"{stem}.npz")["dose_gy"]) for stem in stems)
+    goals = json.loads(Path(f"{stems[1]}.json").read_text())["plan"]["assessment"]["goals"]
+
+    def shifted_gy(organs: list[dict]) -> float:
+        return fmean(o["shifted_gain_gy"] for o in organs if o["structure"] in PAROTIDS)
+
+    return new | {
+        "goals_met": sum(goal["passed"] for goal in goals),
+        "goals": len(goals),
+        "angles_gy": old["parotid_gy"] - new["parotid_gy"],
+        "shifted_gy": shifted_gy(verdict["organs"]),
+        "searched_gy": shifted_gy(verdict["rivals"][0]["organs"]),
+        "is_clear_gain": verdict["is_clear_gain"],
+    }
+
+
+def released(data: Path) -> dict[str, Figures]:
+    with (data / "release-0.1.0.csv").open(newline="") as file:
+        return {
+            row.pop("patient"): {column: float(text) for column, text in row.items() if text}
+            for row in csv.DictReader(file)
+        }
+
+
+def summary(new: list[Figures], old: list[Figures]) -> dict[tuple[str, str], str]:
+    """By each figure's title and its target."""
+
+    def mean(column: str, patients: list[Figures] = new) -> float:
+        return fmean(each[column] for each in patients)
+
+    pairs = list(zip(new, old, strict=True))
+    drop_gy = max(b[column] - a[column] for a, b in pairs for column in D95S if column in b)
+    met, met_before = (sum(each["goals_met"] for each in own) for own in (new, old))
+    far_cc, far_before_cc = mean("far_v45_cc"), mean("far_v45_cc", old)
+    return {
+        ("Parotid mean, lower by (Gy)", "3"): f"{mean('parotid_gy', old) - mean('parotid_gy'):.2f}",
+        ("Largest drop of any target's D95 (Gy)", "at most 1"): f"{drop_gy:.2f}",
+        ("Goals met, and in the release", "no fewer"): f"{met:.0f}, {met_before:.0f}",
+        ("Patients who meet fewer", "0"): str(
+            sum(a["goals_met"] < b["goals_met"] for a, b in pairs)
+        ),
+        ("From the angles alone, over the shifts (Gy)", "1"): f"{mean('shifted_gy'):.2f}",
+        ("The same, in the plans as made (Gy)", ""): f"{mean('angles_gy'):.2f}",
+        ("The same over the shifts, recommended or not (Gy)", ""): f"{mean('searched_gy'):.2f}",
+        ("Far tissue over 45 Gy, of the release's", "25 %"): (
+            f"{100 * far_cc / far_before_cc:.0f} % ({far_cc:.1f} of {far_before_cc:.1f} cc)"
+        ),
+        ("Clear gains", ""): f"{sum(each['is_clear_gain'] for each in new)} of {len(new)}",
+    }
+
+
+def main() -> None:
+    groups = {"Design": harness.DESIGN_PATIENTS, "Held out": harness.HELD_OUT_PATIENTS}
+    parser = harness.parser(__doc__, [name for names in groups.values() for name in names])
+    parser.add_argument("study", type=Path, help="the --out of bao study --recommend")
+    given = parser.parse_args()
+    if lacking := [name for name in given.patients if not (given.study / name).is_dir()]:
+        parser.error(f"the study lacks {', '.join(lacking)}; choose with --patients")
+    old = released(given.data)
+    new = {name: recommended(given.data, given.study, name) for name in given.patients}
+    columns = (*COLUMNS, "goals_met", "goals", "shifted_gy")
+    rows = (
+        [name, *(f"{round(own[c], 2):g}" if c in own else "" for c in columns)]
+        for name, own in new.items()
+    )
+    harness.show("The recommended plans", ["patient", *columns], rows)
+    summaries = {
+        f"{title} ({len(own)})": summary([new[name] for name in own], [old[name] for name in own])
+        for title, names in groups.items()
+        if (own := [name for name in names if name in new])
+    }
+    keys = next(iter(summaries.values()))
+    rows = ([*key, *(each[key] for each in summaries.values())] for key in keys)
+    harness.show("Means over patients, against release 0.1.0", ["", "Target", *summaries], rows)
+
+
+if __name__ == "__main__":
+    main()
