@@ -3,6 +3,7 @@
 from math import floor
 
 import numpy as np
+from numpy.typing import NDArray
 
 from optimizer.delivery.meterset import Doubles
 from optimizer.delivery.wanted import PARK_MM, Wanted
@@ -11,6 +12,7 @@ from optimizer.model.collimator import Collimator
 
 ROUNDING_MM = 0.01
 """Leaves are set in steps of this."""
+_OUTWARD = np.array([-1, 1])
 
 
 def most_columns(wanted: Wanted, collimator: Collimator) -> int:
@@ -24,12 +26,36 @@ def most_columns(wanted: Wanted, collimator: Collimator) -> int:
     return count
 
 
-def jaws_mm(wanted: Wanted, collimator: Collimator) -> Doubles:
-    """(2, 2): as tight round the map as they can come."""
-    ends_mm = np.array([wanted.edges_mm[[0, -1]], wanted.boundaries_mm(collimator)[[0, -1]]])
-    past_mm = np.array([collimator.x_jaw_overtravel_mm, collimator.y_jaw_overtravel_mm])
-    jaws = [np.minimum(ends_mm[:, 0], past_mm), np.maximum(ends_mm[:, 1], -past_mm)]
-    return np.column_stack(jaws).clip(-collimator.jaw_travel_mm, collimator.jaw_travel_mm)
+def jaws_mm(
+    openings_mm: Doubles, is_open: NDArray[np.bool_], wanted: Wanted, collimator: Collimator
+) -> Doubles:
+    """(points, 2, 2): as tight as they can come round each point's open rows.
+
+    Where no row is open they go on evenly. Jaws that cannot move stay round all the points.
+    """
+    boundaries_mm = wanted.boundaries_mm(collimator)
+    widths_mm = openings_mm.clip(*wanted.edges_mm[[0, -1]])
+    heights_mm = np.broadcast_to([boundaries_mm[:-1], boundaries_mm[1:]], openings_mm.shape)
+    # Counted outward from the axis, the four jaws obey the same rules.
+    sides_mm = np.stack([widths_mm, heights_mm], axis=1) * _OUTWARD[:, None]
+    needed_mm = np.where(is_open[:, None, None], sides_mm, -np.inf).max(axis=3).reshape(-1, 4)
+    busy = np.flatnonzero(is_open.any(axis=1))
+    points = np.arange(len(is_open))
+    outward_mm = np.column_stack([np.interp(points, busy, jaw_mm) for jaw_mm in needed_mm[busy].T])
+    if not collimator.jaw_speed_mm_s:
+        outward_mm[:] = outward_mm.max(axis=0)
+    past_mm = np.array([[collimator.x_jaw_overtravel_mm], [collimator.y_jaw_overtravel_mm]])
+    outward_mm = np.ceil(outward_mm.reshape(-1, 2, 2) / ROUNDING_MM - 1e-4) * ROUNDING_MM
+    return np.asarray(outward_mm.clip(-past_mm, collimator.jaw_travel_mm) * _OUTWARD)
+
+
+def slowed(places_mm: Doubles, step_mm: float) -> Doubles:
+    """Jaws that move at most `step_mm` from point to point: they open early and close late."""
+    outward_mm = places_mm * _OUTWARD
+    way_mm = floor(step_mm / ROUNDING_MM) * ROUNDING_MM * np.arange(len(places_mm))[:, None, None]
+    for _ in range(2):
+        outward_mm = (np.maximum.accumulate(outward_mm + way_mm) - way_mm)[::-1]
+    return np.asarray(outward_mm.round(6) * _OUTWARD)
 
 
 def parks_left(wanted: Wanted, collimator: Collimator) -> bool:

@@ -1,6 +1,5 @@
 """The MU that each place on the isocentre plane receives from a field."""
 
-from collections.abc import Iterator
 from math import ceil, cos, radians, sin
 
 import numpy as np
@@ -14,8 +13,11 @@ from optimizer.model.delivery import Field
 Doubles = NDArray[np.float64]
 
 _STEP_MM = 0.5
-"""A moving jaw is followed, and an oblique field is sampled, in steps of at most this."""
-_AT_REST_MM = 1e-3
+"""An oblique field is sampled in steps of this."""
+_STEP_SHARE = 0.02
+"""A moving jaw is followed in steps of this share of the MU, or of `_STEP_MM` if that is fewer."""
+_AT_REST_MM = 1e-4
+"""A leaf at rest is taken to move this far: less would cost the sums their precision."""
 
 
 def mu_map(
@@ -76,62 +78,89 @@ def _samples_mm(edges_mm: Doubles) -> Doubles:
 
 def _upright(field: Field, collimator: Collimator, x_mm: Doubles, y_mm: Doubles) -> Doubles:
     """In the collimator's own frame."""
+    mu, jaws_mm, leaves_mm = _in_short_steps(field)
+    # A strip lies in one row of the map and under one pair of leaves.
     boundaries_mm = np.array(collimator.leaf_boundaries_mm)
-    through = collimator.transmission
+    strips_mm = np.union1d(y_mm, boundaries_mm.clip(y_mm[0], y_mm[-1]))
+    exposure = mu[:, None] * _between(jaws_mm[:, 1], strips_mm)
+    seen = np.flatnonzero(exposure.any(axis=0))
+    exposure, middles_mm = exposure[:, seen], (strips_mm[seen] + strips_mm[seen + 1]) / 2
+    strips = exposure.T @ _between(jaws_mm[:, 0], x_mm)
+    if leaves_mm is not None:
+        pairs = np.searchsorted(boundaries_mm, middles_mm) - 1
+        has_leaves = (pairs >= 0) & (pairs < collimator.pairs)
+        ends_mm = leaves_mm.take(pairs, axis=2, mode="clip")
+        ends_mm += np.array([[-1], [1]]) * collimator.leaf_offset_mm
+        ends_mm[:, 1] = ends_mm.max(axis=1)
+        if _jaws_move(field):
+            ends_mm = ends_mm.clip(jaws_mm[:, 0, :1, None], jaws_mm[:, 0, 1:, None])
+        swept = _swept(ends_mm, exposure * has_leaves, x_mm.clip(*_widest_mm(field)[0]))
+        through = collimator.transmission
+        strips = through * strips + (1 - through) * swept
     total = np.zeros((y_mm.size - 1, x_mm.size - 1))
-    for (x_jaws_mm, y_jaws_mm), mu, leaves_mm in _stretches(field):
-        seen_x_mm, seen_y_mm = x_mm.clip(*x_jaws_mm), y_mm.clip(*y_jaws_mm)
-        unshaped = mu.sum() * np.outer(np.diff(seen_y_mm), np.diff(seen_x_mm))
-        if leaves_mm is None:
-            total += unshaped
-            continue
-        heights_mm = np.diff(seen_y_mm[:, None].clip(boundaries_mm[:-1], boundaries_mm[1:]), axis=0)
-        pairs = np.flatnonzero(heights_mm.any(axis=0))
-        left_mm = leaves_mm[:, 0, pairs] - collimator.leaf_offset_mm
-        right_mm = np.maximum(leaves_mm[:, 1, pairs] + collimator.leaf_offset_mm, left_mm)
-        between = np.diff(_past(left_mm, mu, seen_x_mm) - _past(right_mm, mu, seen_x_mm))
-        total += through * unshaped + (1 - through) * heights_mm[:, pairs] @ between.clip(min=0)
+    np.add.at(total, np.searchsorted(y_mm, middles_mm) - 1, strips)
     return total / np.outer(np.diff(y_mm), np.diff(x_mm))
 
 
-def _stretches(field: Field) -> Iterator[tuple[Doubles, Doubles, Doubles | None]]:
-    """Parts with still jaws: the jaws, the MU of each step, and the leaves before and after it."""
-    mu, jaws_mm, leaves_mm = (
-        np.diff(field.meterset_weights) * field.mu,
-        field.jaws_mm,
-        field.leaves_mm,
-    )
-    if (jaws_mm == jaws_mm[0]).all():
-        yield jaws_mm[0], mu, leaves_mm
-        return
-    for step in np.flatnonzero(mu):
-        ends = slice(step, step + 2)
-        count = max(ceil(np.ptp(jaws_mm[ends], axis=0).max() / _STEP_MM), 1)
-        for part in range(count):
-            shares = np.array([part, part + 1]) / count
-            jaws_now_mm = _between(jaws_mm[ends], shares).mean(axis=0)
-            leaves_now_mm = None if leaves_mm is None else _between(leaves_mm[ends], shares)
-            yield jaws_now_mm, mu[step : step + 1] / count, leaves_now_mm
+def _jaws_move(field: Field) -> bool:
+    return bool((field.jaws_mm != field.jaws_mm[0]).any())
 
 
-def _between(ends_mm: Doubles, shares: Doubles) -> Doubles:
-    return np.asarray(ends_mm[0] + shares[:, None, None] * (ends_mm[1] - ends_mm[0]))
+def _in_short_steps(field: Field) -> tuple[Doubles, Doubles, Doubles | None]:
+    """Each step's MU, and the jaws and leaves before and after it.
 
-
-def _past(ends_mm: Doubles, mu: Doubles, at_mm: Doubles) -> Doubles:
-    """(pairs, places): the integral over the MU of max(place - a leaf's end, 0).
-
-    An end that moves from a to b adds MU · (max(x - a, 0)² - max(x - b, 0)²) / 2(b - a). The
-    coefficients of these parabolas are summed from the left, so steps and places never meet.
+    Within a step, each jaw's and each leaf's way is averaged by itself. That is exact only while
+    the jaws stand still, so otherwise a long step is divided.
     """
-    pairs, slots = ends_mm.shape[1], at_mm.size + 1
-    middle_mm = (ends_mm[:-1] + ends_mm[1:]) / 2
-    half_mm = np.maximum(np.abs(np.diff(ends_mm, axis=0)), _AT_REST_MM) / 2
-    side = np.array([1, -1])[:, None, None]
-    vertex_mm, bend = middle_mm - side * half_mm, side * mu[:, None] / (4 * half_mm)
-    slot = (np.searchsorted(at_mm, vertex_mm) + slots * np.arange(pairs)).ravel()
+    shares = np.diff(field.meterset_weights)
+    moves_mm = np.abs(np.diff(field.jaws_mm, axis=0)).max(axis=(1, 2))
+    if field.leaves_mm is not None and _jaws_move(field):
+        moves_mm += np.abs(np.diff(field.leaves_mm, axis=0)).max(axis=(1, 2))
+    parts = np.ceil(np.minimum(moves_mm / _STEP_MM, shares / _STEP_SHARE)).clip(min=1).astype(int)
+    mu = (shares * field.mu / parts).repeat(parts)
+    if parts.max() == 1:
+        return mu, field.jaws_mm, field.leaves_mm
+    points = np.arange(field.control_points)
+    at = np.interp(np.arange(parts.sum() + 1), np.append(0, parts.cumsum()), points)
+    before = np.minimum(at.astype(int), points[-2])
+
+    def divided(places_mm: Doubles) -> Doubles:
+        ways_mm = np.diff(places_mm, axis=0)[before]
+        return np.asarray(places_mm[before] + (at - before)[:, None, None] * ways_mm)
+
+    return mu, divided(field.jaws_mm), None if field.leaves_mm is None else divided(field.leaves_mm)
+
+
+def _ways_mm(places_mm: Doubles, least_mm: float) -> tuple[Doubles, Doubles]:
+    """For each step, the lower and the higher end of the way, which never quite meet."""
+    middle_mm = (places_mm[:-1] + places_mm[1:]) / 2
+    half_mm = np.maximum(np.abs(np.diff(places_mm, axis=0)), least_mm) / 2
+    return middle_mm - half_mm, middle_mm + half_mm
+
+
+def _between(jaws_mm: Doubles, edges_mm: Doubles) -> Doubles:
+    """(steps, cells): the mean length in mm that lies between two jaws."""
+    low_mm, high_mm = _ways_mm(jaws_mm[..., None], 1e-9)
+    on_way_mm = edges_mm.clip(low_mm, high_mm) - low_mm
+    past_mm = on_way_mm**2 / (2 * (high_mm - low_mm)) + (edges_mm - high_mm).clip(min=0)
+    lengths_mm = np.diff(past_mm[:, 0] - past_mm[:, 1])
+    return np.where(lengths_mm > 1e-9, lengths_mm, 0)
+
+
+def _swept(ends_mm: Doubles, exposure: Doubles, edges_mm: Doubles) -> Doubles:
+    """(strips, cells): the mean length between two leaves, summed over the steps by exposure.
+
+    On its way from a to b, an end has a mean of (max(x - a, 0)² - max(x - b, 0)²) / 2(b - a) left
+    of x. The coefficients of these parabolas are summed from the left, which is far less work than
+    taking each step at each x.
+    """
+    strips, slots = exposure.shape[1], edges_mm.size + 1
+    vertex_mm = np.array(_ways_mm(ends_mm, _AT_REST_MM))
+    signs = np.array([[1, -1], [-1, 1]])[:, None, :, None]
+    bend = signs * (exposure[:, None] / (2 * (vertex_mm[1] - vertex_mm[0])))
+    slot = (np.searchsorted(edges_mm, vertex_mm) + slots * np.arange(strips)).ravel()
     square, linear, constant = (
-        np.bincount(slot, term.ravel(), pairs * slots).reshape(pairs, slots).cumsum(axis=1)[:, :-1]
+        np.bincount(slot, term.ravel(), strips * slots).reshape(-1, slots).cumsum(axis=1)[:, :-1]
         for term in (bend, bend * vertex_mm, bend * vertex_mm**2)
     )
-    return np.asarray(square * at_mm**2 - 2 * linear * at_mm + constant)
+    return np.asarray(np.diff(square * edges_mm**2 - 2 * linear * edges_mm + constant).clip(min=0))

@@ -24,6 +24,14 @@ _ROUNDS = 4
 _OVERLAP_MM = 20.0
 
 
+@dataclass(frozen=True, eq=False)
+class Segment(Field):
+    """A static field. With `mu` replaced by 1, `as_fluence` gives its unit fluence."""
+
+    carriage: int
+    """Those of one beam with the same number fit into one field."""
+
+
 def sequence(
     wanted: Wanted, collimator: Collimator, calibration: Calibration, limits: SegmentLimits
 ) -> tuple[Field, ...]:
@@ -33,8 +41,7 @@ def sequence(
 
 def segments(
     wanted: Wanted, collimator: Collimator, calibration: Calibration, limits: SegmentLimits
-) -> list[Field]:
-    """Each as a static field. With `mu` replaced by 1, `as_fluence` gives its unit fluence."""
+) -> list[Segment]:
     if not wanted.mu.any():
         return []
     fit = _Fit(wanted, collimator, limits)
@@ -55,25 +62,29 @@ def segments(
 
 
 def fields_of(
-    segments: Sequence[Field], mu: Sequence[float], limits: SegmentLimits
+    segments: Sequence[Segment], mu: Sequence[float], limits: SegmentLimits
 ) -> tuple[Field, ...]:
     """The segments with these MU, less those under the least MU, joined into fields.
 
     The jaws stay as they are, so the fluence is the weighted sum of the unit fluences.
     """
-    groups: dict[tuple[float, bytes], list[tuple[Field, float]]] = {}
+    groups: dict[tuple[float, int], list[tuple[Field, float]]] = {}
     for segment, own_mu in zip(segments, mu, strict=True):
         if own_mu > 0 and own_mu >= limits.least_mu:
-            key = segment.gantry_deg, segment.jaws_mm.tobytes()
+            key = segment.gantry_deg, segment.carriage
             groups.setdefault(key, []).append((segment, own_mu))
     return tuple(_joined(*zip(*group, strict=True)) for group in groups.values())
 
 
 def _joined(segments: Sequence[Field], mu: Sequence[float]) -> Field:
     given = np.cumsum([0, *mu], dtype=np.float64)
-    return replace(
-        segments[0],
+    first = segments[0]
+    return Field(
+        first.gantry_deg,
+        first.collimator_deg,
+        first.technique,
         mu=float(given[-1]),
+        dose_rate_mu_min=first.dose_rate_mu_min,
         meterset_weights=given.repeat(2)[1:-1] / given[-1],
         leaves_mm=np.vstack([each.leaves_mm for each in segments if each.leaves_mm is not None]),
         jaws_mm=np.vstack([each.jaws_mm for each in segments]),
@@ -147,7 +158,14 @@ class _Fit:
         if area_mm2 == 0 or area_mm2 < self._limits.least_area_mm2:
             return None
         unit = is_open(shape, self._lack.shape[1]) * (1 - collimator.transmission)
-        unit[:, window] += collimator.transmission
+        in_jaws = slice(None), window
+        if collimator.jaw_speed_mm_s:
+            rows = np.flatnonzero(shape[0] < shape[1])
+            in_jaws = (
+                slice(rows[0], rows[-1] + 1),
+                slice(shape[0, rows].min(), shape[1, rows].max()),
+            )
+        unit[in_jaws] += collimator.transmission
         weighted = unit * heights_mm[:, None]
         overlap, norm = float(np.vdot(weighted, self._lack)), float(np.vdot(weighted, unit))
         mu = max(overlap / norm, self._limits.least_mu)
@@ -155,8 +173,8 @@ class _Fit:
         return _Piece(window, shape, unit, mu, gain) if gain > 1e-9 else None
 
 
-def _as_fields(fit: _Fit, window: slice, rate_mu_min: float) -> list[Field]:
-    """The window's segments with one MU each, from left to right, in jaws tight round them all."""
+def _as_fields(fit: _Fit, window: slice, rate_mu_min: float) -> list[Segment]:
+    """The window's segments with one MU each, from left to right."""
     wanted, collimator = fit.wanted, fit.collimator
     shapes = [piece.shape for piece in fit.pieces if piece.window == window]
     if not shapes:
@@ -166,12 +184,14 @@ def _as_fields(fit: _Fit, window: slice, rate_mu_min: float) -> list[Field]:
     own = wanted.around(lit)
     rows = slice(own.pairs.start - wanted.first_pair, own.pairs.stop - wanted.first_pair)
     openings_mm = wanted.edges_mm[np.array(shapes)[..., rows]].clip(*own.edges_mm[[0, -1]])
+    is_closed = openings_mm[:, 0] == openings_mm[:, 1]
+    jaws = head.jaws_mm(openings_mm, ~is_closed, own, collimator)
     if collimator.interdigitates:
-        is_closed = openings_mm[:, :1] == openings_mm[:, 1:]
-        openings_mm = np.where(is_closed, head.parking_mm(own, collimator), openings_mm)
-    jaws_mm = np.array([head.jaws_mm(own, collimator)] * 2)
-    setting = wanted.gantry_deg, 0.0, Technique.STEP_AND_SHOOT, 1.0, rate_mu_min
+        openings_mm = np.where(is_closed[:, None], head.parking_mm(own, collimator), openings_mm)
+    setting = wanted.gantry_deg, 0.0, Technique.STEP_AND_SHOOT, 1.0, rate_mu_min, np.arange(2.0)
     return [
-        Field(*setting, np.array([0.0, 1.0]), np.array([leaves_mm] * 2), jaws_mm)
-        for leaves_mm in head.leaves_mm(openings_mm, own, collimator)
+        Segment(*setting, np.array([leaves_mm] * 2), np.array([jaws_mm] * 2), window.start)
+        for leaves_mm, jaws_mm in zip(
+            head.leaves_mm(openings_mm, own, collimator), jaws, strict=True
+        )
     ]

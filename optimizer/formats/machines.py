@@ -20,6 +20,7 @@ _LEAVES_160 = Collimator(
     leaf_offset_mm=0.0,
     x_jaw_overtravel_mm=120.0,
     y_jaw_overtravel_mm=120.0,
+    jaw_speed_mm_s=90.0,
 )
 
 

@@ -32,6 +32,7 @@ _machine_1 = _adding(
         "jaw_travel_mm": 200,
         "x_jaw_overtravel_mm": 20,
         "y_jaw_overtravel_mm": 100,
+        "jaw_speed_mm_s": 25,
         "most_control_points": 250,
     },
     calibration={
@@ -63,6 +64,7 @@ STEPS: dict[str, tuple[Step, ...]] = {
     "bao-event": (),
     "bao-sensitivity": (),
     "bao-two-beam-surface": (),
+    "bao-agreement": (),
 }
 
 

@@ -40,6 +40,8 @@ class Collimator:
     jaw_travel_mm: float = 200.0
     x_jaw_overtravel_mm: float = 20.0
     y_jaw_overtravel_mm: float = 100.0
+    jaw_speed_mm_s: float = 25.0
+    """At which the jaws may follow the leaves. At 0 they stand still throughout a field."""
     most_control_points: int = 250
     """In one field."""
 
@@ -66,6 +68,8 @@ class Collimator:
         _check(self, "jaw_travel_mm", "The jaws' travel", 30, _FARTHEST_MM, "mm")
         _check(self, "x_jaw_overtravel_mm", "The X jaws' overtravel", 0, jaw_mm, "mm")
         _check(self, "y_jaw_overtravel_mm", "The Y jaws' overtravel", 0, jaw_mm, "mm")
+        if self.jaw_speed_mm_s:
+            _check(self, "jaw_speed_mm_s", "The speed of jaws that move", 5, 200, "mm/s")
         _check(self, "most_control_points", "A field's limit", 50, 1000, "control points")
 
     @property

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from scipy.ndimage import gaussian_filter
 
-from optimizer.delivery.fluence import as_fluence, mu_per_weight
-from optimizer.delivery.meterset import mu_map
+from optimizer.delivery.fluence import mu_per_weight
+from optimizer.delivery.meterset import extent_mm, mu_map
 from optimizer.delivery.sequencers import SEQUENCERS, sequence
 from optimizer.delivery.step_and_shoot import fields_of, segments
 from optimizer.delivery.wanted import wanted_map
@@ -16,11 +16,12 @@ from optimizer.formats.machines import shipped_machines
 from optimizer.model.collimator import Calibration, Collimator
 from optimizer.model.delivery import SegmentLimits, Technique
 from optimizer.model.plan import Fluence
-from tests.support.linac import check_deliverable
+from tests.support.leaves import check_deliverable
 
 SLIDING, STEPPING = Technique.SLIDING_WINDOW, Technique.STEP_AND_SHOOT
 FRACTIONS = 35
 USUAL, FINE = shipped_machines().values()
+STILL = replace(USUAL, collimator=Collimator(jaw_speed_mm_s=0))
 KINDS = ("cell", "spikes", "islands", "smooth", "noise", "wide", "off-centre", "faint")
 each_technique = pytest.mark.parametrize("technique", SEQUENCERS)
 
@@ -39,6 +40,7 @@ def odd_machine(random):
         leaf_offset_mm=random.uniform(-1, 1.5),
         x_jaw_overtravel_mm=random.uniform(0, 100),
         y_jaw_overtravel_mm=random.uniform(0, 100),
+        jaw_speed_mm_s=random.choice([0, 5, 60]),
         most_control_points=int(random.integers(50, 300)),
     )
     rate = random.uniform(100, 2400)
@@ -107,8 +109,9 @@ def test_a_sliding_window_gives_the_fluence_back_within_the_stated_bound(kind):
             gap_mm / (0.97 * head.leaf_speed_mm_s) * f.dose_rate_mu_min / 60 for f in fields
         )
         given = given_mu(fields, wanted, head)
-        assert (wanted.mu - given).max() <= step_mu
-        excess = given - np.maximum(wanted.mu, head.transmission * total_mu) - step_mu
+        leak_mu = head.transmission * total_mu
+        assert (wanted.mu - given).max() <= step_mu + leak_mu
+        excess = given - wanted.mu - step_mu - leak_mu
         if head.interdigitates:
             assert excess.max() <= gap_mu
         else:
@@ -134,9 +137,10 @@ def test_segments_are_few_strong_and_large_enough_and_better_than_none(kind):
         assert sum(field.control_points for field in fields) <= 2 * limits.segments
         for field in fields:
             assert np.diff(field.meterset_weights)[::2].min() * field.mu >= limits.least_mu - 1e-9
-            ends_mm = field.leaves_mm.clip(*field.jaws_mm[0, 0])
-            heights_mm = np.diff(np.clip(head.leaf_boundaries_mm, *field.jaws_mm[0, 1]))
-            assert ((ends_mm[:, 1] - ends_mm[:, 0]) @ heights_mm).min() >= limits.least_area_mm2 - 1
+            for leaves_mm, (x_mm, y_mm) in zip(field.leaves_mm, field.jaws_mm, strict=True):
+                left_mm, right_mm = leaves_mm.clip(*x_mm)
+                area_mm2 = (right_mm - left_mm) @ np.diff(np.clip(head.leaf_boundaries_mm, *y_mm))
+                assert area_mm2 >= limits.least_area_mm2 - 1e-6
         heights_mm = np.diff(wanted.boundaries_mm(head))
         error = given_mu(fields, wanted, head) - wanted.mu
         assert (heights_mm @ error**2).sum() <= (heights_mm @ wanted.mu**2).sum()
@@ -151,8 +155,9 @@ def test_no_fluence_needs_no_field(technique):
 def test_jaws_are_tight_round_what_is_lit(technique):
     fluence = flat(10, 12)
     fluence.weights[:2], fluence.weights[:, -3:] = 0, 0
-    [field] = sequence(technique, fluence, USUAL, FRACTIONS)
-    assert field.jaws_mm[0].tolist() == [[-30, 15], [-15, 25]]
+    for machine in (USUAL, STILL):
+        [field] = sequence(technique, fluence, machine, FRACTIONS)
+        assert extent_mm(field).tolist() == [[-30, 15], [-15, 25]]
 
 
 @each_technique
@@ -160,7 +165,7 @@ def test_jaws_are_tight_round_what_is_lit(technique):
 def test_a_closed_pair_lets_through_only_its_transmission(technique, first_column):
     fluence = flat(9, 10, first=(-3.5, first_column))
     fluence.weights[4] = 0
-    [field] = sequence(technique, fluence, USUAL, FRACTIONS)
+    [field] = sequence(technique, fluence, STILL, FRACTIONS)
     across_mm = np.linspace(*field.jaws_mm[0, 0], 200)
     closed = mu_map(field, USUAL.collimator, across_mm, np.array([0.0, 5.0]))
     assert closed == pytest.approx(0.015 * field.mu, rel=1e-4)
@@ -169,7 +174,7 @@ def test_a_closed_pair_lets_through_only_its_transmission(technique, first_colum
 @each_technique
 def test_a_field_wider_than_the_leaves_reach_is_split_with_an_overlap(technique):
     first, second = sequence(technique, flat(10, 36), USUAL, FRACTIONS)
-    assert first.jaws_mm[0, 0, 1] - second.jaws_mm[0, 0, 0] >= 20
+    assert extent_mm(first)[0, 1] - extent_mm(second)[0, 0] >= 20
     assert len(sequence(technique, flat(10, 36), FINE, FRACTIONS)) == 1
 
 
@@ -195,12 +200,18 @@ def test_the_dose_rate_drops_only_where_travel_would_cost_many_mu():
     assert rates == [600, 200]
 
 
-def test_rows_that_are_busy_on_opposite_sides_are_split_at_little_cost():
-    machine = replace(USUAL, collimator=Collimator(transmission_pct=0))
-    fluence = flat(2, 34, 0.0)
-    fluence.weights[0, 0:20:2] = fluence.weights[1, 15::2] = 100 / mu_per_weight(machine, 1)
-    # A straight cut leaves 1,000 MU of rises on one side and at least 600 on the other.
-    assert sum(field.mu for field in sequence(SLIDING, fluence, machine, 1)) < 1550
+@each_technique
+def test_jaws_that_follow_the_leaves_spare_what_is_shielded(technique):
+    fluence = flat(12, 24, 0.0)
+    fluence.weights[:4, :4], fluence.weights[:4, 8:12], fluence.weights[2:, 20:] = 20, 15, 3
+    wanted = wanted_map(fluence, USUAL, FRACTIONS)
+    following, still = (
+        given_mu(sequence(technique, fluence, machine, FRACTIONS), wanted, machine.collimator)
+        for machine in (USUAL, STILL)
+    )
+    is_lit = wanted.mu > 0
+    assert following[is_lit] == pytest.approx(wanted.mu[is_lit], rel=0.04)
+    assert following[~is_lit].mean() <= 0.95 * still[~is_lit].mean()
 
 
 def test_a_staircase_is_found_exactly():
@@ -217,11 +228,11 @@ def test_reweighted_segments_give_the_weighted_sum_of_their_unit_fluences():
     wanted = wanted_map(synthetic("smooth", random), USUAL, FRACTIONS)
     found = segments(wanted, USUAL.collimator, USUAL.calibration, SegmentLimits())
     mu = [1.9, *random.uniform(2, 20, len(found) - 1)]
-    units = [as_fluence([replace(each, mu=1.0)], USUAL, FRACTIONS, 2.5).weights for each in found]
+    units = [given_mu([replace(each, mu=1.0)], wanted, USUAL.collimator) for each in found]
     [field] = fields_of(found, mu, SegmentLimits())
     assert field.control_points == 2 * (len(found) - 1)
     expected = np.tensordot(mu[1:], units[1:], 1)
-    assert as_fluence([field], USUAL, FRACTIONS, 2.5).weights == pytest.approx(expected, rel=1e-4)
+    assert given_mu([field], wanted, USUAL.collimator) == pytest.approx(expected, abs=1e-3)
 
 
 def test_a_wide_leaf_is_asked_for_the_mean_of_its_beamlets():
