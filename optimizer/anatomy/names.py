@@ -151,6 +151,10 @@ def dose_level_gy(name: str) -> float | None:
     return proposal.dose_gy if (proposal.name or "").startswith("PTV") else None
 
 
+def is_plain_ptv(name: str) -> bool:
+    return propose(name).name == "PTV"
+
+
 def is_target_like(name: str) -> bool:
     return normal_form(name).startswith(("ptv", "ctv", "gtv", "itv", "target"))
 

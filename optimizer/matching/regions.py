@@ -1,7 +1,7 @@
 """Fit a protocol to a case: which structure each region stands for, and what is then planned."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from types import MappingProxyType
 
@@ -9,6 +9,7 @@ from optimizer.analysis.gaps import gap_warnings
 from optimizer.anatomy.names import (
     dose_level_gy,
     is_alias,
+    is_plain_ptv,
     is_same_structure,
     normal_form,
     propose,
@@ -16,6 +17,7 @@ from optimizer.anatomy.names import (
 )
 from optimizer.anatomy.organs import Site
 from optimizer.errors import InputError
+from optimizer.matching.assumptions import assumptions, missing_regions
 from optimizer.matching.default_objectives import with_objectives
 from optimizer.matching.deriving import Deriver, lone_inner_target, margin_warnings, sources
 from optimizer.matching.left_out import left_out
@@ -23,7 +25,7 @@ from optimizer.matching.prescribing import coverage_goal, fitted_objectives, sca
 from optimizer.model.case import BODY, Case
 from optimizer.model.protocol import Intent, Protocol, Region, Role
 from optimizer.model.recipe import check_margin
-from optimizer.wording import counted, listing
+from optimizer.wording import listing
 
 Assignments = Mapping[str, Region | None]
 """What a user has confirmed, by the exact name of the structure. None says to ignore it."""
@@ -85,7 +87,7 @@ def closest_protocol(
             if region.derived and (parts := sources(region.derived, called, found).union):
                 found.setdefault(region.name, parts[0])
         # Every site has a plain PTV, so finding one says nothing.
-        own = sum(t.name in found and not _is_plain_ptv(t.name) for t in protocol.targets)
+        own = sum(t.name in found and not is_plain_ptv(t.name) for t in protocol.targets)
         organs = sum(r.name in found and r.role in _ORGAN_ROLES for r in usual)
         its_sites = _sites(n for r in usual for n in (r.derived.union if r.derived else [r.name]))
         suits = not its_sites or bool(its_sites & sites) or (own > 0 and not sites)
@@ -100,7 +102,7 @@ def closest_protocol(
     # A plain PTV may take a protocol's prescription only where the organs tell the site.
     is_site_known = suits and has_site and organs
     has_ptv = (
-        any(map(_is_plain_ptv, free))
+        any(map(is_plain_ptv, free))
         or (margin_mm and lone_inner_target(free))
         or any(t.derived and sources(t.derived, called, {}).union for t in best.targets)
     )
@@ -152,7 +154,7 @@ def apply_protocol(
         confirmed = {name: region for name, region in confirmed.items() if name not in ptvs}
     deriver.derive(protocol.regions[early:], names)
     case = deriver.case
-    warnings = _missing(case, protocol, names, has_other_target=bool(stated)) + deriver.notes
+    warnings = missing_regions(case, protocol, names, has_other_target=bool(stated)) + deriver.notes
     for region in protocol.regions:
         if region.role in _ORGAN_ROLES and names.get(region.name) in prescribed:
             warnings.append(f"{names.pop(region.name)} is planned as a target, not as an organ.")
@@ -174,7 +176,7 @@ def apply_protocol(
         warnings.append(f"{names[fitted.targets[0].name]} is planned as the top target.")
     intent = Intent(fitted, names, derived=tuple(deriver.derived))
     warnings += margin_warnings(case, intent)
-    warnings += _assumed(protocol, intent, stated)
+    warnings += assumptions(protocol, intent, stated)
     warnings += gap_warnings(case, intent)
     warnings += left_out(case, protocol, intent, assignments, deriver.parts)
     return replace(intent, warnings=tuple(warnings))
@@ -227,10 +229,6 @@ def _sites(names: Iterable[str]) -> set[Site]:
     """The sites of these organs, less one that only a few of them stray into."""
     counts = Counter(site for name in names if (site := propose(unnumbered(name)).site))
     return {site for site, count in counts.items() if 2 * count > max(counts.values())}
-
-
-def _is_plain_ptv(name: str) -> bool:
-    return propose(name).name == "PTV"
 
 
 def _match(protocol: Protocol, free: list[str], confirmed: dict[str, Region]) -> dict[str, str]:
@@ -316,7 +314,7 @@ def _implied_targets(
     top_gy = protocol.prescription_gy(protocol.targets[0].name)
     if margin_mm and (inner := lone_inner_target(free)):
         return {inner: propose(inner).dose_gy or top_gy}
-    return dict.fromkeys([name for name in free if _is_plain_ptv(name)][:1], top_gy)
+    return dict.fromkeys([name for name in free if is_plain_ptv(name)][:1], top_gy)
 
 
 def _as_planned(
@@ -364,51 +362,6 @@ def _fitted(protocol: Protocol, own: list[Region], added: list[Region]) -> Proto
         # Another dose may well be given in another number of fractions.
         fractions=protocol.fractions if top_gy == protocol.targets[0].prescription_gy else None,
     )
-
-
-def _missing(
-    case: Case, protocol: Protocol, names: dict[str, str], has_other_target: bool
-) -> list[str]:
-    missing = [
-        region.name
-        for region in protocol.regions
-        if not (region.name in names or region.is_optional)
-        and not (has_other_target and _is_plain_ptv(region.name))
-    ]
-    if not missing:
-        return []
-    return [
-        f"Skipped, as {case.name} has no such structure: {listing(missing, most=len(missing))}."
-    ]
-
-
-def _assumed(protocol: Protocol, intent: Intent, stated: dict[str, float]) -> Iterator[str]:
-    """Warnings on every prescription that nobody stated, and on limits made for another case."""
-    own_names = {target.name for target in protocol.targets}
-    grown = {each.name for each in intent.derived} - own_names
-    for target in intent.protocol.targets:
-        name = intent.structure_names[target.name]
-        planned = f"{name} is planned at {target.prescription_gy:g} Gy"
-        if name in stated:
-            continue
-        if name in grown:
-            yield f"{planned}; check this prescription."
-        elif not dose_level_gy(name) and (protocol.is_example or _is_plain_ptv(name)):
-            yield f"{planned}, as in the protocol {protocol.name}; check this prescription."
-        elif target.name not in own_names:
-            yield f"{planned}, as its name says; check this prescription."
-    if protocol.is_example:
-        course = f" in {counted(protocol.fractions, 'fraction')}" if protocol.fractions else ""
-        yield (
-            f"The protocol {protocol.name} is an example for "
-            f"{protocol.targets[0].prescription_gy:g} Gy{course}; check its "
-            "limits against your own practice."
-        )
-    elif own_names.isdisjoint(intent.structure_names):
-        yield (
-            f"The organs' limits are those of the protocol {protocol.name}, which is made for "
-            "other targets; check that they suit this site and dose."
-        )
 
 
 def _no_target(case: Case, where: str, protocols: Sequence[Protocol]) -> NoTargetError:
