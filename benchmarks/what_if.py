@@ -2,20 +2,22 @@
 
     python -m benchmarks.what_if [--against CHECKOUT] [--patients pt_9] [--recommend]
 
-Each wait is from the request until the API shows the finished run, robust check included. The
-sites take turns, and no angles are asked for twice. The checkout runs in this environment.
+Each wait is from the request until the API shows the finished run, robust check included; or
+until the page shows the new plan's doses. The sites take turns, and the checkout runs in this
+environment.
 """
 
 import statistics
 import tempfile
 import time
+from collections import defaultdict
 from contextlib import ExitStack
 from pathlib import Path
 
 from benchmarks import harness
 from optimizer.search.pool import available_cores
 from tests.bao_site.served import Served
-from tests.bao_site.visitor import Visitor
+from tests.bao_site.visitor import Visitor, eventually
 
 HERE = "this tree"
 ANGLES_DEG = (20, 100, 160, 220, 300)
@@ -45,11 +47,23 @@ def wait_s(admin: Visitor, plan_id: int, turn_deg: int) -> float:
     return time.perf_counter() - began
 
 
+def preview_s(admin: Visitor, plan_id: int, turn_deg: int) -> float:
+    body = {"gantry_deg": [angle + turn_deg for angle in ANGLES_DEG]}
+    began = time.perf_counter()
+    run_id = admin.post(f"/plans/{plan_id}/what-if", json=body)["run"]["id"]
+    eventually(lambda: "Goals met" in admin.poll(f"/plans/{plan_id}/what-if/?run={run_id}"))
+    seconds = time.perf_counter() - began
+    admin.finished(run_id)
+    return seconds
+
+
 def show(name: str, plans: dict[str, tuple[Visitor, int]], repeats: int) -> None:
-    waits_s: dict[str, list[float]] = {label: [] for label in plans}
+    waits_s: dict[str, list[float]] = defaultdict(list)
     for turn_deg in range(repeats):
         for label, (admin, plan_id) in plans.items():
             waits_s[label].append(wait_s(admin, plan_id, turn_deg))
+            if label.startswith(HERE):
+                waits_s[f"{label}, doses shown"].append(preview_s(admin, plan_id, turn_deg))
     base_s = statistics.median(next(iter(waits_s.values())))
     rows = [
         [label, *(f"{x:.2f}" for x in (each[0], median_s, max(each), median_s / base_s))]

@@ -138,12 +138,15 @@ class AimMethod(Method):
             tuple(pct if is_held and all(held) else min(pct, 0.0) for pct, *held in pairs)
         )
 
-    def finish(self, solution: Solution) -> tuple[PlanDose, Sparing]:
+    def dose(self, solution: Solution) -> PlanDose:
+        return self._plan(solution.beams).plan_dose
+
+    def sparing(self, solution: Solution) -> Sparing:
         fitted, names = self._plan(solution.beams), self.intent.structure_names
         protocol, values_gy = self.intent.protocol, fitted.values_gy
         shifts = [fitted.as_judged(fit) for fit in fitted.shifts or ()]
         result = self._result(solution.beams) if shifts else None
-        sparing = Sparing(
+        return Sparing(
             organs=tuple(
                 OrganDose(names[key[0]], *key, values_gy[key], tuple(each[key] for each in shifts))
                 for key in organ_metrics(protocol)
@@ -157,7 +160,6 @@ class AimMethod(Method):
             shifts_held=result.shifts_held if result else (),
             far_hot_cc=far_hot_cc(self.case, self.intent, fitted.plan_dose.dose_gy),
         )
-        return fitted.plan_dose, sparing
 
     def ideal_dose(self, solution: Solution) -> PlanDose:
         request = Request(solution.beams, is_ideal=True)
@@ -189,7 +191,7 @@ class AimMethod(Method):
             aimed = fitted.biased(holds)
             if is_fit_true(protocol, fitting.holds, aimed, values_gy):
                 break
-            request = replace(request, start=solution.fluences)
+            request = replace(request, start=solution.fluences, segments=solution.segments)
             fitting = Fitting(aimed, fit.multipliers, fitting.fall_off)
         return fitted
 

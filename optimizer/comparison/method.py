@@ -80,7 +80,11 @@ class Method(ABC):
         """Against as many equispaced beams. `is_judged` is whether a verdict rests on the plan."""
 
     @abstractmethod
-    def finish(self, solution: Solution) -> tuple[PlanDose, Sparing | None]: ...
+    def dose(self, solution: Solution) -> PlanDose: ...
+
+    @abstractmethod
+    def sparing(self, solution: Solution) -> Sparing | None:
+        """With the shifted grids, if `robust` has planned them."""
 
     @abstractmethod
     def ideal_dose(self, solution: Solution) -> PlanDose:

@@ -20,6 +20,9 @@ class Observer:
     def on_intent(self, intent: Intent) -> None:
         """Once, before any search: the objective that all plans share, tuned if that was asked."""
 
+    def on_preview(self, plan: Plan) -> None:
+        """Each plan with its final doses, before the shifted grids, which take most of its time."""
+
     def on_plan(self, plan: Plan, plan_dose: PlanDose) -> None:
         """Each plan as it is finished."""
 

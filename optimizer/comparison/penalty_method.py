@@ -66,8 +66,11 @@ class PenaltyMethod(Method):
             self.baselines[count] = (baseline.value, *self._shifted(baseline))
         return robust_decrease(self.baselines[count][1:], self._shifted(solution))
 
-    def finish(self, solution: Solution) -> tuple[PlanDose, None]:
-        return self._with_dose(solution), None
+    def dose(self, solution: Solution) -> PlanDose:
+        return self._with_dose(solution)
+
+    def sparing(self, solution: Solution) -> None:  # noqa: ARG002
+        return None
 
     def ideal_dose(self, solution: Solution) -> PlanDose:
         [ideal] = self._wait([self.pool.submit(Request(solution.beams, is_ideal=True))])

@@ -2,7 +2,7 @@
 
 import time
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from optimizer.analysis.assess import assess
 from optimizer.analysis.sequencing import sequencing_costs
@@ -13,6 +13,7 @@ from optimizer.comparison.observer import Observer, Resume
 from optimizer.comparison.penalty_method import PenaltyMethod
 from optimizer.comparison.warnings import plan_warnings
 from optimizer.delivery.summary import summarize
+from optimizer.fmo.request import Solution
 from optimizer.formats.machines import default_machine
 from optimizer.model.case import Case
 from optimizer.model.constraints import BeamSet, beam_set, equispaced
@@ -144,15 +145,7 @@ class _Run:
 
         self._emit(StageBegan(Stage.FINISHING))
         began = time.perf_counter()
-        robust = ideal = None
-        is_judged = (strategy, beam_count) in self._settings.judged
-        with suppress(SearchEnded):
-            robust = None if self.cancelled else method.robust(solution, is_judged=is_judged)
-        robust_s = time.perf_counter() - began
-        with suppress(SearchEnded):
-            if solution.fields and is_judged and not self.cancelled:
-                ideal = assess(self._case, self.intent, method.ideal_dose(solution).dose_gy)
-        plan_dose, sparing = method.finish(solution)
+        plan_dose = method.dose(solution)
         assessment = assess(self._case, self.intent, plan_dose.dose_gy)
         plan = Plan(
             strategy=strategy,
@@ -160,20 +153,40 @@ class _Run:
             isocentre_mm=method.problem.isocentre_mm,
             fmo_value=solution.value,
             equispaced_value=self._baselines[beam_count],
-            robust=robust,
+            robust=None,
             evaluations=evaluations,
             solver_stop=solution.stop,
             search_stop=search_stop,
-            timing=Timing(search_s, time.perf_counter() - began - robust_s, robust_s),
+            timing=Timing(search_s, time.perf_counter() - began, 0.0),
             assessment=assessment,
-            sparing=sparing,
             delivery=self._summary(plan_dose.fields),
-            sequencing_costs=sequencing_costs(ideal, assessment) if ideal else (),
         )
+        self._observer.on_preview(plan)
+        plan = self._checked(plan, solution, (strategy, beam_count) in self._settings.judged)
         self._work_done += 1
         self.plans.append(plan)
         self.warnings += plan_warnings(plan, plan_dose, self.intent, self._settings)
         self._observer.on_plan(plan, plan_dose)
+
+    def _checked(self, plan: Plan, solution: Solution, is_judged: bool) -> Plan:
+        """On the shifted grids, and against its ideal fluence. Cancel leaves either out."""
+        method, began = self._method, time.perf_counter()
+        robust = ideal = None
+        with suppress(SearchEnded):
+            robust = None if self.cancelled else method.robust(solution, is_judged=is_judged)
+        robust_s = time.perf_counter() - began
+        with suppress(SearchEnded):
+            if solution.fields and is_judged and not self.cancelled:
+                ideal = assess(self._case, self.intent, method.ideal_dose(solution).dose_gy)
+        sparing = method.sparing(solution)
+        dose_s = plan.timing.dose_s + time.perf_counter() - began - robust_s
+        return replace(
+            plan,
+            robust=robust,
+            timing=replace(plan.timing, dose_s=dose_s, robust_s=robust_s),
+            sparing=sparing,
+            sequencing_costs=sequencing_costs(ideal, plan.assessment) if ideal else (),
+        )
 
     def _summary(self, fields: tuple[Field, ...]) -> DeliverySummary | None:
         if not (fields and (sequencing := self._method.problem.sequencing)):

@@ -10,6 +10,7 @@ from planning.models.job import Job, Status
 from planning.models.landscape import Landscape
 from planning.models.machine import Machine
 from planning.models.patient import Patient, Structure, Upload
+from planning.models.preview import Preview
 from planning.models.protocol import Protocol
 from planning.models.recalculation import Recalculation
 from planning.models.run import Plan, Run, RunEvent
@@ -33,6 +34,7 @@ __all__ = [
     "PasswordReset",
     "Patient",
     "Plan",
+    "Preview",
     "Protocol",
     "Recalculation",
     "ReferenceDose",

@@ -13,7 +13,7 @@ from optimizer.model.progress import Event
 from optimizer.model.protocol import Intent
 from optimizer.search.journal import Journal
 from planning.jobs.lifecycle import SupersededError, guarded, held, stored_file
-from planning.models import Baseline, Run, Status
+from planning.models import Baseline, Preview, Run, Status
 from planning.models.run import outline_of
 
 CANCEL_CHECK_INTERVAL_S = 0.25
@@ -64,6 +64,13 @@ class Recorder(Observer):
             row.shared_intent_record = to_record(intent)
             row.save(update_fields=["shared_intent_record"])
 
+    def on_preview(self, plan: Plan) -> None:
+        if self._run.settings.strategies == ("manual",):  # as a what-if plan's are
+            with guarded(self._run) as row:
+                Preview.objects.update_or_create(run=row, defaults={"record": to_record(plan)})
+                row.fraction_done = (row.fraction_done + 1) / 2  # which renews the page
+                row.save(update_fields=["fraction_done"])
+
     def on_plan(self, plan: Plan, plan_dose: PlanDose) -> None:
         beam_count = len(plan.gantry_deg)
         name = f"{plan.strategy}-{beam_count}.npz"
@@ -79,6 +86,7 @@ class Recorder(Observer):
                 delivery_file=path,
             )
             self._store_baselines(row)
+            Preview.objects.filter(run=row).delete()
             row.checkpoints.all().delete()
             row.engine_warnings += plan_warnings(plan, plan_dose, row.intent, row.settings)
             row.save(update_fields=["engine_warnings"])

@@ -48,6 +48,10 @@ class Visitor:
     def page(self, path):
         return self._get(path).text
 
+    def poll(self, path):
+        """The part of a page that renews itself."""
+        return self._get(path, {"HX-Request": "true"}).text
+
     def get(self, path):
         return self._get(f"/api{path}").json()
 
@@ -117,7 +121,7 @@ class Visitor:
         assert self.progress(run_id, "iterative")[0]["seconds"] >= PAGE_INTERVAL_S
         assert not self.sql("SELECT FROM planning_checkpoint")
 
-    def _get(self, path):
-        response = self._session.get(self._url + path, timeout=PATIENCE_S)
+    def _get(self, path, headers=None):
+        response = self._session.get(self._url + path, headers=headers, timeout=PATIENCE_S)
         assert response.ok, response.text
         return response

@@ -1,0 +1,31 @@
+from typing import Any
+
+from django import template
+
+from optimizer.analysis.scorecard import scorecard
+from optimizer.model.protocol import Role
+from planning.comparison.entries import judges_alike
+from planning.models import Plan, Preview, Run
+
+register = template.Library()
+
+_ORGAN_DOSES = {Role.PARALLEL: ("Mean[Gy]", "mean"), Role.SERIAL: ("Max[Gy]", "maximum")}
+
+
+@register.inclusion_tag("exploration/preview.html")
+def what_if_preview(old: Plan, run: Run) -> dict[str, Any]:
+    """The new plan's doses beside the old one's, with no word on which is better."""
+    preview = Preview.objects.filter(run=run).first()
+    if not (preview and judges_alike(old.run.intent, run.intent)):
+        return {}
+    assessments = [old.value.assessment, preview.value.assessment]
+    organs = []
+    for doses in zip(*(each.structures for each in assessments), strict=True):
+        if (role := doses[0].role) and role in _ORGAN_DOSES:
+            metric, word = _ORGAN_DOSES[role]
+            organs.append((doses[0].structure, word, [dose.metrics[metric] for dose in doses]))
+    return {
+        "assessments": assessments,
+        "goal_rows": scorecard(["Old", "New"], assessments, 0),
+        "organs": organs,
+    }
