@@ -4,12 +4,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 from optimizer import comparison
+from optimizer.analysis.recommendation.clinic import clinic_warnings, with_clinic_angles
 from optimizer.analysis.recommendation.findings import Recommendation
 from optimizer.analysis.recommendation.increase import largest_increase
 from optimizer.analysis.recommendation.verdict import recommendation
@@ -17,19 +18,18 @@ from optimizer.analysis.verdict import default_beam_count, judge
 from optimizer.comparison import Comparison, Observer
 from optimizer.comparison.materials import prepare, with_densities
 from optimizer.errors import InputError
-from optimizer.formats.dataset import load_case
+from optimizer.formats.dataset import load_case, load_dataset
 from optimizer.formats.machines import default_machine, load_machine
 from optimizer.formats.protocols import load_protocol, shipped_protocols
 from optimizer.matching import apply_protocol, choose_protocol
 from optimizer.model.assessment import GoalResult, StructureDose
 from optimizer.model.case import Case
 from optimizer.model.constraints import Constraints, Sector
+from optimizer.model.dataset import Dataset
 from optimizer.model.machine import Machine
 from optimizer.model.plan import Plan, PlanDose
-from optimizer.model.progress import Event
 from optimizer.model.protocol import Intent, Protocol
-from optimizer.model.settings import RECOMMENDED_BEAMS, Settings
-from optimizer.search.journal import Journal
+from optimizer.model.settings import RECOMMENDATION, Settings
 from optimizer.wording import listing
 
 __all__ = [
@@ -45,6 +45,7 @@ __all__ = [
     "choose_protocol",
     "compare",
     "load_case",
+    "load_dataset",
     "load_machine",
     "load_protocol",
     "recommend",
@@ -84,8 +85,8 @@ class Result(Comparison):
             settings.fractions or self.intent.protocol.fractions,
             is_cancelled=self.cancelled,
         )
-        if found is None or found.recommended == found.baseline:
-            return found
+        if found is None:
+            return None
         old_gy, new_gy = (self.doses[n].dose_gy for n in (found.baseline, found.recommended))
         increase = largest_increase(self.case, self.intent, old_gy, new_gy)
         return replace(found, largest_increase=increase)
@@ -135,15 +136,16 @@ class Result(Comparison):
         return self.plans.index(plan)
 
 
-_NO_PLAN = "There is no verdict: the comparison was cancelled, or has no equispaced plan."
+_NO_PLAN = "There is no verdict: the comparison was cancelled before its first plan."
 
 
 def compare(
-    case: Case,
+    patient: Case | Dataset,
     protocol: Protocol | Intent | str | Path | None = None,
     settings: Settings | None = None,
     *,
     targets: Mapping[str, float] | None = None,
+    margin_mm: float = 0.0,
     machine: Machine | None = None,
     workers: int | None = None,
     observer: Observer | None = None,
@@ -151,38 +153,50 @@ def compare(
     """Make the plans that `settings` asks for; by default those of `bao plan`.
 
     `protocol` may be a shipped one's name, a file, or what `apply_protocol` gave. Without one, the
-    shipped protocol that fits best is used. `targets` gives prescriptions in Gy by structure name.
+    shipped protocol that fits best is used. `targets` gives prescriptions in Gy by structure name,
+    and `margin_mm` grows a target that is no PTV into one.
     """
-    settings, machine = settings or Settings(), machine or default_machine()
-    intent = _intent(with_densities(case, settings, machine), protocol, targets or {})
+    dataset = patient if isinstance(patient, Dataset) else Dataset(patient)
+    case, settings, machine = dataset.case, settings or Settings(), machine or default_machine()
+    remarks = []
+    if settings.recommend:
+        strategies = tuple(dict.fromkeys(("equispaced", *settings.strategies)))
+        settings = replace(settings, strategies=strategies)
+        if not settings.clinic_deg:
+            settings = with_clinic_angles(settings, dataset.clinic_plans)
+            remarks = clinic_warnings(dataset.clinic_plans)
+    intent = _intent(with_densities(case, settings, machine), protocol, targets or {}, margin_mm)
     ready = prepare(case, intent, settings, machine)
     keeper = _DoseKeeper(observer or Observer())
     made = comparison.compare(
-        case, intent, settings, machine=machine, workers=workers, observer=keeper
+        case, intent, settings, machine=machine, workers=workers, observer=cast("Observer", keeper)
     )
-    fields = {"warnings": (*case.warnings, *made.intent.warnings, *made.warnings)}
-    doses = tuple(keeper.doses)
-    return Result(**vars(made) | fields, case=ready.case, settings=ready.settings, doses=doses)
+    warnings = (*case.warnings, *made.intent.warnings, *remarks, *made.warnings)
+    fields = vars(replace(made, warnings=warnings))
+    return Result(**fields, case=ready.case, settings=ready.settings, doses=tuple(keeper.doses))
 
 
 def recommend(
-    case: Case,
+    patient: Case | Dataset,
     protocol: Protocol | Intent | str | Path | None = None,
     *,
-    beam_count: int = RECOMMENDED_BEAMS,
     targets: Mapping[str, float] | None = None,
+    margin_mm: float = 0.0,
     machine: Machine | None = None,
     workers: int | None = None,
     observer: Observer | None = None,
-    **others: Any,
+    **changes: Any,
 ) -> Result:
-    """`compare` with the defaults of `bao recommend`. `others` are fields of `Settings`."""
-    settings = Settings(recommend=True, beam_count=beam_count, **others)
+    """`compare` with the defaults of `bao recommend`, but for `changes` to fields of `Settings`.
+
+    A `Dataset` brings the clinic's own angles as a second baseline, if it has them.
+    """
     return compare(
-        case,
+        patient,
         protocol,
-        settings,
+        replace(RECOMMENDATION, **changes),
         targets=targets,
+        margin_mm=margin_mm,
         machine=machine,
         workers=workers,
         observer=observer,
@@ -194,21 +208,26 @@ def _name(plan: Plan) -> str:
 
 
 def _intent(
-    case: Case, protocol: Protocol | Intent | str | Path | None, targets: Mapping[str, float]
+    case: Case,
+    protocol: Protocol | Intent | str | Path | None,
+    targets: Mapping[str, float],
+    margin_mm: float,
 ) -> Intent:
     if isinstance(protocol, Intent):
-        if targets:
-            raise InputError("This protocol is applied already; give `apply_protocol` the targets.")
+        if targets or margin_mm:
+            raise InputError(
+                "This protocol is applied already; give `apply_protocol` targets and margin."
+            )
         return protocol
     if protocol is None:
-        protocol = choose_protocol(case, shipped_protocols(), targets)
+        protocol = choose_protocol(case, shipped_protocols(), targets, margin_mm=margin_mm)
     elif not isinstance(protocol, Protocol):
         protocol = load_protocol(protocol)
-    return apply_protocol(case, protocol, targets)
+    return apply_protocol(case, protocol, targets, margin_mm=margin_mm)
 
 
-class _DoseKeeper(Observer):
-    """Keeps each plan's dose, and passes everything on to the caller's observer."""
+class _DoseKeeper:
+    """Keeps each plan's dose, and is otherwise the caller's observer."""
 
     def __init__(self, observer: Observer) -> None:
         self.doses: list[PlanDose] = []
@@ -218,17 +237,5 @@ class _DoseKeeper(Observer):
         self.doses.append(plan_dose)
         self._observer.on_plan(plan, plan_dose)
 
-    def on_event(self, event: Event) -> None:
-        self._observer.on_event(event)
-
-    def on_tuned(self, seconds: float) -> None:
-        self._observer.on_tuned(seconds)
-
-    def on_intent(self, intent: Intent) -> None:
-        self._observer.on_intent(intent)
-
-    def is_cancelled(self) -> bool:
-        return self._observer.is_cancelled()
-
-    def journal(self) -> Journal:
-        return self._observer.journal()
+    def __getattr__(self, name: str) -> object:
+        return getattr(self._observer, name)

@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 import optimizer as bao
+from optimizer.model.dataset import ClinicPlan, Dataset
 from tests.support.phantom import small_phantom
 
 PAGE = (Path(__file__).parents[2] / "docs" / "python.md").read_text()
@@ -95,8 +96,9 @@ def test_an_observer_can_cancel():
     assert "cancelled" in result.verdict
 
 
-def test_recommend_plans_on_the_aim():
-    result = bao.recommend(*small_phantom(), workers=1, **QUICK)
-    assert result.plan("equispaced").sparing
+def test_recommend_plans_the_clinics_angles_too_and_gives_its_verdict():
+    dataset = Dataset(small_phantom()[0], clinic_plans=(ClinicPlan("Ours", (0, 10), None),))
+    result = bao.recommend(dataset, workers=1, more_beams=False, delivery="ideal", **QUICK)
+    assert [plan.gantry_deg for plan in result.plans] == [(0, 120, 240), (0, 10)]
     assert (result.recommendation.baseline, result.recommendation.recommended) == (0, 0)
     assert result.verdict.startswith(result.recommendation.headline)
