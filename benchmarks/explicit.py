@@ -1,4 +1,4 @@
-"""The fluence problem the usual way: an explicit sparse matrix and SciPy's L-BFGS-B."""
+"""The fluence problem the usual way: an explicit matrix and SciPy's L-BFGS-B."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,38 +24,47 @@ def dose_matrix(problem: FluenceProblem, drop_below: float = 0.0) -> sparse.csr_
 
 
 def solve(
-    matrix: sparse.sparray,
+    matrix: sparse.sparray | NDArray[np.floating],
     penalties: NDArray[np.floating],
     *,
     until: float = 0.0,
     tolerance: float = 1e-5,
+    squares: sparse.sparray | NDArray[np.floating] | None = None,
 ) -> OptimizeResult:
-    """From open fields at their best level, as the product starts.
+    """From open fields at their best level, as the product starts, in the matrix's precision.
 
     It stops at the value `until`, or when twenty iterations gain under `tolerance` of the value.
     SciPy's own test looks at one iteration, and can end a stiff problem several per cent too soon.
+    With the `squares` of the matrix's entries, beamlets are scaled as the product scales them.
     """
     values: list[float] = []
-    threshold, under, over = penalties.astype(np.float64)
+    threshold, under, over = penalties.astype(matrix.dtype)
 
-    def value_and_gradient(weights: NDArray[np.float64]) -> tuple[float, NDArray[np.float64]]:
-        excess = matrix @ weights - threshold
+    def value_and_gradient(scaled: NDArray[np.float64]) -> tuple[float, NDArray[np.float64]]:
+        excess = matrix @ (scales * scaled).astype(matrix.dtype) - threshold
         pull = np.where(excess < 0, under, over) * excess
-        return float(pull @ excess), 2 * (matrix.T @ pull)
+        return float(pull.astype(np.float64) @ excess), 2 * scales * (matrix.T @ pull)
 
     def stop_when_reached(intermediate_result: OptimizeResult) -> None:
         values.append(value := intermediate_result.fun)
         if value <= until or (len(values) > 20 and values[-21] - value <= tolerance * value):
             raise StopIteration
 
-    open_dose = matrix @ np.ones(matrix.shape[1])
+    open_dose = matrix @ np.ones(matrix.shape[1], matrix.dtype)
     level = (under * threshold) @ open_dose / (under @ open_dose**2)
-    return minimize(
+    scales = np.ones(matrix.shape[1])
+    if squares is not None:
+        is_near = (under > 0) | (level * open_dose > threshold - 2)
+        curvatures = squares.T @ (under + np.where(is_near, over, over / 10))
+        scales /= np.sqrt(curvatures + 0.2 * curvatures.mean())
+    result = minimize(
         value_and_gradient,
-        np.full(matrix.shape[1], level),
+        level / scales,
         jac=True,
         method="L-BFGS-B",
         bounds=Bounds(0, np.inf),
         callback=stop_when_reached,
         options={"ftol": 0, "gtol": 0, "maxiter": 20_000, "maxfun": 40_000},
     )
+    result.x *= scales
+    return result

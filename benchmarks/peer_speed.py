@@ -1,4 +1,4 @@
-"""One five-beam plan at 5 mm, beside pyRadPlan with its SciPy solver. One thread each."""
+"""One five-beam plan at 5 mm, beside pyRadPlan with numba and SciPy. One thread each."""
 
 from collections.abc import Iterator
 from pathlib import Path

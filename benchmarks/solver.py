@@ -1,6 +1,8 @@
-"""One cold fluence optimization against SciPy's L-BFGS-B on the same matrix, and its profile."""
+"""One cold fluence optimization against SciPy's L-BFGS-B in its fastest form, and its profile."""
 
+from math import inf
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -24,6 +26,17 @@ def planner_for(data: Path, name: str, beamlet_mm: float) -> Planner:
     return Planner(case, build_problem(case, intent), default_machine(), beamlet_mm)
 
 
+def scipy_to(value: float, problem: FluenceProblem, matrix: Any, squares: Any) -> tuple[int, float]:
+    """Its iterations and seconds. Neither holds the making of the matrix or of its squares."""
+    runs = []
+
+    def run() -> None:
+        runs.append(explicit.solve(matrix, problem.penalties, until=value, squares=squares))
+
+    seconds = best_seconds(run, 2)
+    return runs[0].nit, seconds if runs[0].fun <= value else inf
+
+
 def against_scipy(problem: FluenceProblem) -> None:
     """Each side stops when it is within 0.1 % of its own optimum, which it has found before."""
     values = problem.solve(effort=Effort(0.0)).values
@@ -32,27 +45,29 @@ def against_scipy(problem: FluenceProblem) -> None:
     final = problem.solve()
     final_s = best_seconds(problem.solve, 5)
 
-    matrix = explicit.dose_matrix(problem, drop_below=1e-4)
-    optimum = explicit.solve(matrix, problem.penalties).fun
-    runs = []
-    scipy_s = best_seconds(
-        lambda: runs.append(explicit.solve(matrix, problem.penalties, until=WITHIN * optimum)), 2
-    )
+    matrix = explicit.dose_matrix(problem, drop_below=1e-4).astype(np.float32)
+    dense = matrix.toarray()
+    squares = dense**2
+    optimum = explicit.solve(dense, problem.penalties, squares=squares).fun
+    forms = {
+        "sparse, scaled": (matrix, matrix.power(2)),
+        "dense": (dense, None),
+        "dense, scaled": (dense, squares),
+        "dense by columns, scaled": (np.asfortranarray(dense), squares),
+    }
+    timed = {
+        f"SciPy, {form}": scipy_to(WITHIN * optimum, problem, *arrays)
+        for form, arrays in forms.items()
+    }
+    scipy_s = min(seconds for _, seconds in timed.values())
     gap_pct = 100 * (final.values[-1] / values.min() - 1)
+    timed["Ours"] = needed, to_tenth_s
+    timed[f"Ours, to its own stop ({gap_pct:.3f} %)"] = final.values.size - 1, final_s
     show(
-        f"Five beams of 10 mm: {matrix.shape[0]:,} voxels, {matrix.shape[1]:,} beamlets, "
-        f"{matrix.nnz:,} entries",
-        ["Solver", "Iterations", "Seconds", "Times faster"],
-        [
-            ["SciPy L-BFGS-B, to 0.1 %", runs[0].nit, f"{scipy_s:.2f}", "1"],
-            ["Ours, to 0.1 %", needed, f"{to_tenth_s:.3f}", f"{scipy_s / to_tenth_s:.0f}"],
-            [
-                f"Ours, to its own stop ({gap_pct:.3f} %)",
-                final.values.size - 1,
-                f"{final_s:.3f}",
-                f"{scipy_s / final_s:.0f}",
-            ],
-        ],
+        f"Five beams of 10 mm in float32, to 0.1 %: {matrix.shape[0]:,} voxels, "
+        f"{matrix.shape[1]:,} beamlets, {matrix.nnz:,} entries",
+        ["Solver", "Iterations", "Seconds", "Times faster than SciPy's best"],
+        [[name, count, f"{s:.3f}", f"{scipy_s / s:.1f}"] for name, (count, s) in timed.items()],
     )
 
 

@@ -7,6 +7,7 @@ import time
 from pathlib import Path
 from typing import Any
 
+import numba  # noqa: F401 - without it, pyRadPlan would silently trace its rays more slowly
 import numpy as np
 import pyRadPlan
 import SimpleITK as sitk  # noqa: N813 - its usual name
@@ -43,13 +44,7 @@ def structures(ct: Any, masks: np.ndarray, job: dict[str, Any]) -> StructureSet:
     return StructureSet(vois=vois, ct_image=ct)
 
 
-def main(mode: str, job_file: str, result_file: str) -> None:
-    arrays = np.load(job_file)
-    job = json.loads(str(arrays["job"]))
-    ct = create_ct(cube_hu=image(arrays["hu"].astype(np.float32), job))
-    cst = structures(ct, arrays["masks"], job)
-
-    began = time.perf_counter()
+def set_up(ct: Any, cst: StructureSet, job: dict[str, Any]) -> tuple[Any, Any, Any]:
     plan = pyRadPlan.PhotonPlan(machine="Generic")
     plan.prop_stf = {
         "gantry_angles": job["gantry_deg"],
@@ -61,6 +56,19 @@ def main(mode: str, job_file: str, result_file: str) -> None:
     plan.prop_opt = {"solver": "scipy", "display": False}
     stf = pyRadPlan.generate_stf(ct, cst, plan)
     dij = pyRadPlan.calc_dose_influence(ct, cst, stf, plan)
+    return plan, stf, dij
+
+
+def main(mode: str, job_file: str, result_file: str) -> None:
+    arrays = np.load(job_file)
+    job = json.loads(str(arrays["job"]))
+    ct = create_ct(cube_hu=image(arrays["hu"].astype(np.float32), job))
+    cst = structures(ct, arrays["masks"], job)
+    # Off the clock, as ours is: one beam compiles its ray tracer.
+    set_up(ct, cst, job | {"gantry_deg": job["gantry_deg"][:1]})
+
+    began = time.perf_counter()
+    plan, stf, dij = set_up(ct, cst, job)
     matrix_s = time.perf_counter() - began
     matrix = dij.physical_dose.flat[0]
     if mode == "matrix":
