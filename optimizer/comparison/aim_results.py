@@ -10,7 +10,15 @@ from optimizer.analysis.sampling import Samples, sample_structure
 from optimizer.fmo.aim_problem import Values, value_gy
 from optimizer.fmo.fitting import keeps_fall_off
 from optimizer.fmo.holds import MATCHED, is_missed, margin_gy, prices, tolerance_gy
-from optimizer.model.aim import FAR_MM, FAR_SHARE, GEUD, SAME_COVERAGE_GY, Aim, Hold
+from optimizer.model.aim import (
+    FAR_MM,
+    FAR_SHARE,
+    GEUD,
+    SAME_COVERAGE_GY,
+    Aim,
+    Hold,
+    is_better_coverage,
+)
 from optimizer.model.case import Case
 from optimizer.model.dose import DoseGrid
 from optimizer.model.protocol import Intent, Protocol
@@ -103,7 +111,9 @@ def _is_matched(hold: Hold) -> bool:
 
 
 def _is_off(hold: Hold, values_gy: Values) -> bool:
-    return abs(values_gy[hold.region, hold.metric] - hold.level_gy) > SAME_COVERAGE_GY[hold.metric]
+    off_gy = values_gy[hold.region, hold.metric] - hold.level_gy
+    is_same = abs(off_gy) <= SAME_COVERAGE_GY[hold.metric]
+    return not (is_same or is_better_coverage(hold.metric, off_gy))
 
 
 def _limit_gy(hold: Hold, protocol: Protocol) -> float:

@@ -43,6 +43,7 @@ _GIVEN_UP = {Control.NEAR_MINIMUM: log(4)}
 """Where a control is left once its hold is out of reach; any other goes back to its start."""
 _WITHIN_REACH = 0.15
 """An organ's price is raised for a goal only if its level is missed by less than this share."""
+_LEVEL_ROOM_PCT = 2.0
 _OWN_COLD_SIDE, _OWN_HOT_SIDE = 0.05, 0.9
 _MOST_STEPS = 40
 _MOST_GIVEN_UP = 6
@@ -244,7 +245,9 @@ class _Fitter:
         tail_pct = errors_pct.get(weight.key(target), -inf)
         if self._turns[level.key(target)] >= self._bounds[level][1] and error_pct > 0:
             tail_pct = max(tail_pct, error_pct)
-        if tail_pct == -inf:
+        # A softer pull needs a higher level, so near the level's bound a good D99 is left as it is.
+        is_high = self._turns[level.key(target)] > _LATER_BOUNDS[level][1] - _LEVEL_ROOM_PCT
+        if tail_pct == -inf or (tail_pct < 0 and is_high):
             return
         gap_pct = max((d95_gy - d99_gy) / problem.percent_gy, 0.3)
         step = 2 * log(gap_pct / max(gap_pct - tail_pct + rise_pct, gap_pct / 4))

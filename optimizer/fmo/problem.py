@@ -26,7 +26,7 @@ _IN_BEAMS_CC = 0.4
 _OUT_OF_BEAMS_CC = 4.0
 _BEAMS_REACH_MM = 20.0
 """Above and below the targets. Coplanar beams give only scatter beyond it."""
-_RISE_PRICE = 1e-5
+_RISE_PRICE = 2e-5
 _KNEE, _ACROSS = 0.15, 0.03
 """Of a beam's share of the top dose; and of the rises' price over the top dose."""
 _SLIVER = 0.02

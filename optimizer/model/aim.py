@@ -9,9 +9,15 @@ GEUD = "gEUD[Gy]"
 FAR_MM = 20.0
 FAR_SHARE = 45 / 70
 """Tissue is far beyond `FAR_MM` from every target, and hot above this share of the top dose."""
+_BETTER = {"D99%[Gy]": 1, "D2%[Gy]": -1}
 
 Multipliers = dict[str, float]
 """How far each control is turned, by `Hold.key`. One that is not named is at zero."""
+
+
+def is_better_coverage(metric: str, difference_gy: float) -> bool:
+    """A higher D99 or a lower D2. Good beams cannot always be made to give these up."""
+    return _BETTER.get(metric, 0) * difference_gy > 0
 
 
 class Control(StrEnum):
