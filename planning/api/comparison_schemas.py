@@ -14,7 +14,7 @@ class EntryOut(Schema):
     title: str
     gantry_deg: list[float] | None = Field(None, validation_alias="plan.gantry_deg")
     robust_decrease_pct: float | None = Field(None, validation_alias="plan.robust.mean_pct")
-    is_clear_gain: bool = Field(False, validation_alias="plan.robust.is_clear_gain")
+    is_clear_gain: bool = Field(False, validation_alias="row.is_clear_gain")
     decrease_pct: float | None = Field(None, validation_alias="plan.decrease_pct")
     goals_met: int = Field(validation_alias="assessment.goals_met")
     caveats: list[str]
@@ -45,7 +45,7 @@ class GoalRowOut(Schema):
 class PatientComparisonOut(Schema):
     headline: str = Field(validation_alias="verdict.headline")
     is_clear_gain: bool = Field(validation_alias="verdict.is_clear_gain")
-    best: str | None = Field(None, validation_alias="best.key", description="By robust decrease.")
+    best: str | None = Field(None, validation_alias="best.key", description="The plan to take.")
     baseline: str = Field(validation_alias="baseline.key")
     goals_sentence: str
     notes: list[str]
@@ -71,6 +71,17 @@ class SpotOut(Schema):
     is_hot: bool
 
 
+class FieldOut(Schema):
+    """Lists but the boundaries have an item for each control point."""
+
+    mu: float = Field(description="For one fraction.")
+    seconds: float
+    meterset_weights: list[float]
+    boundaries_mm: list[float] = Field(description="In v, of the pairs between the jaws.")
+    leaves_mm: list[tuple[list[float], list[float]]] = Field(description="Banks X1 and X2, in u.")
+    jaws_mm: list[tuple[tuple[float, float], tuple[float, float]]] = Field(description="X, then Y.")
+
+
 class BeamOut(Schema):
     gantry_deg: float
     beamlet_mm: float
@@ -79,6 +90,7 @@ class BeamOut(Schema):
     weights: list[list[float]] = Field(description="Rows along v, columns along u (IEC Y and X).")
     letters: dict[str, str] = Field(description="The patient's directions, with v upward.")
     outlines_mm: dict[str, list[list[tuple[float, float]]]]
+    fields: list[FieldOut] = Field(description="Its leaves; none for an ideal fluence.")
 
 
 class BeamsEyeOut(Schema):

@@ -7,11 +7,14 @@ from typing import Literal
 from ninja import Field, Schema
 from pydantic import BaseModel, ConfigDict
 
+from optimizer.formats.export.dicom import plan_stem
+from optimizer.model.delivery import Technique
 from optimizer.model.plan import SearchStop, SolverStop
 from planning.api.values.dose import GoalResult, StructureDose
 from planning.api.values.events import Event
 from planning.api.values.protocol import Margin, Objective
-from planning.api.values.settings import Settings
+from planning.api.values.recommendation import Delivery, Recommendation, SequencingCost, Sparing
+from planning.api.values.settings import RecommendSettings, Settings
 from planning.jobs.status import waiting_reason
 from planning.models import Plan, Run, Status
 from planning.models.job import Reason
@@ -32,6 +35,12 @@ class RunIn(BaseModel):
     settings: Settings = Settings()
 
 
+class RecommendIn(RunIn):
+    model_config = ConfigDict(json_schema_extra={"example": {"patient_id": 1}})
+
+    settings: RecommendSettings = RecommendSettings()
+
+
 class PlanOut(Schema):
     id: int
     run_id: int
@@ -41,7 +50,7 @@ class PlanOut(Schema):
     robust_range_pct: tuple[float, float] | None = Field(
         None, validation_alias="outline.robust.range_pct"
     )
-    is_clear_gain: bool = Field(False, validation_alias="outline.robust.is_clear_gain")
+    is_clear_gain: bool
     decrease_pct: float = Field(validation_alias="outline.decrease_pct")
     fmo_value: float = Field(validation_alias="outline.fmo_value")
     equispaced_value: float = Field(validation_alias="outline.equispaced_value")
@@ -50,6 +59,30 @@ class PlanOut(Schema):
     search_stop: SearchStop = Field(validation_alias="outline.search_stop")
     solver_stop: SolverStop = Field(validation_alias="outline.solver_stop")
     goals: list[GoalResult] = Field(validation_alias="outline.assessment.goals")
+    file: str = Field(description="The stem of its files in an export.")
+    couch_deg: list[float]
+    delivery: Delivery
+    sequencing_costs: list[SequencingCost] = Field(validation_alias="outline.sequencing_costs")
+    sparing: Sparing | None = Field(
+        validation_alias="outline.sparing",
+        description="Only on an aim, where `fmo_value` is the organs' dose in Gy, by priority.",
+    )
+
+    @staticmethod
+    def resolve_is_clear_gain(plan: Plan) -> bool:
+        return plan.is_clear_gain
+
+    @staticmethod
+    def resolve_file(plan: Plan) -> str:
+        return plan_stem(plan.strategy, plan.beam_count)
+
+    @staticmethod
+    def resolve_couch_deg(plan: Plan) -> list[float]:
+        return [0.0] * plan.beam_count
+
+    @staticmethod
+    def resolve_delivery(plan: Plan) -> object:
+        return plan.outline.delivery or Delivery(technique=Technique.IDEAL)
 
 
 class PlanDetail(PlanOut):
@@ -99,6 +132,17 @@ class RunDetail(RunOut):
     @staticmethod
     def resolve_objectives(run: Run) -> Sequence[object] | None:
         return run.shared_intent.protocol.objectives if run.shared_intent else None
+
+
+class RecommendationOut(Schema):
+    status: Status
+    verdict: Recommendation | None = Field(
+        description="Null until its plans are made. `more_beams` fills up while the run goes on."
+    )
+    plans: list[PlanOut] = Field(description="For a what-if plan, its origin's come first.")
+    unreached: list[str] = Field(description="What equispaced beams could not reach.")
+    warnings: list[str]
+    reimport_reasons: list[str] = Field(description="Why its patient is to be imported again.")
 
 
 class EventsOut(Schema):

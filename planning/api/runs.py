@@ -5,6 +5,7 @@ from django.http import HttpRequest
 from ninja import Field, Router, Status
 from ninja.pagination import paginate
 
+from optimizer.analysis.recommendation.report import verdict_json
 from optimizer.analysis.sweep import beam_count_sentences
 from optimizer.analysis.tables import plan_tables
 from optimizer.analysis.verdict import default_beam_count, judge
@@ -15,12 +16,20 @@ from planning.api.run_schemas import (
     ComparisonOut,
     EventsOut,
     PlanDetail,
+    RecommendationOut,
+    RecommendIn,
     RunDetail,
     RunIn,
     RunOut,
 )
+from planning.comparison.advice import advise_run
+from planning.comparison.entries import dose_titles
+from planning.comparison.result import Comparison
+from planning.comparison.selection import select_run, stored_doses
 from planning.models import Machine, Plan, Protocol, Right, Run
+from planning.patients import outdated
 from planning.runs import queueing
+from planning.storage.cached import assessment_of
 from planning.views.runs import cancel_and_record
 
 router = Router(tags=["Runs and plans"])
@@ -41,6 +50,16 @@ def list_runs(request: HttpRequest, patient_id: int | None = None) -> QuerySet[R
 @router.post("/runs", response={202: RunDetail}, operation_id="start_run")
 def start_run(request: HttpRequest, body: RunIn) -> Status[Run]:
     """Queue a comparison. Settings that are left out have the defaults of `bao plan`."""
+    return _start(request, body)
+
+
+@router.post("/recommendations", response={202: RunDetail}, operation_id="start_recommendation")
+def start_recommendation(request: HttpRequest, body: RecommendIn) -> Status[Run]:
+    """Queue a run with the defaults of `bao recommend`, and any angles of the clinic's."""
+    return _start(request, body)
+
+
+def _start(request: HttpRequest, body: RunIn) -> Status[Run]:
     patient = access.get_patient(request, body.patient_id, Right.PLAN)
     run = queueing.start_run(
         patient,
@@ -97,11 +116,44 @@ def get_comparison(request: HttpRequest, run_id: int, beams: int | None = None) 
         raise InputError(f"This run has no comparison of {beams} beams.")
     audit.record(request, audit.Action.VIEW, run.patient, f"Comparison of run {run.pk}")
     plans = run.plans_shown_with(beams)
+    if run.settings.recommend and plans:
+        shown = Comparison(select_run(request, run, beams), beam_count=beams)
+        verdict = shown.verdict if shown.advice else None
+        return {"beam_count": beams, "verdict": verdict, "tables": shown.tables, "sweep": []}
     return {
         "beam_count": beams,
         "verdict": judge(plans, run.settings.constraints, beams),
         "tables": plan_tables(plans) if plans else [],
         "sweep": beam_count_sentences(run.outlines),
+    }
+
+
+@router.get(
+    "/runs/{int:run_id}/recommendation",
+    response=RecommendationOut,
+    operation_id="get_recommendation",
+)
+def get_recommendation(request: HttpRequest, run_id: int) -> dict[str, Any]:
+    """The verdict in Gy and the plans so far, with the keys of `bao recommend --json`."""
+    run = access.get_run(request, run_id)
+    if not run.settings.recommend:
+        raise InputError("This run is no recommendation; read its comparison, or start one.")
+    verdict = None
+    if advice := advise_run(run):
+        audit.record(request, audit.Action.VIEW, run.patient, f"Recommendation of run {run.pk}")
+        doses = list(stored_doses(request, run.patient))
+        stored = {
+            title: assessment_of(run.patient, dose, run.intent)
+            for title, dose in zip(dose_titles(doses), doses, strict=True)
+        }
+        verdict = verdict_json(advice.verdict, stored)
+    return {
+        "status": run.status,
+        "verdict": verdict,
+        "plans": advice.rows if advice else run.aim_rows,
+        "unreached": advice.unreached if advice else [],
+        "warnings": run.warnings,
+        "reimport_reasons": outdated.reimport_reasons(run.patient),
     }
 
 

@@ -10,11 +10,12 @@ from optimizer.figures.style import distinct_lines
 from optimizer.model import plan as model
 from optimizer.model.assessment import Assessment
 from optimizer.model.protocol import Intent
-from optimizer.model.settings import STRATEGY_TITLES
+from optimizer.model.settings import SEARCHES, STRATEGY_TITLES
 from optimizer.model.strategies import Line
 from optimizer.wording import counted, listing
+from planning.comparison.advice import Advice
 from planning.comparison.selection import Selection, key_of, query_of
-from planning.models import Plan
+from planning.models import Plan, ReferenceDose
 from planning.storage.cached import DoseRow, assessment_of
 
 
@@ -61,11 +62,12 @@ class Entry:
         return []
 
 
-def entries_of(selection: Selection, intent: Intent, usual_count: int) -> list[Entry]:
+def entries_of(
+    selection: Selection, intent: Intent, usual_count: int, advice: Advice | None
+) -> list[Entry]:
     strategies = [row.strategy if isinstance(row, Plan) else None for row in selection.rows]
-    parts = zip(
-        selection.rows, _titles(selection, usual_count), distinct_lines(strategies), strict=True
-    )
+    titles = _titles(selection, usual_count, advice)
+    parts = zip(selection.rows, titles, distinct_lines(strategies), strict=True)
     return [
         Entry(row, title, line, _assessment(selection, row, intent)) for row, title, line in parts
     ]
@@ -87,16 +89,27 @@ def _assessment(selection: Selection, row: DoseRow, intent: Intent) -> Assessmen
     return assessment_of(selection.patient, row, intent)
 
 
-def _titles(selection: Selection, usual_count: int) -> list[str]:
+def _is_one_of_several_searches(row: Plan) -> bool:
+    """On an aim, where they would share a title."""
+    searches = set(SEARCHES).intersection(row.run.settings.strategies)
+    return row.run.settings.recommend and row.strategy in searches and len(searches) > 1
+
+
+def _titles(selection: Selection, usual_count: int, advice: Advice | None) -> list[str]:
     has_several_runs = len(selection.runs) > 1
     strategies = Counter((row.run_id, row.strategy) for row in selection.plan_rows)
     titles = []
     for row in selection.plan_rows:
+        title = advice.title(row) if advice else row.title
         names_count = row.beam_count != usual_count or strategies[row.run_id, row.strategy] > 1
-        details = [counted(row.beam_count, "beam")] * names_count
-        details += [f"run {row.run_id}"] * has_several_runs
-        titles.append(STRATEGY_TITLES[row.strategy] + (f" ({', '.join(details)})" * bool(details)))
-    names = Counter(row.name for row in selection.dose_rows)
-    return titles + [
-        row.name + f" (dose {row.pk})" * (names[row.name] > 1) for row in selection.dose_rows
-    ]
+        details = [STRATEGY_TITLES[row.strategy]] * _is_one_of_several_searches(row)
+        details += [counted(row.beam_count, "beam")] * (names_count and title != row.long_title)
+        is_own = advice is not None and row.run == advice.run
+        details += [f"run {row.run_id}"] * (has_several_runs and not is_own)
+        titles.append(title + (f" ({', '.join(details)})" * bool(details)))
+    return titles + dose_titles(selection.dose_rows)
+
+
+def dose_titles(rows: list[ReferenceDose]) -> list[str]:
+    names = Counter(row.name for row in rows)
+    return [row.name + f" (dose {row.pk})" * (names[row.name] > 1) for row in rows]

@@ -74,7 +74,7 @@ def comparison_file(request: HttpRequest, selection: Selection, name: str) -> Ht
     sheets = ComparisonSheets(
         {entry.title: entry.assessment for entry in comparison.entries},
         {entry.title: entry.plan for entry in comparison.entries if entry.plan},
-        comparison.tables[:1],
+        [*comparison.tables[:1], *comparison.delivery],
         list(_notes(comparison)),
     )
     data = COMPARISON_FILES[name](sheets)
@@ -90,6 +90,7 @@ def _notes(comparison: Comparison) -> Iterator[str]:
         yield from (f"{run}, {name}: {text}" for name, text in run_facts(comparison, run))
     for entry in comparison.entries:
         yield from (f"{entry.title}: {caveat}" for caveat in entry.caveats)
+    yield from comparison.advice.verdict.sentences if comparison.advice else ()
     yield from comparison.basis_notes
     yield from comparison.warnings
 

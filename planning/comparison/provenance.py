@@ -4,6 +4,9 @@ from collections.abc import Iterable, Iterator
 
 from optimizer.comparison.materials import override_rows, with_densities
 from optimizer.model.case import Point
+from optimizer.model.delivery import Sequencing, Technique
+from optimizer.wording import counted
+from planning.comparison.delivery import TECHNIQUE_TITLES
 from planning.comparison.result import Comparison
 from planning.models import Run
 from planning.storage.cached import case_of
@@ -29,6 +32,7 @@ def run_facts(comparison: Comparison, run: Run) -> list[tuple[str, str]]:
         "Machine": f"{run.machine}, version {run.machine.version}",
         "Isocentre (LPS)": format_point(plan.isocentre_mm),
         "Beamlets": f"{settings.beamlet_mm:g}\u00a0mm",
+        "Delivery": _delivery_text(settings.sequencing(run.intent.protocol)),
         "Electron densities": "; ".join(map(str, override_rows(case))),
         "Metal": "Searches keep beams from entering through it" if settings.avoid_metal else "",
         "Forbidden sectors": ", ".join(map(str, constraints.forbidden)),
@@ -42,11 +46,24 @@ def run_facts(comparison: Comparison, run: Run) -> list[tuple[str, str]]:
     return [(name, text) for name, text in facts.items() if text]
 
 
+def _delivery_text(sequencing: Sequencing | None) -> str:
+    if sequencing is None:
+        return TECHNIQUE_TITLES[Technique.IDEAL]
+    text = f"{TECHNIQUE_TITLES[sequencing.technique]}, {counted(sequencing.fractions, 'fraction')}"
+    if sequencing.technique is Technique.STEP_AND_SHOOT:
+        limits = sequencing.limits
+        text += (
+            f"; at most {counted(limits.segments, 'segment')} a beam, of at least "
+            f"{limits.least_mu:g}\u00a0MU and {limits.least_area_mm2:g}\u00a0mm²"
+        )
+    return text
+
+
 def weight_rows(run: Run) -> Iterator[WeightRow]:
     """For each objective, its numbers before and after the tuning, with their unit."""
     asked, shared = run.intent, run.shared_intent
     before = {objective.region: objective for objective in asked.protocol.objectives}
-    for new in shared.protocol.objectives if shared else ():
+    for new in shared.protocol.objectives if shared and not shared.aim else ():
         old = before[new.region]
         pairs = [
             (old.threshold_gy, new.threshold_gy, "\u00a0Gy"),

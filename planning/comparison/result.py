@@ -9,7 +9,7 @@ from typing import Any
 from optimizer.analysis.assess import goal_spot_mm
 from optimizer.analysis.display import snapped_mm
 from optimizer.analysis.scorecard import GoalRow, Score, goals_sentence, main_differences, scorecard
-from optimizer.analysis.tables import Pooling, Table, dose_tables, plan_tables
+from optimizer.analysis.tables import Pooling, Row, Table, dose_tables, plan_tables
 from optimizer.analysis.verdict import Verdict, judge
 from optimizer.anatomy.derived import with_derived
 from optimizer.errors import InputError
@@ -17,12 +17,18 @@ from optimizer.figures.style import DoseScale
 from optimizer.model.assessment import StructureDose
 from optimizer.model.case import Case, Point
 from optimizer.model.constraints import Constraints
+from optimizer.model.plan import Plan as PlanValue
 from optimizer.model.protocol import Role
+from optimizer.model.settings import SEARCHES
 from optimizer.wording import listing
+from planning.comparison.advice import Advice, advise
+from planning.comparison.delivery import delivery_tables, dose_note
 from planning.comparison.entries import Entry, entries_of, judges_alike
-from planning.comparison.selection import Selection
+from planning.comparison.selection import Selection, key_of
 from planning.models import Plan, Run
 from planning.storage.cached import case_of, dose_of
+
+_EFFORT_ROWS = ("Goals met", "Evaluations", "Search time")
 
 
 class Comparison:
@@ -40,7 +46,11 @@ class Comparison:
         self.judging_run = selection.judging_run
         self.protocol, self.intent = selection.goals()
         self.beam_count = beam_count or self._usual_count()
-        self.entries = entries_of(selection, self.intent, self.beam_count)
+        self.is_on_aim = any(run.settings.recommend for run in self.runs)
+        advice, self._why_no_advice = self._advise()
+        self.entries = entries_of(selection, self.intent, self.beam_count, advice)
+        stored = {entry.title: entry.assessment for entry in self.entries if not entry.plan}
+        self.advice = replace(advice, stored=stored) if advice else None
         self.baseline = self.entry(baseline) if baseline else self._default_baseline()
 
     def entry(self, key: str) -> Entry:
@@ -76,7 +86,13 @@ class Comparison:
 
     @cached_property
     def verdict(self) -> Verdict:
-        """By the robust decrease where that can rank the plans, and otherwise by the goals."""
+        """The advice; else by the robust decrease where that ranks the plans, or by the goals."""
+        if advice := self.advice:
+            own = advice.verdict
+            best = None if advice.is_kept else self.entry(key_of(advice.recommended)).plan
+            return Verdict(own.headline, own.is_clear_gain, best, own.sentences[1:])
+        if self.is_on_aim:
+            return Verdict(f"No verdict: {self._why_no_advice}.")
         rivals = [row for row in self.selection.plan_rows if row.strategy != "equispaced"]
         is_whole_run = self._is_whole_run()
         is_lone_baseline = is_whole_run and len(self.entries) == 1
@@ -110,7 +126,12 @@ class Comparison:
     def challenger(self) -> Entry | None:
         """The one most worth setting against the baseline; None where that stands alone."""
         others = [entry for entry in self.entries if entry is not self.baseline]
-        return max(others, key=lambda e: (e is self.best, e.assessment.goals_met), default=None)
+        closest = self.advice.rivals[:1] if self.advice else []
+
+        def rank(entry: Entry) -> tuple[int, ...]:
+            return entry is self.best, entry.row in closest, entry.assessment.goals_met
+
+        return max(others, key=rank, default=None)
 
     @cached_property
     def goals_sentence(self) -> str:
@@ -142,7 +163,13 @@ class Comparison:
                 f"{max(run.pk for run in self.runs)}: {self.protocol}, version "
                 f"{self.protocol.version}."
             )
-        if differences := _differences(self.selection.plan_rows):
+        differences = _differences(self.selection.plan_rows)
+        if differences and self.is_on_aim:
+            notes.append(
+                f"The plans differ in {listing(differences)}, so they were not held to the same "
+                "coverage and limits. Less dose to an organ is then no gain."
+            )
+        elif differences:
             notes.append(
                 f"The plans differ in {listing(differences)}, so their FMO values do not compare "
                 "and are left out. Each decrease is against equispaced beams on that plan’s own "
@@ -159,12 +186,29 @@ class Comparison:
     def tables(self) -> list[Table]:
         """The paper's three tables. A reference dose had no search, so it is not in the first."""
         tables = list(dose_tables([e.assessment for e in self.entries], tuple(self._titles)))
-        if plans := {entry.title: entry.plan for entry in self.entries if entry.plan}:
+        if plans := self.plans:
             search = plan_tables(list(plans.values()))[0]
             comparable = [row for row in search.rows if row.pooling is not Pooling.LIST]
             rows = search.rows if self.has_one_objective else tuple(comparable)
+            if self.is_on_aim:
+                rows = (*self._sparing_rows(), *(r for r in rows if r.label in _EFFORT_ROWS))
             tables.insert(0, replace(search, columns=tuple(plans), rows=rows))
         return tables
+
+    @property
+    def plans(self) -> dict[str, PlanValue]:
+        """By title."""
+        return {entry.title: entry.plan for entry in self.entries if entry.plan}
+
+    @cached_property
+    def delivery(self) -> list[Table]:
+        return delivery_tables(self.plans)
+
+    @property
+    def dose_note(self) -> str:
+        rows = [row for row in self.selection.plan_rows if row.value.delivery]
+        is_calibrated = all(row.run.machine.value.calibration.is_confirmed for row in rows)
+        return dose_note(self.plans, is_calibrated=is_calibrated) if self.plans else ""
 
     def spot(self, key: str, goal_place: int) -> dict[str, Any]:
         """The hot or cold spot of one entry, for the goal in this row of the scorecard."""
@@ -185,14 +229,42 @@ class Comparison:
     def _titles(self) -> list[str]:
         return [entry.title for entry in self.entries]
 
+    def _advise(self) -> tuple[Advice | None, str]:
+        """The advice on these plans, or why there is none."""
+        rows = self.selection.plan_rows
+        if not self.is_on_aim:
+            return None, ""
+        if _differences(rows):
+            return None, "these plans were not made on the same aim"
+        run, *others = {run.origin or run for run in self.runs}
+        if others:
+            return None, "these plans are of several recommendations, and each has its own"
+        what_ifs = [row for row in rows if row.run != run]
+        advice = advise(run, [*run.plans.defer(None), *what_ifs])
+        if advice is None:
+            how = "is still going" if run.is_pending else "ended before its plans were made"
+            return None, f"run {run.pk} {how}"
+        # A part does not speak for the patient: the plan that was left out may be the best.
+        if not set(rows).issuperset([advice.baseline, *advice.rivals]):
+            return None, f"these are only some of the plans on which that of run {run.pk} rests"
+        return advice, ""
+
+    def _sparing_rows(self) -> Iterator[Row]:
+        plans = self.plans.values()
+        if self.has_one_objective:
+            yield Row("Organs’ dose, by priority", "Gy", tuple(p.fmo_value for p in plans), 2)
+        yield Row("Far hot tissue", "cc", tuple(p.sparing and p.sparing.far_hot_cc for p in plans))
+
     def _usual_count(self) -> int:
         rows = self.selection.plan_rows
-        searched = [row for row in rows if row.strategy not in ("equispaced", "manual")]
+        searched = [row for row in rows if row.strategy in SEARCHES]
         counts = Counter(row.beam_count for row in searched or rows)
         return max(counts, key=counts.__getitem__, default=0)
 
     def _default_baseline(self) -> Entry:
-        """Equispaced beams; else the clinic's own dose; else the first."""
+        """The advice's; else equispaced beams; else the clinic's own dose; else the first."""
+        if self.advice:
+            return self.entry(key_of(self.advice.baseline))
 
         def rank(entry: Entry) -> tuple[bool, ...]:
             row = entry.row
@@ -219,6 +291,8 @@ def _differences(rows: list[Plan]) -> list[str]:
 
 def _objective(run: Run) -> Iterator[tuple[str, object]]:
     intent = run.shared_intent or run.intent
+    yield "aim", (run.settings.recommend, intent.aim)
+    yield "delivery", run.settings.sequencing(intent.protocol)
     yield "objective weights", (intent.protocol.objectives, intent.protocol.regions)
     yield "structures", (intent.structure_names, intent.derived)
     yield "machine", run.machine_id

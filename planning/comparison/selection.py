@@ -16,6 +16,7 @@ from planning.models import Patient, Plan, Protocol, ReferenceDose, Run
 from planning.storage.cached import DoseRow, case_of
 
 MAX_COMPARED = 8
+_MOST_STORED_DOSES = 2
 
 _Row = TypeVar("_Row", Plan, ReferenceDose)
 
@@ -84,10 +85,22 @@ def select(
 
 
 def select_run(request: HttpRequest, run: Run, beam_count: int) -> Selection:
-    """The run's plans of one beam count, and its manual plan last."""
-    shown = [row.pk for row in run.plans.all() if row.is_shown_with(beam_count)]
-    rows = _whole_plans(request).filter(pk__in=shown)
-    return Selection(run.patient, sorted(rows, key=lambda row: row.strategy == "manual"), [])
+    """The run's plans of one beam count, and its manual plan last.
+
+    A recommendation stands beside the clinic's doses, and a what-if plan beside its origin's plans.
+    """
+    shown = [row.pk for row in run.aim_rows if row.is_shown_with(beam_count)]
+    rows = sorted(_whole_plans(request).filter(pk__in=shown), key=lambda r: r.strategy == "manual")
+    doses = []
+    if run.settings.recommend and rows:
+        room = min(_MOST_STORED_DOSES, MAX_COMPARED - len(rows))
+        doses = list(stored_doses(request, run.patient)[:room])
+    return Selection(run.patient, rows, doses)
+
+
+def stored_doses(request: HttpRequest, patient: Patient) -> QuerySet[ReferenceDose]:
+    """Those that came with the patient, and none that was recalculated here."""
+    return access.reference_doses(request).filter(patient=patient, recalculation=None)
 
 
 def _whole_plans(request: HttpRequest) -> QuerySet[Plan]:

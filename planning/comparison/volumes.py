@@ -16,7 +16,9 @@ from optimizer.analysis.display import Box, body_dose, focus_mm, shares
 from optimizer.anatomy.derived import with_derived
 from optimizer.dose.geometry import Beam
 from optimizer.model.case import Case, Grid, Structure
+from optimizer.model.collimator import Collimator
 from optimizer.model.contours import Contours
+from optimizer.model.delivery import Field
 from planning.models import Plan
 from planning.storage.cached import DoseRow, dose_of
 
@@ -106,7 +108,8 @@ def beams_eye_views(case: Case, row: Plan) -> list[dict[str, Any]]:
     surfaces = {s.name: surface_mm(s, case.grid) for s in case.structures if s.voxels.size}
     sad_mm = row.run.machine.value.sad_mm
     views = []
-    for fluence in row.load_plan_dose().fluences:
+    plan_dose, collimator = row.load_plan_dose(), row.run.machine.value.collimator
+    for fluence in plan_dose.fluences:
         beam = Beam(fluence.gantry_deg, row.outline.isocentre_mm, case.position)
         u, v, _ = beam.axes
         outlines = {name: silhouette(mm, case.grid, beam, sad_mm) for name, mm in surfaces.items()}
@@ -125,9 +128,31 @@ def beams_eye_views(case: Case, row: Plan) -> list[dict[str, Any]]:
                     name: [line[::2].round(1).tolist() for line in lines]
                     for name, lines in outlines.items()
                 },
+                "fields": [
+                    _field(field, collimator)
+                    for field in plan_dose.fields
+                    if field.gantry_deg == fluence.gantry_deg
+                ],
             }
         )
     return views
+
+
+def _field(field: Field, collimator: Collimator) -> dict[str, Any]:
+    """Without the pairs that the jaws hide. The collimator is not turned: X is u, and Y is v."""
+    assert field.leaves_mm is not None
+    boundaries_mm = np.array(collimator.leaf_boundaries_mm)
+    y_jaws_mm = field.jaws_mm[:, 1]
+    first = max(int(np.searchsorted(boundaries_mm, y_jaws_mm.min(), "right")) - 1, 0)
+    last = int(np.searchsorted(boundaries_mm, y_jaws_mm.max()))
+    return {
+        "mu": field.mu,
+        "seconds": 60 * field.mu / field.dose_rate_mu_min,
+        "meterset_weights": field.meterset_weights.round(6).tolist(),
+        "boundaries_mm": boundaries_mm[first : last + 1].tolist(),
+        "leaves_mm": field.leaves_mm[:, :, first:last].round(1).tolist(),
+        "jaws_mm": field.jaws_mm.round(1).tolist(),
+    }
 
 
 def _polygons(packet: _Packet, contours: Contours) -> dict[str, Any]:

@@ -19,13 +19,13 @@ from django.utils import timezone
 
 from optimizer.errors import InputError
 from optimizer.formats.dataset import Choice, find_datasets, load_dataset
+from optimizer.model.settings import RECOMMENDATION
 from planning.intake.storing import finishing
 from planning.jobs import lifecycle
 from planning.models import Status, Team, Upload
 from planning.models.job import UNEXPECTED, Reason, ServerError
 from planning.models.upload import CHOICE_LIFETIME, MAX_LABEL_LENGTH, Outcome
 from planning.runs.queueing import start_run
-from planning.runs.recommendations import RECOMMENDATION
 from planning.storage import incoming
 
 PHANTOM_LABEL = "Nasopharynx phantom"

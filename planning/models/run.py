@@ -127,12 +127,15 @@ class Run(Job):
 
         There is none before the run's own are done, but for what a cancel has left.
         """
-        if not (self.has_judged_plans or self.status == Status.CANCELLED):
+        made = {(each.strategy, len(each.gantry_deg)) for each in plans}
+        is_cut_short = not made.issuperset(self.settings.judged)
+        if is_cut_short and self.status != Status.CANCELLED:
             return None
 
         def title_of(each: plan.Plan) -> str:
-            usual = "searched" if each.strategy in SEARCHES else each.strategy
-            return "recommended" if each is chosen else usual
+            if each.strategy not in SEARCHES:
+                return each.strategy
+            return "recommended" if each is chosen else "searched"
 
         return recommendation(
             plans,
@@ -140,7 +143,7 @@ class Run(Job):
             self.settings.beam_count,
             self.settings.fractions or self.intent.protocol.fractions,
             title_of=title_of,
-            is_cancelled=not self.has_judged_plans,
+            is_cancelled=is_cut_short,
         )
 
     def judged(self, stored: plan.Plan) -> plan.Plan:
@@ -281,6 +284,15 @@ class Plan(Frozen):
     def is_shown_with(self, beam_count: int) -> bool:
         """Angles that were given have a count of their own, and stand beside the plans of any."""
         return self.beam_count == beam_count or self.strategy in ("manual", "clinic")
+
+    @property
+    def is_clear_gain(self) -> bool:
+        """On an aim it takes more than a decrease that outlasts the shifts."""
+        run = self.run
+        if not run.settings.recommend:
+            return bool(self.outline.robust and self.outline.robust.is_clear_gain)
+        rivals = run.recommendation.rivals if run.recommendation else ()
+        return any(rival.is_clear_gain and run.aim_rows[rival.plan] == self for rival in rivals)
 
     @property
     def title(self) -> str:

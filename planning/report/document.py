@@ -6,6 +6,7 @@ from django.http import HttpRequest, HttpResponse
 from django.utils import timezone
 from fpdf import FontFace
 
+from optimizer.analysis.cohort_grids import TextGrid
 from optimizer.analysis.scorecard import GoalRow
 from optimizer.analysis.tables import ROBUST_MEANING
 from optimizer.model.assessment import GoalOutcome
@@ -17,9 +18,10 @@ from planning.comparison.result import Comparison
 from planning.models import Plan
 from planning.patients import outdated
 from planning.report import histogram, slices
+from planning.report.advice import draw_advice, draw_grid
 from planning.report.paper import MUTED, Paper, new_paper
 from planning.sharing.sign_offs import listed
-from planning.templatetags.bao import fmo, percent, shift_range
+from planning.templatetags.bao import fmo, gy, percent, shift_range
 
 _MOST_COLUMNS = 4
 _OUTCOME_STYLES = {
@@ -28,10 +30,6 @@ _OUTCOME_STYLES = {
     GoalOutcome.FAIL: FontFace(emphasis="BOLD", color="#b0201e", fill_color="#fcebea"),
     GoalOutcome.UNKNOWN: FontFace(color=MUTED),
 }
-_LIMITS = (
-    "The plans are ideal fluences from a pencil beam. Re-plan and verify any angles in your "
-    "clinic’s planning system before they reach a patient."
-)
 
 
 def report_response(
@@ -56,14 +54,19 @@ def report_pdf(comparison: Comparison, reader: str, point_mm: Point | None = Non
         paper.paragraph(f"Protocol: {protocol}\n{made}", colour=MUTED)
         for number, note in enumerate(outdated.reimport_notes(patient)):
             paper.paragraph(note, bold=number == 0)
-        _verdict(paper, comparison)
-        _plans(paper, comparison)
+        if comparison.advice:
+            draw_advice(paper, comparison.advice, comparison.dose_note)
+        else:
+            _verdict(paper, comparison)
+        (_plans_on_aim if comparison.is_on_aim else _plans)(paper, comparison)
+        _caveats(paper, comparison)
         _scorecard(paper, comparison)
+        _delivery(paper, comparison)
         _figures(paper, comparison, point_mm)
         _provenance(paper, comparison)
         _sign_offs(paper, comparison)
         paper.ln(3)
-        paper.paragraph(_LIMITS, 8, colour=MUTED)
+        paper.paragraph(comparison.dose_note, 8, colour=MUTED)
         paper.paragraph(f"End of the report: {counted(paper.page_no(), 'page')}.", 8, colour=MUTED)
         return bytes(paper.output())
 
@@ -105,6 +108,33 @@ def _plans(paper: Paper, comparison: Comparison) -> None:
                 fmo(plan.fmo_value) if plan else "–",
             ]
             table.row(cells[: len(titles)])
+
+
+def _plans_on_aim(paper: Paper, comparison: Comparison) -> None:
+    titles = ["Plan", "Gantry angles", "Goals met"]
+    titles += ["Organs, by priority"] * comparison.has_one_objective
+    paper.heading("Plans")
+    with paper.grid([40, 75, 20, 30][: len(titles)], titles) as table:
+        for entry in comparison.entries:
+            plan, assessment = entry.plan, entry.assessment
+            cells = [
+                entry.title + " (baseline)" * (entry is comparison.baseline),
+                format_angles(plan.gantry_deg) if plan else "Imported dose",
+                f"{assessment.goals_met} of {len(assessment.goals)}",
+                gy(plan.fmo_value) if plan else "–",
+            ]
+            table.row(cells[: len(titles)])
+
+
+def _delivery(paper: Paper, comparison: Comparison) -> None:
+    for table in comparison.delivery:
+        paper.heading(table.title)
+        rows = tuple((row.title, *row.texts) for row in table.rows)
+        draw_grid(paper, TextGrid(("Measure", *table.columns), rows, 1))
+        paper.paragraph(" ".join(table.notes), 8, colour=MUTED)
+
+
+def _caveats(paper: Paper, comparison: Comparison) -> None:
     for entry in comparison.entries:
         for caveat in entry.caveats:
             paper.paragraph(f"{entry.title}: {caveat}", 8)

@@ -103,9 +103,11 @@ class Paper(FPDF):
         self.paragraph(text, 12, bold=True)
 
     @contextmanager
-    def grid(self, widths: Sequence[float], titles: Iterable[str] = ()) -> Iterator[Table]:
+    def grid(
+        self, widths: Sequence[float], titles: Iterable[str] = (), *, is_dense: bool = False
+    ) -> Iterator[Table]:
         """A table, whose titles are repeated on each page."""
-        self.style(8.5)
+        self.style(8 if is_dense else 8.5)
         self.set_draw_color(RULE)
         self.set_fill_color("#ffffff")
         self.set_line_width(0.15)
@@ -116,7 +118,7 @@ class Paper(FPDF):
             first_row_as_headings=bool(titles),
             headings_style=FontFace(emphasis="BOLD", fill_color=TINT),
             line_height=3.9,
-            padding=(0.9, 1.5),
+            padding=(0.2 if is_dense else 0.9, 1.5),
             text_align="LEFT",
             v_align="TOP",
         ) as table:

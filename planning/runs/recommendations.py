@@ -5,10 +5,9 @@ from dataclasses import replace
 from optimizer.analysis.recommendation.clinic import clinic_warnings, with_clinic_angles
 from optimizer.errors import InputError
 from optimizer.model.dataset import ClinicPlan
-from optimizer.model.settings import RECOMMENDED_BEAMS, Settings
+from optimizer.model.settings import Settings
 from planning.models import Patient
 
-RECOMMENDATION = Settings(recommend=True, beam_count=RECOMMENDED_BEAMS, more_beams=True)
 FEWEST_BEAMS = 3
 
 

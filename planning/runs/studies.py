@@ -11,14 +11,15 @@ from django.http import HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404
 
 from optimizer.analysis.cohort import Cohort, study_cohort
+from optimizer.analysis.recommendation.cohort import Recommended, recommend_cohort
 from optimizer.errors import InputError
 from optimizer.formats.arrays import fingerprint
 from optimizer.formats.records import to_record
 from optimizer.formats.spreadsheets import cohort_csv, cohort_xlsx
-from optimizer.model import plan as model
 from optimizer.model.settings import Settings
 from optimizer.wording import counted, listing
 from planning import access, audit
+from planning.comparison.advice import advise
 from planning.jobs import lifecycle
 from planning.models import (
     Machine,
@@ -78,6 +79,7 @@ def start_study(
     Raises InputError, and stores nothing, if none can be planned or the runs would be too many.
     """
     _check(team, patients, settings, protocol)
+    settings = replace(settings, more_beams=False)  # no table of a study shows them
     study = Study(
         team=team,
         name=name,
@@ -108,6 +110,8 @@ def _check(
         raise InputError("Choose at least one patient.")
     if any(patient.team_id != team.pk for patient in patients):
         raise InputError("A study takes only patients of its own team.")
+    if settings.clinic_deg:
+        raise InputError("A study takes no clinic's angles, as each patient has their own.")
     if settings.isocentre_mm:
         raise InputError("A study takes no isocentre, as each patient has their own.")
     if protocol:
@@ -175,7 +179,7 @@ def cohort_of(study: Study) -> Cohort:
     """Of the patients whose runs finished. Raises InputError while there is no result."""
     if study.is_pending:
         raise InputError("The study is still going; wait for it, or cancel it for those finished.")
-    plans: dict[int, list[model.Plan]] = {
+    plans: dict[int, list[Plan]] = {
         run.pk: [] for run in study.runs if run.status == Status.FINISHED
     }
     if not plans and study.deleted_count:
@@ -185,14 +189,19 @@ def cohort_of(study: Study) -> Cohort:
     runs_by_id = {run.pk: run for run in study.runs}
     for row in Plan.objects.filter(run__in=list(plans)).defer(None):
         row.run = runs_by_id[row.run_id]  # which its value asks for, at a query each
-        plans[row.run_id].append(row.value)
+        plans[row.run_id].append(row)
     finished, failures = {}, {}
     for label, member in labelled(study).items():
         if member.run and member.run.pk in plans:
             finished[label] = plans[member.run.pk]
         else:
             failures[label] = member.error or "Its run was cancelled."
-    cohort = study_cohort(finished, failures)
+    if study.settings.recommend:
+        verdicts = {label: _recommended(rows) for label, rows in finished.items()}
+        cohort = recommend_cohort(verdicts, failures)
+    else:
+        values = {label: [row.value for row in rows] for label, rows in finished.items()}
+        cohort = study_cohort(values, failures)
     members = labelled(study)
     if marked := [label for label in finished if members[label].patient.needs_reimport]:
         doubt = f"An earlier release may have misread {listing(marked)}; import them again."
@@ -201,6 +210,12 @@ def cohort_of(study: Study) -> Cohort:
         gone = f"The figures leave out {counted(study.deleted_count, 'patient')}, deleted since."
         return replace(cohort, notes=(gone, *cohort.notes))
     return cohort
+
+
+def _recommended(rows: list[Plan]) -> Recommended:
+    advice = advise(rows[0].run, rows)
+    assert advice, "A finished run has its baseline."
+    return Recommended([row.value for row in rows], advice.verdict)
 
 
 def export(request: HttpRequest, study: Study, kind: str) -> HttpResponse:

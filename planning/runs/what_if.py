@@ -5,28 +5,33 @@ from dataclasses import replace
 
 from django.http import HttpRequest
 
+from optimizer.analysis.recommendation.findings import Recommendation
+from optimizer.analysis.recommendation.rules import contrast
 from optimizer.errors import InputError
 from optimizer.model import plan as model
-from optimizer.model.constraints import beam_set
+from optimizer.model.constraints import Constraints, beam_set
 from optimizer.wording import counted
 from planning import access, audit
 from planning.models import Plan, Run
 from planning.runs import queueing
+from planning.storage.cached import increase_of
 
 
 def start(request: HttpRequest, old: Plan, gantry_deg: Sequence[float]) -> Run:
     """The old run's constraints stay on, so that the new plan says where it breaks them."""
     if not gantry_deg:
         raise InputError("A plan needs at least one beam.")
+    is_on_aim = old.run.settings.recommend
     settings = replace(
         old.run.settings,
         strategies=("manual",),
         manual_deg=beam_set(gantry_deg),
-        beam_count=len(gantry_deg),
+        clinic_deg=(),
+        # On an aim it stays that of the baseline.
+        beam_count=old.run.settings.beam_count if is_on_aim else len(gantry_deg),
+        more_beams=False,
         tune_weights=False,
         sweep=False,
-        clinic_deg=(),
-        more_beams=False,
         max_evaluations=None,
         time_limit_s=None,
     )
@@ -37,9 +42,41 @@ def start(request: HttpRequest, old: Plan, gantry_deg: Sequence[float]) -> Run:
         protocol=old.run.protocol,
         machine=old.run.machine,
         intent=old.run.shared_intent,
+        origin=(old.run.origin or old.run) if is_on_aim else None,
     )
     audit.record(request, audit.Action.RUN, run.patient, f"Run {run.pk}, from plan {old.pk}")
     return run
+
+
+def outcome_on_aim(old: Plan, new: Plan) -> Recommendation:
+    """The new plan against the old one, by the rules and in the form of a recommendation."""
+    forward = contrast(old.value, new.value, 1, "new", new.run.settings.constraints)
+    backward = contrast(new.value, old.value, 0, "old", Constraints())
+    change = f"{abs(forward.change_gy):.1f} Gy {'more' if forward.change_gy > 0 else 'less'}"
+    amount = f"the organs get {change} on the whole, at the same coverage"
+    if new.value.gantry_deg == old.value.gantry_deg:
+        headline = "These are the old plan’s own angles."
+    elif forward.is_clear_gain:
+        headline = f"The new angles are better: {amount}."
+    elif forward.breaches:
+        headline = f"The new plan is no gain: {'; '.join(forward.breaches)}."
+    elif backward.is_clear_gain:
+        headline = f"The new angles are worse: {amount}."
+    else:
+        headline = f"The new plan is no clear gain: {'; '.join(forward.doubts)}."
+    return Recommendation(
+        baseline=0,
+        recommended=1,
+        is_clear_gain=forward.is_clear_gain,
+        headline=headline,
+        gains=(),
+        notes=(),
+        organs=forward.organs,
+        complications=(),
+        rivals=(forward,),
+        more_beams=(),
+        largest_increase=increase_of(old, new),
+    )
 
 
 def outcome(old: model.Plan, new: model.Plan) -> str:

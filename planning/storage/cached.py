@@ -8,6 +8,9 @@ from threading import Condition
 from cachetools import LRUCache, cached
 
 from optimizer.analysis.assess import Dose, assess
+from optimizer.analysis.recommendation.findings import Increase
+from optimizer.analysis.recommendation.increase import largest_increase
+from optimizer.anatomy.derived import with_derived
 from optimizer.formats.records import to_record
 from optimizer.model.assessment import Assessment
 from optimizer.model.case import Case
@@ -38,3 +41,14 @@ def _assessment_key(_: Patient, row: DoseRow, intent: Intent) -> tuple[object, .
 def assessment_of(patient: Patient, row: DoseRow, intent: Intent) -> Assessment:
     """For a dose that was not made for this intent."""
     return assess(case_of(patient), intent, dose_of(row))
+
+
+@cached(
+    LRUCache(4096), key=lambda old, new: (old.pk, new.pk, new.created_at), condition=Condition()
+)
+def increase_of(old: Plan, new: Plan) -> Increase | None:
+    """For two plans on one aim."""
+    intent = new.run.intent
+    case = with_derived(case_of(new.run.patient), intent.derived)
+    doses_gy = (row.load_plan_dose().dose_gy for row in (old, new))
+    return largest_increase(case, intent, *doses_gy)

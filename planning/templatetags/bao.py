@@ -50,6 +50,22 @@ def fmo(value: float) -> str:
 
 
 @register.filter
+def gy(dose_gy: float) -> str:
+    return f"{_signed(dose_gy)}{_NO_BREAK}Gy"
+
+
+@register.filter
+def true_minus(numbers: str) -> str:
+    return numbers.replace("-", "−")
+
+
+@register.filter
+def point_query(point_mm: Iterable[float]) -> str:
+    """As static/bao/view-state.js reads it."""
+    return "_".join(f"{mm:.2f}" for mm in point_mm)
+
+
+@register.filter
 def percent(value_pct: float) -> str:
     return f"{_signed(value_pct)}{_NO_BREAK}%"
 
@@ -81,7 +97,7 @@ def beams_summary(settings: Settings) -> str:
 @register.filter
 def plans_summary(settings: Settings) -> str:
     if settings.recommend:
-        return "Recommendation" if "equispaced" in settings.strategies else "What-if plan"
+        return "What-if plan" if settings.strategies == ("manual",) else "Recommendation"
     return ", ".join(map(strategy_title, settings.strategies))
 
 

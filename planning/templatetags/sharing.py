@@ -51,6 +51,7 @@ def reviewed_plans(patient: Patient) -> list[Plan]:
     is_signed = Q(pk__in=sign_offs.listed().values("plan"))
     is_waiting = Q(pk__in=sign_offs.open_requests().values("plan"))
     rows = Plan.objects.filter(is_signed | is_waiting, run__patient=patient).defer("outline_record")
+    rows = rows.select_related("run")
     return list(rows.prefetch_related(*threads.standing()).order_by("-id"))
 
 

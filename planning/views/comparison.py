@@ -17,22 +17,31 @@ from planning.comparison.provenance import run_facts, weight_rows
 from planning.comparison.result import Comparison
 from planning.comparison.selection import Selection, key_of, select, select_run
 from planning.figures.dvh import dvh_data
-from planning.models import Patient
+from planning.models import Patient, Run
+from planning.views.polling import answer_poll, is_poll
 from planning.views.query import whole_number
 
 
 @require_safe
 def comparison_page(request: HttpRequest, run_id: int) -> HttpResponse:
     run = access.get_run(request, run_id)
+    if is_poll(request):
+        context = {"run": run, "recommendation": run.recommendation, "state": _state(run)}
+        return answer_poll(request, "comparison/more_beams.html", context)
     beam_count = whole_number(request, "beams")
     if beam_count not in run.settings.beam_counts:
         beam_count = default_beam_count(run.outlines, run.settings)
     selection = select_run(request, run, beam_count)
-    context = {"run": run, "patient": run.patient, "beam_count": beam_count}
+    context = {"run": run, "patient": run.patient, "beam_count": beam_count, "state": _state(run)}
     if selection.rows:
         context |= _context(request, requested_comparison(request, selection, beam_count))
         audit.record(request, audit.Action.VIEW, run.patient, f"Comparison of run {run.pk}")
     return render(request, "comparison/page.html", context)
+
+
+def _state(run: Run) -> str:
+    """For the lines on more beams, which follow the verdict."""
+    return f"plans-{run.plans.count()}" if run.is_pending else ""
 
 
 @access.open_to_links
@@ -80,6 +89,7 @@ def _context(request: HttpRequest, comparison: Comparison) -> dict[str, Any]:
     return {
         "comparison": comparison,
         "verdict": comparison.verdict,
+        "advice": comparison.advice,
         "plan_rows": comparison.selection.plan_rows,
         "dose_rows": comparison.selection.dose_rows,
         "colours": comparison.colours,

@@ -1,5 +1,6 @@
 """The pages that start from one plan: what if its angles were others, and how sensitive it is."""
 
+from dataclasses import replace
 from typing import Any
 
 from django.http import Http404, HttpRequest, HttpResponse
@@ -7,6 +8,7 @@ from django.shortcuts import get_object_or_404, redirect, render
 from django.urls import reverse
 from django.views.decorators.http import require_POST, require_safe
 
+from optimizer.analysis.recommendation.grids import SHIFTS_MEANING, organs_grid
 from optimizer.comparison.landscapes import NUDGE_DEG, STEP_DEG
 from optimizer.errors import InputError
 from optimizer.model.constraints import beam_set
@@ -92,7 +94,10 @@ def _result(request: HttpRequest, plan: Plan, run: Run | None) -> dict[str, Any]
     selection = select(request, plan.run.patient, plan_ids, [])
     comparison = Comparison(selection, baseline=f"plan-{plan.pk}")
     audit.record(request, audit.Action.VIEW, comparison.patient, f"What if: {selection.audit_name}")
-    if len(comparison.entries) == 2 and comparison.has_one_objective:
+    context["full_url"] = f"{reverse('compare', args=[plan.run.patient_id])}?{selection.query}"
+    if new and comparison.has_one_objective and comparison.is_on_aim:
+        context |= _result_on_aim(*selection.plan_rows)
+    elif new and comparison.has_one_objective:
         context["outcome"] = what_if.outcome(*(row.value for row in selection.plan_rows))
     titles = ("Old", "New")[: len(comparison.entries)]
     return context | {
@@ -104,9 +109,23 @@ def _result(request: HttpRequest, plan: Plan, run: Run | None) -> dict[str, Any]
     }
 
 
+def _result_on_aim(old: Plan, new: Plan) -> dict[str, Any]:
+    change = what_if.outcome_on_aim(old, new)
+    grid = organs_grid(change)
+    return {
+        "outcome": change.headline,
+        "change": change,
+        "organs": replace(grid, header=(grid.header[0], "Old", "New", *grid.header[3:])),
+        "shifts_meaning": SHIFTS_MEANING,
+        "full_url": reverse("comparison", args=[new.run_id]),
+    }
+
+
 @require_safe
 def sensitivity_page(request: HttpRequest, plan_id: int) -> HttpResponse:
     plan = access.get_plan(request, plan_id)
+    if plan.run.settings.recommend:
+        raise Http404
     if is_poll(request):
         card = _card(request, plan, _kind(request.GET.get("kind", "")))
         context = {"row": plan, "run": plan.run, "card": card, "state": card["state"]}
@@ -120,6 +139,8 @@ def sensitivity_page(request: HttpRequest, plan_id: int) -> HttpResponse:
 @require_POST
 def start_landscape(request: HttpRequest, plan_id: int, kind: str) -> HttpResponse:
     plan = access.get_plan(request, plan_id, Right.PLAN)
+    if plan.run.settings.recommend:
+        raise Http404
     return redirect(landscapes.start(request, plan, _kind(kind)))
 
 

@@ -17,6 +17,7 @@ from optimizer.model.recipe import MAX_MARGIN_MM
 from optimizer.model.settings import (
     MAX_MANUAL_BEAMS,
     MAX_RECOMMENDED_BEAMS,
+    RECOMMENDATION,
     SWEEP_BEAM_COUNTS,
     Settings,
 )
@@ -25,7 +26,7 @@ from optimizer.wording import counted, listing
 from planning.comparison.delivery import TECHNIQUE_TITLES
 from planning.models import Machine, Patient, Protocol, Team
 from planning.models.study import MAX_NAME_LENGTH
-from planning.runs.recommendations import FEWEST_BEAMS, RECOMMENDATION
+from planning.runs.recommendations import FEWEST_BEAMS
 
 _DEFAULTS = Settings()
 _SEGMENTS = SegmentLimits()

@@ -13,7 +13,9 @@ from optimizer.analysis.verdict import caveats, default_beam_count
 from optimizer.figures.style import STRATEGY_LINES
 from optimizer.model.plan import Plan
 from optimizer.model.settings import SEARCHES, STRATEGY_TITLES, Settings
+from optimizer.wording import counted
 from planning import access, audit
+from planning.comparison.advice import advise_run
 from planning.jobs import status
 from planning.models import Run
 from planning.models.job import PENDING
@@ -30,7 +32,7 @@ def run_page(request: HttpRequest, run_id: int) -> HttpResponse:
     run = access.get_run(request, run_id)
     audit.record(request, audit.Action.VIEW, run.patient, f"Run {run.pk}")
     context = {
-        "strategies": list(dict.fromkeys(run.settings.strategies)),
+        "strategies": {name: _title(name, run.settings) for name in run.settings.strategies},
         "setup": _setup(run.settings),
         **_news(request, run, cursor=0, seen=None),
     }
@@ -60,15 +62,28 @@ def cancel_and_record(request: HttpRequest, run_id: int) -> Run:
     return queueing.cancel_run(run)
 
 
+def _title(strategy: str, settings: Settings) -> str:
+    searches = set(SEARCHES).intersection(settings.strategies)
+    if angles := settings.given_deg(strategy):
+        return f"{STRATEGY_TITLES[strategy]}, {counted(len(angles), 'beam')}"
+    if settings.recommend and strategy == "equispaced":
+        return counted(settings.beam_count, "equispaced beam")
+    is_lone_search = settings.recommend and searches == {strategy}
+    return "Searched angles" if is_lone_search else STRATEGY_TITLES[strategy]
+
+
 def _setup(settings: Settings) -> dict[str, Any]:
     return {
         "strategies": {
-            name: {"name": name, "title": STRATEGY_TITLES[name], **asdict(line)}
+            name: {"name": name, "title": _title(name, settings), **asdict(line)}
             for name, line in STRATEGY_LINES.items()
         },
         "searches": [name for name in SEARCHES if name in settings.strategies],
         "beam_counts": settings.beam_counts,
-        "manual_deg": settings.manual_deg,
+        "given_deg": {
+            name: deg for name in settings.strategies if (deg := settings.given_deg(name))
+        },
+        "is_on_aim": settings.recommend,
     }
 
 
@@ -97,6 +112,7 @@ def _news(request: HttpRequest, run: Run, cursor: int, seen: str | None) -> dict
         "trigger": "load" if len(events) == EVENTS_PER_POLL else trigger,
         "state": state,
         "state_is_new": state != seen,
+        "advice": advise_run(run) if state != seen else None,
         "ahead_count": ahead_count,
         "first_ahead": _first_ahead(request, run) if ahead_count and state != seen else None,
         "may_cancel": state != seen and access.may_cancel(request, run, run.patient),
@@ -115,6 +131,7 @@ def _plan_summary(plan: Plan, settings: Settings) -> dict[str, Any]:
         "gantry_deg": plan.gantry_deg,
         "fmo_value": plan.fmo_value,
         "decrease_pct": plan.decrease_pct,
+        "goals": f"{plan.assessment.goals_met} of {len(plan.assessment.goals)}",
         "robust": plan.robust
         and {
             "mean": percent(plan.robust.mean_pct),

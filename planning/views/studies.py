@@ -41,7 +41,8 @@ def new_study(request: HttpRequest) -> HttpResponse:
     team_id = whole_number(request, "team") or (teams[0].pk if teams else None)
     team = access.get_team(request, team_id, Right.PLAN)
     data = request.POST if request.method == "POST" else None
-    form = StudyForm(team, studies.candidates(request, team), data)
+    recommend = "recommend" in data if data is not None else "comparison" not in request.GET
+    form = StudyForm(team, studies.candidates(request, team), data, recommend=recommend)
     if form.is_valid():
         chosen = form.cleaned_data
         try:
@@ -101,12 +102,13 @@ def export(request: HttpRequest, study_id: int, kind: str) -> HttpResponse:
 
 def _result(study: Study) -> dict[str, Any]:
     cohort = studies.cohort_of(study)
-    robust = cohort.tables[0].rows[0]
-    lead = CohortTable("Robust decrease", (robust,))
+    first = cohort.tables[0].rows[0]
+    lead = CohortTable(first.label, (first,))
     return {
         "cohort": cohort,
         "method": METHOD,
-        "means": list(zip(cohort.columns, cohort.strategies, robust.means, strict=True)),
+        "means": list(zip(cohort.columns, cohort.strategies, first.means, strict=True)),
+        "gain": cohort.tables[0].rows[1].means[-1] if study.settings.recommend else None,
         "lead": _section(cohort, lead),
         "sections": [_section(cohort, table) for table in cohort.tables if table.rows],
         "warnings": [

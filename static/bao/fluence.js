@@ -2,6 +2,7 @@
 
 import { element } from "./element.js";
 import { formatAngles } from "./format.js";
+import { LeafPlayer, collimatorOf } from "./leaves.js";
 import { onDark } from "./viewer/pane.js";
 import { fetchOk } from "./viewer/volumes.js";
 
@@ -50,23 +51,30 @@ function view(beam, structures, most, [u, v]) {
   svg.addEventListener("pointermove", ({ target }) => (reading.textContent = `${target.dataset.pct ?? 0} % here`));
   svg.addEventListener("pointerleave", () => (reading.textContent = `peak ${peak} %`));
   const letters = Object.entries(beam.letters).map(([side, text]) => element("span", { class: `letter ${side}` }, text));
-  return element(
-    "figure",
-    {},
-    element("div", { class: "pane" }, svg, ...letters),
-    element("figcaption", { class: "row spread" }, element("strong", {}, title), reading),
-  );
+  const pane = element("div", { class: "pane" }, svg, ...letters);
+  const caption = element("figcaption", { class: "row spread" }, element("strong", {}, title), reading);
+  const figure = element("figure", {}, pane, caption);
+  if (!beam.fields.length) return { figure };
+  // In a layer of their own, or each frame would paint thousands of beamlets again.
+  const { group, show } = collimatorOf(beam.fields);
+  const meterset = element("small", { class: "meterset" });
+  const layer = { class: "collimator", viewBox: svg.getAttribute("viewBox"), "aria-hidden": true };
+  svg.after(element("svg", layer, group));
+  figure.append(meterset);
+  return { figure, move: (share) => meterset.replaceChildren(show(share)) };
 }
 
 export function showFluence({ entries }, state, shownStructures) {
   const section = document.getElementById("beams");
   const [views, status] = [".beam-views", "[role=status]"].map((part) => section.querySelector(part));
   const loaded = new Map();
+  const player = new LeafPlayer(section);
 
   async function show() {
     const key = state.fluence;
     if (!loaded.has(key)) {
       views.replaceChildren();
+      player.load([]);
       status.textContent = "Loading the beams…";
       try {
         loaded.set(key, (await (await fetchOk(entries.find((entry) => entry.key === key).beams_url)).json()).beams);
@@ -78,8 +86,12 @@ export function showFluence({ entries }, state, shownStructures) {
     }
     const beams = loaded.get(key);
     const most = Math.max(...beams.map(({ weights }) => Math.max(...weights.flat()))) || 1;
-    views.replaceChildren(...beams.map((beam) => view(beam, shownStructures(), most, reachMm(beams))));
-    status.textContent = `Beamlets of ${beams[0].beamlet_mm} mm; the cross is the isocentre.`;
+    const drawn = beams.map((beam) => view(beam, shownStructures(), most, reachMm(beams)));
+    const movers = drawn.flatMap(({ move }) => move ?? []);
+    views.replaceChildren(...drawn.map(({ figure }) => figure));
+    player.load(movers);
+    const source = movers.length ? "The fluence that the leaves give" : `Beamlets of ${beams[0].beamlet_mm} mm`;
+    status.textContent = `${source}; the cross is the isocentre.`;
   }
 
   // The outlines take the server a moment, which the slices further up should not wait for.

@@ -12,10 +12,10 @@ export const HYPERCUBE_LOOKS = {
 };
 
 /** From 0 to the largest of `extents`. A trace, as a shape would not count in the axes' ranges. */
-function baselineLine(baseline, equispaced, extents) {
+function baselineLine(baseline, equispaced, extents, unit = "") {
   const value = baseline.fmo_value;
   return {
-    name: `${equispaced.title}: ${formatFmo(value)}`,
+    name: `${equispaced.title}: ${formatFmo(value)}${unit}`,
     uid: "baseline",
     x: [0, Math.max(...extents)],
     y: [value, value],
@@ -25,8 +25,9 @@ function baselineLine(baseline, equispaced, extents) {
   };
 }
 
-/** `searches` pairs each strategy's look with its `Search`. */
-export function bestSoFarFigure(searches, baseline, equispaced) {
+/** `searches` pairs each strategy's look with its `Search`. On an aim the values are in Gy. */
+export function bestSoFarFigure(searches, baseline, equispaced, isOnAim) {
+  const unit = isOnAim ? " Gy" : "";
   const lines = searches.map(([look, { best }]) => ({
     name: look.title,
     uid: look.name,
@@ -39,17 +40,17 @@ export function bestSoFarFigure(searches, baseline, equispaced) {
       opacity: 1,
       line: { width: 0 },
     },
-    hovertemplate: `${look.title}: %{y:.2f} after %{x:,} evaluations<extra></extra>`,
+    hovertemplate: `${look.title}: %{y:.2f}${unit} after %{x:,} evaluations<extra></extra>`,
   }));
   return {
     data: [
-      baselineLine(baseline, equispaced, [100, ...lines.map((line) => line.x.at(-1) ?? 0)]),
+      baselineLine(baseline, equispaced, [100, ...lines.map((line) => line.x.at(-1) ?? 0)], unit),
       ...lines,
     ],
     layout: {
       showlegend: true,
       xaxis: { title: "Evaluations (beam sets scored)", rangemode: "tozero", tickformat: ",d" },
-      yaxis: { title: FMO_AXIS },
+      yaxis: { title: isOnAim ? "Organs’ dose (Gy)" : FMO_AXIS },
     },
   };
 }

@@ -57,7 +57,7 @@ export class RunHistory {
     if (detail.kind === "stage") this.stage = event;
     if (detail.kind === "baseline") this.baselines.set(detail.gantry_deg.length, detail);
     if (strategy === null) return;
-    if (strategy !== "manual") this.beamCount = beamCount;
+    if (!["manual", "clinic"].includes(strategy)) this.beamCount = beamCount;
     this.search(strategy, beamCount).add(detail);
   }
 

@@ -2,20 +2,20 @@
 // What the reader picks lives in the address, so that a reload shows the same page.
 
 import "./dial.js";
-import { formatAngles, formatCount, formatDuration, formatFmo, formatPercent } from "./format.js";
+import { formatAngles, formatCount, formatDuration, formatFmo, formatGy, formatPercent } from "./format.js";
 import { draw, readJson } from "./plot.js";
 import { HYPERCUBE_LOOKS, bestSoFarFigure, hypercubeFigure, scanFigure } from "./run-figures.js";
 import { RunHistory } from "./run-history.js";
 
+const setup = readJson("run-setup");
 const STAGE_WORDS = {
   preparing: "Preparing the case",
-  tuning: "Tuning the weights",
+  tuning: setup.is_on_aim ? "Finding what equispaced beams can reach" : "Tuning the weights",
   searching: "Searching",
   finishing: "Checking the gain and computing the dose",
 };
 const NONE = "–";
 
-const setup = readJson("run-setup");
 const looks = setup.strategies;
 const picks = new URLSearchParams(location.search);
 const drawn = new Map();
@@ -87,12 +87,19 @@ function press(row, value) {
 function shownBeamCount() {
   const picked = Number(picks.get("beams"));
   if (setup.beam_counts.includes(picked)) return picked;
+  if (setup.beam_counts.length === 1) return setup.beam_counts[0];
   return (run.is_pending && past.beamCount) || run.default_beam_count;
+}
+
+function planTitle(strategy, count) {
+  const beams = count > 1 ? "beams" : "beam";
+  if (setup.is_on_aim && strategy === "equispaced") return `${count} equispaced ${beams}`;
+  return `${looks[strategy].title}${strategy in setup.given_deg ? "" : `, ${count} ${beams}`}`;
 }
 
 function renderProgress() {
   const { strategy, beam_count: count, detail } = past.stage ?? {};
-  const where = strategy ? `${looks[strategy].title}, ${count} beam${count > 1 ? "s" : ""}: ` : "";
+  const where = strategy ? `${planTitle(strategy, count)}: ` : "";
   const stage = STAGE_WORDS[detail?.stage ?? "preparing"];
   byId("progress").hidden = !run.is_pending;
   byId("progress").querySelector("progress").value = run.fraction_done;
@@ -108,7 +115,8 @@ function renderProgress() {
 
 function activity(search, plan) {
   if (plan) {
-    const hasNoGain = plan.strategy !== "equispaced" && plan.robust?.is_clear_gain === false;
+    const hasNoGain =
+      !setup.is_on_aim && plan.strategy !== "equispaced" && plan.robust?.is_clear_gain === false;
     return plan.caveats.join(" ") || (hasNoGain ? "Done: no clear gain" : "Done");
   }
   if (!run.is_pending) return search.revision ? "Stopped without a plan" : "Not started";
@@ -118,7 +126,7 @@ function activity(search, plan) {
 
 function renderCard(card, shownCount) {
   const { strategy } = card.dataset;
-  const count = strategy === "manual" ? setup.manual_deg.length : shownCount;
+  const count = setup.given_deg[strategy]?.length ?? shownCount;
   const search = past.search(strategy, count);
   const plan = run.plans.find((p) => p.strategy === strategy && p.gantry_deg.length === count);
   const baseline = past.baselines.get(count);
@@ -132,9 +140,21 @@ function renderCard(card, shownCount) {
     number === null || number === undefined ? NONE : format(number);
   const angles =
     search.advance?.best_gantry_deg ?? known?.gantry_deg ?? search.scans.at(-1)?.chosen;
-  showAngles(card, plan?.gantry_deg ?? angles ?? (strategy === "manual" ? setup.manual_deg : []));
+  showAngles(card, plan?.gantry_deg ?? angles ?? setup.given_deg[strategy] ?? []);
   fill(card, {
     activity: activity(search, plan),
+    evaluations: shown(plan?.evaluations ?? search.advance?.evaluations, formatCount),
+    seconds: shown(plan?.seconds ?? search.advance?.seconds, formatDuration),
+  });
+  if (setup.is_on_aim) {
+    return fill(card, {
+      robust: shown(value, formatGy),
+      "robust-words": "to the organs, by priority",
+      range: plan || value === null || isBaseline ? "" : "estimate",
+      goals: plan?.goals ?? NONE,
+    });
+  }
+  fill(card, {
     robust: robust?.mean ?? "",
     "robust-words": isBaseline ? "The baseline" : robust ? "robust decrease" : "Robust decrease",
     range: isBaseline
@@ -142,8 +162,6 @@ function renderCard(card, shownCount) {
       : (robust?.range ?? (run.is_pending ? "after the search" : "not checked")),
     nominal: isBaseline ? NONE : shown(plan?.decrease_pct ?? decrease, formatPercent),
     value: shown(value, formatFmo),
-    evaluations: shown(plan?.evaluations ?? search.advance?.evaluations, formatCount),
-    seconds: shown(plan?.seconds ?? search.advance?.seconds, formatDuration),
   });
 }
 
@@ -155,7 +173,7 @@ function renderBestSoFar(section, count) {
     section.querySelector(".figure"),
     count,
     searches.map(([, search]) => search.revision),
-    () => bestSoFarFigure(searches, baseline, looks.equispaced),
+    () => bestSoFarFigure(searches, baseline, looks.equispaced, setup.is_on_aim),
   );
 }
 

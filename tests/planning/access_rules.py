@@ -88,6 +88,12 @@ _TABLE = [
         GET /plans/{plan_id}/what-if/
         GET /plans/{plan_id}/what-if/check/
         GET /plans/{plan_id}/sensitivity/
+        GET /recalculations/{recalculation_id}/
+        GET /recalculations/{recalculation_id}/slice.png
+        GET /api/recalculations/{recalculation_id}
+        GET /api/recalculations/{recalculation_id}/slice.png
+        GET /api/recalculations/{recalculation_id}/gamma.npz
+        GET /api/patients/{patient_id}/clinic-deliveries
         GET /api/patients/{patient_id}
         GET /api/patients/{patient_id}/comparison
         GET /api/patients/{patient_id}/comparison/report
@@ -100,6 +106,7 @@ _TABLE = [
         GET /api/runs/{run_id}
         GET /api/runs/{run_id}/events
         GET /api/runs/{run_id}/comparison
+        GET /api/runs/{run_id}/recommendation 422
         GET /api/plans/{plan_id}
         GET /api/plans/{plan_id}/beams
         GET /api/plans/{plan_id}/comments
@@ -143,12 +150,16 @@ _TABLE = [
         Rule(PLANNERS, READERS),
         """
         POST /patients/{patient_id}/runs/
+        POST /patients/{patient_id}/recommend/
         POST /patients/{patient_id}/structures/confirm/
         POST /patients/{patient_id}/clinic-plans/{clinic_plan_id}/runs/
+        POST /patients/{patient_id}/clinic-deliveries/{delivery_id}/recalculations/
+        POST /api/patients/{patient_id}/clinic-deliveries/{delivery_id}/recalculations
         POST /plans/{plan_id}/what-if/start/
         POST /plans/{plan_id}/sensitivity/{kind}/start/
         POST /jobs/{kind}/{job_id}/retry/
         POST /api/runs
+        POST /api/recommendations
         POST /api/patients/{patient_id}/review
         POST /api/patients/{patient_id}/clinic-plans/{clinic_plan_id}/runs
         POST /api/plans/{plan_id}/what-if

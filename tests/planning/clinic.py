@@ -8,6 +8,7 @@ from django.test import Client
 from planning.models import Patient, Protocol, Study, TeamRole
 from tests.planning.datasets import as_upload
 from tests.planning.people import Person, send
+from tests.planning.recalculated import finished_recalculation
 
 LABEL = "Confidential label"
 
@@ -47,12 +48,15 @@ class Clinic:
         protocol = Protocol.objects.create(
             team=team, name="ours", version=1, record=run.protocol.record, is_shipped=False
         )
+        recalculation = finished_recalculation(patient)
         self.ids = {
             "team_id": team.pk,
             "user_id": colleague.user.pk,
             "patient_id": patient.pk,
             "upload_id": patient.uploads.get().pk,
             "clinic_plan_id": patient.clinic_plans.create(name="Ours", gantry_deg=[0, 90]).pk,
+            "delivery_id": recalculation.delivery_id,
+            "recalculation_id": recalculation.pk,
             "run_id": run.pk,
             "job_id": run.pk,
             "plan_id": plan.pk,
@@ -90,6 +94,7 @@ class Clinic:
             "links": {"plan_ids": [self.ids["plan_id"]]},
             "members": {"roles": ["viewer"]},
             "protocols": {"name": "new", **protocol},
+            "recommendations": {"patient_id": patient_id},
             "review-requests": {"reviewer": "colleague"},
             "runs": {"patient_id": patient_id},
             "shares": {"user": "outsider"},

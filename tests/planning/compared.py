@@ -11,6 +11,9 @@ from optimizer.model.settings import Settings
 from planning.comparison.selection import query_of
 from tests.planning.rows import Tape
 
+SMALL = {"beam_count": 3, "beamlet_mm": 10, "max_evaluations": 15}
+"""For a quick recommendation."""
+SPARING_DEG = (0, 40, 140, 180, 320)
 _tapes = {}  # A comparison starts a process, so each is made only once.
 
 

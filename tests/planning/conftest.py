@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import pytest
 from django.test import Client
 
@@ -5,10 +7,11 @@ from optimizer.comparison import compare
 from optimizer.formats.dataset import load_dataset
 from optimizer.formats.protocols import shipped_protocols
 from optimizer.matching.regions import apply_protocol, choose_protocol
-from optimizer.model.settings import Settings
+from optimizer.model.settings import RECOMMENDATION, Settings
 from planning.intake import importing
 from planning.intake.first_start import store_shipped
 from planning.models import Team
+from tests.planning.compared import SMALL, SPARING_DEG
 from tests.planning.datasets import patient_zip
 from tests.planning.people import log_in
 from tests.planning.rows import Tape, import_now
@@ -46,6 +49,18 @@ def sweep_tape(loaded):
         strategies, manual_deg=(40, 300), beamlet_mm=20, sweep=True, max_evaluations=20
     )
     return _record(loaded.case, settings)
+
+
+@pytest.fixture(scope="session")
+def recommend_tape(loaded):
+    """One of three equispaced beams passes the right parotid, which the manual five all miss."""
+    given = {"strategies": ("equispaced", "exchange", "manual"), "manual_deg": SPARING_DEG}
+    return _record(loaded.case, replace(RECOMMENDATION, **SMALL, **given))
+
+
+@pytest.fixture
+def recommended(recommend_tape, patient, user):
+    return recommend_tape.finish(patient, user)
 
 
 @pytest.fixture

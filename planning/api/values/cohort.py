@@ -40,3 +40,4 @@ class Cohort(Value):
     strategies: tuple[str, ...] = Field(description="For each column.")
     tables: tuple[CohortTable, ...]
     notes: tuple[str, ...]
+    meaning: str = Field(description="What its gains are.")

@@ -6,8 +6,9 @@ from pydantic import Field
 
 from optimizer.model import settings as model
 from optimizer.model.delivery import Technique
+from optimizer.model.settings import RECOMMENDATION
 from planning.api.values.base import Input
-from planning.runs.recommendations import FEWEST_BEAMS, RECOMMENDATION
+from planning.runs.recommendations import FEWEST_BEAMS
 
 _USUAL = model.Settings()
 

@@ -26,6 +26,12 @@ export class DoseViewer {
     this.ready = loadAnatomy(setup.anatomy_url).then((anatomy) => this.#start(anatomy));
     this.firstShown = this.ready.then(() => this.#showing, () => (this.readout.textContent = FAILURE));
     document.addEventListener("bao:goto", ({ detail }) => this.#goTo(detail.point_mm, `plan-${detail.plan_id}`));
+    for (const link of document.querySelectorAll("a.to-increase")) {
+      link.addEventListener("click", (event) => {
+        event.preventDefault();
+        this.#goToIncrease(link.dataset).catch(() => this.#say(FAILURE));
+      });
+    }
     for (const button of document.querySelectorAll("button.score")) {
       button.addEventListener("click", () => this.#goToSpot(button.dataset).catch(() => this.#say(FAILURE)));
     }
@@ -163,6 +169,13 @@ export class DoseViewer {
     await this.#goTo(point_mm ?? this.#centreOf(structure), key);
     const found = `The ${is_hot ? "hottest" : "coldest"} point of ${structure} in ${title} lies in this voxel`;
     this.#say(point_mm ? found : `${title} has no dose in ${structure}`);
+  }
+
+  async #goToIncrease({ at, of, against }) {
+    await this.ready;
+    this.state.set({ view: "difference", of, against });
+    await this.#goTo(at.split("_").map(Number));
+    this.#say("The largest increase outside the targets lies here");
   }
 
   #goToStructure(name) {

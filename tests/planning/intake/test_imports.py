@@ -330,7 +330,7 @@ def test_only_the_very_first_start_brings_the_phantom():
     lifecycle.attempt(Upload, Upload.objects.get().pk, importing.execute)
     run = Run.objects.get()
     assert run.patient.is_synthetic
-    assert run.settings.strategies == ("equispaced", "iterative", "multistart", "exchange")
+    assert (run.settings.recommend, run.settings.beam_count) == (True, 7)
     run.patient.delete()
     first_start()
     assert not Upload.objects.exists()

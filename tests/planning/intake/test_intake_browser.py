@@ -32,7 +32,7 @@ def test_dropped_folders_are_imported_and_confirmed(site, worker, tmp_path):
     _drop(site, [tmp_path / "cohort", tmp_path / "pt_7"])
     expect(site.locator("#upload output")).to_contain_text(f"{15 + 120 + 6} files")
     site.get_by_role("button", name="Upload", exact=True).click()
-    expect(site.get_by_role("row", name="pt_7")).to_contain_text("Start one")
+    expect(site.get_by_role("row", name="pt_7")).to_contain_text("Recommend")
     site.get_by_role("link", name="Confirm structures").click()
 
     expect(site.get_by_text("No target was found")).to_be_visible()

@@ -43,7 +43,7 @@ def test_nothing_is_planned_before_confirming(imported, user_client):
     }
     with pytest.raises(InputError, match="Confirm the structures"):
         queueing.start_run(patient, Settings(), user=None)
-    assert "Start comparison" not in user_client.get(patient.get_absolute_url()).text
+    assert 'id="new-comparison"' not in user_client.get(patient.get_absolute_url()).text
     assert _confirm(user_client, patient).json()["is_reviewed"]
     intent = queueing.start_run(patient, Settings(), user=None).intent
     assert intent.structure_names["Parotid_L"] == "Lt Parotid"

@@ -26,10 +26,10 @@ def test_the_page_lists_both_and_starts_a_run_with_other_densities(site, live_se
     expect(site.locator("#densities tbody")).to_contain_text("Gas")
     site.get_by_label("Electron densities").fill("Air = 1")
     site.get_by_label("Keep beams from entering").check()
-    site.get_by_role("button", name="Start comparison").click()
+    site.get_by_role("button", name="Recommend").click()
     expect(site.get_by_role("alert")).to_contain_text("There is no structure 'Air'")
     site.get_by_label("Electron densities").fill("Gas = 0,5\n")
-    site.get_by_role("button", name="Start comparison").click()
+    site.get_by_role("button", name="Recommend").click()
     site.wait_for_url("**/runs/**")
     settings = Run.objects.get().settings
     assert settings.densities == (Density("Gas", 0.5),)

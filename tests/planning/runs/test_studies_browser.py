@@ -93,6 +93,7 @@ def test_a_cohort_goes_on_past_a_patient_who_fails(site, request, admin_user):
     site.goto("/")
     site.get_by_role("link", name="Studies").click()
     site.get_by_role("link", name="New study").click()
+    site.get_by_role("link", name="The paper’s comparison").click()
     site.get_by_role("button", name="Choose all").click()
     expect(site.get_by_text("3 of 3 chosen")).to_be_visible()
     site.get_by_label("Beams", exact=True).fill("2")

@@ -20,6 +20,7 @@ def _upload(page, data):
 
 
 def _start(page, searches, beams):
+    page.get_by_role("link", name="as in the paper").click()
     page.get_by_label(re.compile("^Exchange")).uncheck()
     for search in searches:
         page.get_by_label(re.compile(f"^{search}")).check()

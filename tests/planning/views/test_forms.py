@@ -5,6 +5,7 @@ from hypothesis import HealthCheck, given, settings, strategies
 
 from optimizer.errors import InputError
 from optimizer.model.constraints import Constraints, Sector
+from optimizer.model.delivery import SegmentLimits
 from optimizer.model.settings import Settings
 from planning.models import Patient, Protocol, Run, Team
 from planning.runs import queueing
@@ -27,8 +28,10 @@ def test_the_untouched_form_gives_the_shared_defaults(patient):
 
 
 def test_the_form_has_a_field_for_every_setting(patient):
-    names = {field.name for kind in (Settings, Constraints) for field in dataclasses.fields(kind)}
-    assert names - set(ComparisonForm(patient).fields) == {"constraints"}
+    kinds = Settings, Constraints, SegmentLimits
+    names = {field.name for kind in kinds for field in dataclasses.fields(kind)}
+    by_the_form = {"recommend", "more_beams", "clinic_deg", "constraints", "segment_limits"}
+    assert names - set(ComparisonForm(patient).fields) == by_the_form
 
 
 def test_the_clinics_angles_are_offered_only_where_there_are_some(patient):
@@ -132,9 +135,10 @@ def test_only_the_teams_own_protocols_are_offered_and_taken(patient, team, user)
 
 
 def test_only_those_who_may_plan_see_the_form(patient, user, user_client):
-    assert "Start comparison" in user_client.get(patient.get_absolute_url()).text
+    address = f"{patient.get_absolute_url()}?start=comparison"
+    assert "Start comparison" in user_client.get(address).text
     user.memberships.update(roles=["clinician"])
-    assert "Start comparison" not in user_client.get(patient.get_absolute_url()).text
+    assert "Start comparison" not in user_client.get(address).text
 
 
 def test_a_team_has_only_so_many_waiting_runs(patient, user_client, settings):
