@@ -121,7 +121,7 @@ class Plane:
     @property
     def _steps_mm(self) -> Doubles:
         """[x or y, to the next row or column]."""
-        return np.multiply(np.array([self.cosines[3:5], self.cosines[:2]]).T, self.spacing_mm)
+        return np.asarray(np.array([self.cosines[3:5], self.cosines[:2]]).T * self.spacing_mm)
 
     @property
     def _is_turned(self) -> bool:
