@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 
+PRODUCT = "BAO Planner"
 RESEARCH_NOTICE = "For research and decision support only. This is not a medical device."
 
 

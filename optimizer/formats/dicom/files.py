@@ -10,6 +10,7 @@ from contextlib import contextmanager, suppress
 
 import numpy as np
 from numpy.typing import NDArray
+from pydicom.datadict import dictionary_VR
 from pydicom.dataelem import RawDataElement
 from pydicom.dataset import Dataset
 from pydicom.filereader import read_partial
@@ -130,8 +131,10 @@ def items(tags: Dataset, *keywords: str) -> list[Dataset]:
 
 
 def numbers(tags: Dataset, keyword: str) -> NDArray[np.float64]:
-    """A decimal or integer string's values, none if it is absent. Far faster than pydicom's."""
+    """A numeric tag's values, none if it is absent. For text, far faster than pydicom's."""
     value = tags.get_item(keyword, keep_deferred=True).value if keyword in tags else None
+    if value and dictionary_VR(keyword) in ("FL", "FD"):
+        value = tags[keyword].value
     if isinstance(value, bytes):
         text = value.strip(b"\0 \\")
         value = text.split(b"\\") if text else None

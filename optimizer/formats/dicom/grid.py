@@ -33,6 +33,7 @@ def choose_grid(
     everything: Sequence[Contours],
     *,
     has_outline: bool,
+    keeps_pixels: bool = False,
 ) -> Grid:
     """Over the CT's extent. `planned` may get objectives; `everything` must be on the grid."""
     bounds_mm = np.array([contours.bounds_mm for contours in everything])
@@ -49,6 +50,8 @@ def choose_grid(
     )
     size_mm = max(size_mm, _FINEST_MM, np.cbrt(np.ptp(box_mm, axis=0).prod() / _MOST_VOXELS))
     spacing_mm = np.array([_fitted_mm(size_mm, own_mm) for own_mm in pixel_mm])
+    if keeps_pixels and np.prod(np.ptp(box_mm, axis=0) / pixel_mm) <= _MOST_VOXELS:
+        spacing_mm = np.array(pixel_mm)
     # Counted from the CT's corner, so that the voxels' borders are the pixels'.
     first, last = (box_mm - extent_mm[0]) / spacing_mm
     first = np.floor(first + 0.01)

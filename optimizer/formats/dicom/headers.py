@@ -13,6 +13,7 @@ from optimizer.formats.dicom.frames import frame_tags
 from optimizer.formats.dicom.people import identifying_words
 from optimizer.formats.dicom.planes import Plane
 from optimizer.formats.sources import Member
+from optimizer.wording import PRODUCT
 
 
 class Kind(StrEnum):
@@ -77,6 +78,8 @@ class Header:
     """One, but for a structure set that spans several and a file that names none."""
     plane: Plane | None = None
     position: str = ""
+    is_planning_grid: bool = False
+    """Whether it is a slice that we exported, whose pixels are voxels that were planned on."""
     scan_marks: tuple[str, ...] = ()
     """What may differ between two scans that share a series UID."""
     slice_uids: frozenset[str] = frozenset()
@@ -165,6 +168,8 @@ def _header(member: Member, tags: Dataset, goes_on: bool) -> Header:
 def _as_slice(header: Header, tags: Dataset, plane: Plane) -> Header:
     marks = tuple(code(tags, keyword) for keyword in _SCAN_KEYWORDS)
     position = code(tags, "PatientPosition")
+    is_ours = code(tags, "ManufacturerModelName") == PRODUCT.upper()
+    header = replace(header, is_planning_grid=is_ours)
     return replace(header, kind=Kind.CT, plane=plane, position=position, scan_marks=marks)
 
 

@@ -131,6 +131,8 @@ def _grid(
         [contours[name] for name in targets],
         [*contours.values(), *boluses],
         has_outline=outline is not None,
+        # On another grid the skin would lie elsewhere, and an exported plan would get another dose.
+        keeps_pixels=bundle.series.first.is_planning_grid,
     )
 
 

@@ -15,6 +15,7 @@ from optimizer.model.plan import Fluence, PlanDose
 from optimizer.model.protocol import Protocol
 
 _JAWS = ("ASYMX", "ASYMY")
+_POSITION_DECIMALS = 3
 _NEAR_THE_PRESCRIPTION = 0.005
 
 
@@ -209,10 +210,13 @@ def _set_up(
 
 
 def _positions(devices: Sequence[str], positions_mm: Any) -> list[Dataset]:
-    return [
-        item(RTBeamLimitingDeviceType=device, LeafJawPositions=decimals(edges_mm))
-        for device, edges_mm in zip(devices, positions_mm, strict=True)
-    ]
+    positions = [item(RTBeamLimitingDeviceType=device) for device in devices]
+    for position, edges_mm in zip(positions, positions_mm, strict=True):
+        # As bytes, which a file with implicit VRs cannot tell from decimal strings: pydicom would
+        # take seconds to check a plan's hundreds of thousands of them.
+        text = "\\".join(decimals(np.round(edges_mm, _POSITION_DECIMALS).tolist()))
+        position.add_new("LeafJawPositions", "OB", (text + " " * (len(text) % 2)).encode())
+    return positions
 
 
 def _jaws_mm(fluence: Fluence) -> list[tuple[float, float]]:

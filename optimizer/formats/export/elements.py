@@ -17,11 +17,11 @@ from pydicom.valuerep import CUSTOMIZABLE_CHARSET_VR
 from optimizer import __version__
 from optimizer.formats.export.identity import Identity
 from optimizer.model.case import Grid
+from optimizer.wording import PRODUCT
 
 SHORT_BYTES, LONG_BYTES, TEXT_BYTES = 16, 64, 1024
 """The most that the value representations SH, LO and ST hold."""
 
-_PRODUCT = "BAO Planner"
 _UTF_8 = "ISO_IR 192"
 _UID_NAMESPACE = uuid.UUID("5d0c1c0e-6f0b-4d0a-9a57-3b7e2f41c8d6")
 _UNWRITABLE = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
@@ -107,8 +107,8 @@ def dicom_file(study: Study, class_uid: UID, instance_uid: str, **elements: Any)
         StudyInstanceUID=study.uid,
         FrameOfReferenceUID=study.frame_uid,
         SeriesNumber=1,
-        Manufacturer=_PRODUCT,
-        ManufacturerModelName=_PRODUCT,
+        Manufacturer=PRODUCT,
+        ManufacturerModelName=PRODUCT,
         SoftwareVersions=__version__,
         **dict.fromkeys(unknown.split(), ""),
         **elements,

@@ -1,5 +1,6 @@
 """The export page and the API's files."""
 
+import base64
 import csv
 import io
 import logging
@@ -13,11 +14,13 @@ from django.conf import settings
 from django.core.management import call_command
 from django.test import Client
 from django.urls import reverse
+from playwright.sync_api import expect
 
 from optimizer.model.settings import STRATEGY_TITLES
 from planning.models import Patient, Plan, Team
 from planning.models.audit import AuditEntry
 from planning.storage.small_files import file_stem
+from tests.support import dicom
 
 TYPED_ID = "MRN-73914652"
 
@@ -69,6 +72,46 @@ def test_a_dicom_patient_gets_no_generated_images(run, user_client):
     archive = zipfile.ZipFile(io.BytesIO(response.content))
     frames = [pydicom.dcmread(archive.open(n)).FrameOfReferenceUID for n in archive.namelist()]
     assert frames == ["1.2.2", "1.2.2"]
+
+
+def of_the_same_study():
+    """A CT slice of a scanner's size."""
+    patient = dicom.Patient()
+    uids = {"study_uid": patient.study_uid, "frame_of_reference_uid": patient.frame_uid}
+    Patient.objects.update(structure_set_uid="1.2.3", **uids)
+    return dicom.encoded(patient.ct([0], (512, 512))[0])
+
+
+def test_the_api_copies_an_original_and_keeps_none_of_it(run, user_client, caplog):
+    caplog.set_level(logging.DEBUG)
+
+    def post(original):
+        body = {"original_file": base64.encodebytes(original).decode(), "sex": "F"}
+        path = f"/api/plans/{run.plans.first().pk}/dicom.zip"
+        return user_client.post(path, body, content_type="application/json")
+
+    archive = zipfile.ZipFile(io.BytesIO(post(of_the_same_study()).content))
+    files = [pydicom.dcmread(archive.open(name)) for name in archive.namelist()]
+    assert [(f.PatientName, f.PatientSex) for f in files] == [(dicom.PATIENT_NAME, "F")] * 2
+    refused = post(dicom.encoded(dicom.Patient("another").ct([0])[0]))
+    assert (refused.status_code, "another patient" in refused.text) == (422, True)
+    database = io.StringIO()
+    call_command("dumpdata", stdout=database)
+    kept = database.getvalue() + caplog.text + refused.text
+    assert not any(secret in kept for secret in dicom.SECRETS)
+
+
+def test_the_page_sends_only_the_start_of_the_original(run, site):
+    original = {"name": "Quillfeather.dcm", "mimeType": "", "buffer": of_the_same_study()}
+    site.goto(address(run))
+    expect(site.get_by_text("The beams have no leaves")).to_be_visible()
+    site.get_by_label("Copy from an original file").set_input_files(original)
+    with site.expect_download() as download, site.expect_request("**/export/*") as sent:
+        site.get_by_role("button", name="Download DICOM").click()
+    assert len(sent.value.post_data) < 2**18
+    assert "Quillfeather" not in sent.value.post_data + sent.value.url
+    with zipfile.ZipFile(download.value.path()) as archive:
+        assert pydicom.dcmread(archive.open(archive.namelist()[0])).PatientID == dicom.PATIENT_ID
 
 
 def test_a_bad_id_is_refused_at_its_field_and_the_choice_stays(run, user_client):
