@@ -12,83 +12,40 @@ import numpy as np
 from scipy.optimize import nnls
 
 from optimizer.delivery import head
-from optimizer.delivery.meterset import Doubles, mu_map
+from optimizer.delivery.meterset import Doubles
+from optimizer.delivery.segments import Segments, area_margin_mm
 from optimizer.delivery.shapes import Shape, best_shape, is_open
 from optimizer.delivery.wanted import Wanted
 from optimizer.model.collimator import Calibration, Collimator
-from optimizer.model.delivery import Field, SegmentLimits, Technique
+from optimizer.model.delivery import Field, SegmentLimits
 
 _LEVELS = (0.25, 0.08)
 """A new segment is sought at the first share of the most that any cell lacks; or else the next."""
-_ROUNDS = 4
+_ROUNDS = 3
 _OVERLAP_MM = 20.0
-
-
-@dataclass(frozen=True, eq=False)
-class Segment(Field):
-    """A static field. With `mu` replaced by 1, `as_fluence` gives its unit fluence."""
-
-    carriage: int
-    """Those of one beam with the same number fit into one field."""
 
 
 def sequence(
     wanted: Wanted, collimator: Collimator, calibration: Calibration, limits: SegmentLimits
 ) -> tuple[Field, ...]:
-    found = segments(wanted, collimator, calibration, limits)
-    return fields_of(found, [segment.mu for segment in found], limits)
+    return cut(wanted, collimator, limits).fields(collimator, calibration)
 
 
-def segments(
-    wanted: Wanted, collimator: Collimator, calibration: Calibration, limits: SegmentLimits
-) -> list[Segment]:
-    if not wanted.mu.any():
-        return []
+def cut(wanted: Wanted, collimator: Collimator, limits: SegmentLimits) -> Segments:
     fit = _Fit(wanted, collimator, limits)
     most = min(limits.segments, collimator.most_control_points // 2)
-    for _ in range(_ROUNDS):
+    for _ in range(_ROUNDS if wanted.mu.any() else 0):
         while len(fit.pieces) < most and fit.add():
             pass
         fit.reshape()
-    found = [
-        segment
-        for window in fit.windows
-        for segment in _as_fields(fit, window, calibration.dose_rate_mu_min)
-    ]
-    y_mm = wanted.boundaries_mm(collimator)
-    units = [mu_map(segment, collimator, wanted.edges_mm, y_mm) for segment in found]
-    weighted = zip(found, fit.weights(units).tolist(), strict=True)
-    return [replace(segment, mu=mu) for segment, mu in weighted if mu > 0]
-
-
-def fields_of(
-    segments: Sequence[Segment], mu: Sequence[float], limits: SegmentLimits
-) -> tuple[Field, ...]:
-    """The segments with these MU, less those under the least MU, joined into fields.
-
-    The jaws stay as they are, so the fluence is the weighted sum of the unit fluences.
-    """
-    groups: dict[tuple[float, int], list[tuple[Field, float]]] = {}
-    for segment, own_mu in zip(segments, mu, strict=True):
-        if own_mu > 0 and own_mu >= limits.least_mu:
-            key = segment.gantry_deg, segment.carriage
-            groups.setdefault(key, []).append((segment, own_mu))
-    return tuple(_joined(*zip(*group, strict=True)) for group in groups.values())
-
-
-def _joined(segments: Sequence[Field], mu: Sequence[float]) -> Field:
-    given = np.cumsum([0, *mu], dtype=np.float64)
-    first = segments[0]
-    return Field(
-        first.gantry_deg,
-        first.collimator_deg,
-        first.technique,
-        mu=float(given[-1]),
-        dose_rate_mu_min=first.dose_rate_mu_min,
-        meterset_weights=given.repeat(2)[1:-1] / given[-1],
-        leaves_mm=np.vstack([each.leaves_mm for each in segments if each.leaves_mm is not None]),
-        jaws_mm=np.vstack([each.jaws_mm for each in segments]),
-    )
+    shapes = np.array([piece.shape for piece in fit.pieces], np.intp).reshape(-1, 2, len(wanted.mu))
+    windows = np.array([(each.window.start, each.window.stop) for each in fit.pieces], np.intp)
+    is_lit = shapes[:, 0] < shapes[:, 1]
+    if not collimator.interdigitates:
+        # A pair between two open ones cannot leave to park.
+        is_lit = (is_lit.cumsum(axis=1) > 0) & (is_lit[:, ::-1].cumsum(axis=1)[:, ::-1] > 0)
+    mu, edges_mm = np.array([piece.mu for piece in fit.pieces]), wanted.edges_mm
+    return Segments(wanted, mu, edges_mm[shapes], is_lit, edges_mm[windows.reshape(-1, 2)])
 
 
 @dataclass(frozen=True, eq=False)
@@ -153,7 +110,7 @@ class _Fit:
         collimator, heights_mm = self.collimator, self._heights_mm
         gains = (self._lack[:, window] - level_mu / 2) * heights_mm[:, None]
         shape = best_shape(gains, collimator.interdigitates) + window.start
-        ends_mm = 2 * max(collimator.leaf_offset_mm, 0) + head.ROUNDING_MM
+        ends_mm = area_margin_mm(collimator)
         area_mm2 = ((shape[1] - shape[0]) * self.wanted.cell_mm - ends_mm).clip(min=0) @ heights_mm
         if area_mm2 == 0 or area_mm2 < self._limits.least_area_mm2:
             return None
@@ -171,27 +128,3 @@ class _Fit:
         mu = max(overlap / norm, self._limits.least_mu)
         gain = mu * (2 * overlap - mu * norm)
         return _Piece(window, shape, unit, mu, gain) if gain > 1e-9 else None
-
-
-def _as_fields(fit: _Fit, window: slice, rate_mu_min: float) -> list[Segment]:
-    """The window's segments with one MU each, from left to right."""
-    wanted, collimator = fit.wanted, fit.collimator
-    shapes = [piece.shape for piece in fit.pieces if piece.window == window]
-    if not shapes:
-        return []
-    shapes.sort(key=lambda shape: float(np.average(shape.sum(0), weights=shape[1] - shape[0])))
-    lit = np.sum([is_open(shape, wanted.mu.shape[1]) for shape in shapes], axis=0, dtype=np.float64)
-    own = wanted.around(lit)
-    rows = slice(own.pairs.start - wanted.first_pair, own.pairs.stop - wanted.first_pair)
-    openings_mm = wanted.edges_mm[np.array(shapes)[..., rows]].clip(*own.edges_mm[[0, -1]])
-    is_closed = openings_mm[:, 0] == openings_mm[:, 1]
-    jaws = head.jaws_mm(openings_mm, ~is_closed, own, collimator)
-    if collimator.interdigitates:
-        openings_mm = np.where(is_closed[:, None], head.parking_mm(own, collimator), openings_mm)
-    setting = wanted.gantry_deg, 0.0, Technique.STEP_AND_SHOOT, 1.0, rate_mu_min, np.arange(2.0)
-    return [
-        Segment(*setting, np.array([leaves_mm] * 2), np.array([jaws_mm] * 2), window.start)
-        for leaves_mm, jaws_mm in zip(
-            head.leaves_mm(openings_mm, own, collimator), jaws, strict=True
-        )
-    ]

@@ -118,8 +118,9 @@ class Planner:
         beams, start = self._begin(request)
         if request.is_ideal or not (sequencing := self._problem.sequencing):
             return Solving(beams, start)
-        kind = SegmentSolving if sequencing.technique is Technique.STEP_AND_SHOOT else LeafSolving
-        return kind(beams, start, self._engine.machine, sequencing)
+        if sequencing.technique is Technique.STEP_AND_SHOOT:
+            return SegmentSolving(beams, start, self._engine.machine, sequencing, request.segments)
+        return LeafSolving(beams, start, self._engine.machine, sequencing)
 
     def _begin(self, request: Request) -> tuple[list[BeamSetUp], list[Singles] | None]:
         beams = [

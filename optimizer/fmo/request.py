@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from math import inf
 
+from optimizer.delivery.segments import Segments
 from optimizer.model.case import Point
 from optimizer.model.constraints import BeamSet
 from optimizer.model.delivery import Field
@@ -56,6 +57,8 @@ class Request:
     alignment: Alignment = NOMINAL
     is_ideal: bool = False
     """With no regard for the leaves, even where the problem has them."""
+    segments: tuple[Segments, ...] = ()
+    """With `start`, of the same beams and alignment: step and shoot goes on from them."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +72,8 @@ class Solution:
     fluences: tuple[Fluence, ...]
     fields: tuple[Field, ...] = ()
     """If it has been sequenced. `fluences` are then what the sequencer was asked for."""
+    segments: tuple[Segments, ...] = ()
+    """Of each beam, for step and shoot."""
 
     @property
     def beams(self) -> BeamSet:

@@ -1,82 +1,116 @@
-"""Step and shoot: segments are cut from a smoothed fluence, and their MU optimized again."""
+"""Step and shoot: segments are cut from a fluence, and their MU and leaves optimized for the dose.
 
+That is direct aperture optimization, by gradients as in Hårdemark et al. (2003).
+"""
+
+from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
-from numpy.typing import NDArray
-from scipy.linalg import cholesky, solve_triangular
-from scipy.optimize import nnls
 
-from optimizer.delivery.step_and_shoot import fields_of, segments
+from optimizer.delivery.fluence import mu_per_weight
+from optimizer.delivery.segments import Segments
+from optimizer.delivery.step_and_shoot import cut
 from optimizer.delivery.wanted import wanted_map
-from optimizer.fmo.problem import Problem, penalty_terms
+from optimizer.errors import InputError
+from optimizer.fmo.descent import Descent
+from optimizer.fmo.leaf_ends import LeafEnds
+from optimizer.fmo.problem import Problem, less_background
 from optimizer.fmo.request import SEARCH, Effort, Solution
-from optimizer.fmo.solving import LeafSolving, Singles
-from optimizer.model.delivery import Field
+from optimizer.fmo.solver import FluenceProblem
+from optimizer.fmo.solving import BeamSetUp, LeafSolving, Singles
+from optimizer.model.delivery import Sequencing
+from optimizer.model.machine import Machine
 
-Doubles = NDArray[np.float64]
-
-_NEWTON_STEPS = 3
-_HALVINGS = 8
+_BEFORE_CUTTING = replace(SEARCH, max_iterations=150)
+_ITERATIONS = 10
+"""Of one stretch."""
+_STRETCHES = 6
+"""After so many, the leakage is found anew, and the bounds are drawn anew round the leaves."""
+_MU_ROWS = 10
+"""An MU costs as much as a rise of one MU in this many rows of a smoothed fluence."""
 
 
 class SegmentSolving(LeafSolving):
-    _segments: list[list[Field]] | None = None
+    """`weights` stay those of the fluence that was cut."""
 
-    def go_on(self, problem: Problem, effort: Effort) -> tuple[Singles, float]:  # noqa: ARG002
-        penalties, prices = problem.penalties(), problem.prices()
-        if self._segments is None:
-            self._improve(problem, penalties, SEARCH)
-            self._cut()
-        costs = np.zeros(self._mu.size) if prices is None else self._unit_gy @ prices
-        gain = sum(self._newton_step(penalties, costs) for _ in range(_NEWTON_STEPS))
-        return self._dose_gy(self._mu), gain
+    def __init__(
+        self,
+        beams: Sequence[BeamSetUp],
+        start: Sequence[Singles] | None,
+        machine: Machine,
+        sequencing: Sequencing,
+        segments: Sequence[Segments] = (),
+    ) -> None:
+        """`segments` are those of an earlier solve with the same beams."""
+        super().__init__(beams, start, machine, sequencing)
+        self._segments = list(segments)
+        self._stretches = 0
+        self._weight_per_mu = 1 / mu_per_weight(machine, sequencing.fractions)
 
-    def true_dose_gy(self) -> None:
-        return None
+    def go_on(self, problem: Problem, effort: Effort) -> tuple[Singles, float]:
+        penalties = problem.penalties()
+        if not self.fields:
+            self._improve(problem, penalties, Effort(0.0, 0) if self._segments else _BEFORE_CUTTING)
+            self._segments = list(map(_within, self._segments, self.beams)) or self._cut()
+            self.true_dose_gy()
+        # A fit asks for a few iterations at a time; a single solve, for a tolerance.
+        gain = 0.0
+        for _ in range(_STRETCHES if effort.tolerance else 1):
+            if self._stretches >= _STRETCHES:
+                self._close_slivers()
+            lowered = less_background(penalties, self._leakage_gy)
+            stretch = FluenceProblem(self._all_open, lowered, problem.prices())
+            price = _MU_ROWS * problem.smoothing(len(self.beams)).rise_price * self._weight_per_mu
+            function = partial(self._ends.value_and_gradient, stretch, price)
+            gain += self._descent.go_on(function, _ITERATIONS)
+            self._stretches += 1
+        self._segments = self._ends.segments(self._descent.vector)
+        return stretch.dose(self._ends.weights(self._descent.vector)) + self._leakage_gy, gain
+
+    def true_dose_gy(self) -> Singles | None:
+        """As if the leaves' transmission fell on all within the jaws, and the rest came on top."""
+        collimator, calibration = self.machine.collimator, self.machine.calibration
+        self.fields = [own.fields(collimator, calibration) for own in self._segments]
+        jaws_only = ([replace(field, leaves_mm=None) for field in own] for own in self.fields)
+        in_jaws_gy = self.dose_gy(list(map(self.weights_of, self.beams, jaws_only)))
+        self._leakage_gy = np.float32(collimator.transmission) * in_jaws_gy
+        open_per_mu = (1 - collimator.transmission) * self._weight_per_mu
+        ends = self._ends = LeafEnds(self.beams, self._segments, collimator, open_per_mu)
+        self._descent = Descent(ends.start, *ends.bounds(self.sequencing.limits), ends.scales())
+        self._stretches = 0
+        return self.dose_gy(ends.weights(ends.start)) + self._leakage_gy
 
     def solution(self) -> Solution:
-        assert self._segments
-        ends = np.cumsum([len(own) for own in self._segments])
-        self.fields = [
-            fields_of(own, mu.tolist(), self.sequencing.limits)
-            for own, mu in zip(self._segments, np.split(self._mu, ends[:-1]), strict=True)
-        ]
-        return super().solution()
+        return replace(super().solution(), segments=tuple(self._segments))
 
-    def _cut(self) -> None:
+    def _cut(self) -> list[Segments]:
         assert self.weights
         machine, how = self.machine, self.sequencing
-        self._segments, unit_gy = [], []
-        for place, (beam, weights) in enumerate(zip(self.beams, self.weights, strict=True)):
-            wanted = wanted_map(beam.fluence(weights), machine, how.fractions)
-            own = segments(wanted, machine.collimator, machine.calibration, how.limits)
-            self._segments.append(own)
-            units = (self.weights_of(beam, [replace(segment, mu=1.0)]) for segment in own)
-            unit_gy += [self.beam_dose_gy(place, unit) for unit in units]
-        self._unit_gy = np.array(unit_gy)
-        self._mu = np.array([segment.mu for own in self._segments for segment in own])
-        self._mu = np.maximum(self._mu, how.limits.least_mu)
+        fluences = map(BeamSetUp.fluence, self.beams, self.weights)
+        maps = (wanted_map(fluence, machine, how.fractions) for fluence in fluences)
+        segments = [cut(wanted, machine.collimator, how.limits) for wanted in maps]
+        if not any(own.mu.size for own in segments):
+            raise InputError(
+                f"No beam has enough fluence for a segment of {how.limits.least_mu:g} MU and "
+                f"{how.limits.least_area_mm2:g} mm². Lower those limits, or use a sliding window."
+            )
+        return segments
 
-    def _dose_gy(self, mu: Doubles) -> Singles:
-        return np.asarray(mu.astype(np.float32) @ self._unit_gy)
+    def _close_slivers(self) -> None:
+        collimator, limits = self.machine.collimator, self.sequencing.limits
+        moved = self._ends.segments(self._descent.vector)
+        self._segments = [own.without_slivers(collimator, limits) for own in moved]
+        self.true_dose_gy()
 
-    def _newton_step(self, penalties: Singles, costs: Doubles) -> float:
-        """Toward the least of the objective's parabola, with no segment under its least MU."""
-        value, slopes, bends = penalty_terms(penalties, self._dose_gy(self._mu))
-        gradient = self._unit_gy @ slopes + costs
-        bent = np.flatnonzero(bends)
-        scaled = self._unit_gy[:, bent] * np.sqrt(bends[bent])
-        hessian = (scaled @ scaled.T).astype(np.float64)
-        root = cholesky(hessian + (1e-4 * hessian.diagonal().mean() + 1e-20) * np.eye(costs.size))
-        least = self.sequencing.limits.least_mu
-        wanted = root @ (self._mu - least) - solve_triangular(root, gradient, trans="T")
-        step = nnls(root, wanted, maxiter=30 * costs.size)[0] + least - self._mu
-        for _ in range(_HALVINGS):
-            mu = np.maximum(self._mu + step, least)
-            gain = value - penalty_terms(penalties, self._dose_gy(mu))[0] - float(costs @ step)
-            if gain > 0:
-                self._mu = mu
-                return gain
-            step /= 2
-        return 0.0
+
+def _within(segments: Segments, beam: BeamSetUp) -> Segments:
+    """Those of another alignment may reach a little past this one's beamlets."""
+    u_mm, half_mm = beam.aperture.centres_mm[0], beam.aperture.beamlet_mm / 2
+    ends_mm = u_mm[0] - half_mm, u_mm[-1] + half_mm
+    openings_mm, windows_mm = (
+        segments.openings_mm.clip(*ends_mm),
+        segments.windows_mm.clip(*ends_mm),
+    )
+    return replace(segments, openings_mm=openings_mm, windows_mm=windows_mm)

@@ -45,6 +45,14 @@ def check_deliverable(field, machine):
             assert not moved_mm[seconds > 0].any()
 
 
+def check_segments(field, head, limits):
+    assert np.diff(field.meterset_weights)[::2].min() * field.mu >= limits.least_mu - 1e-9
+    for leaves_mm, (x_mm, y_mm) in zip(field.leaves_mm, field.jaws_mm, strict=True):
+        left_mm, right_mm = leaves_mm.clip(*x_mm)
+        area_mm2 = (right_mm - left_mm) @ np.diff(np.clip(head.leaf_boundaries_mm, *y_mm))
+        assert area_mm2 >= limits.least_area_mm2 - 1e-6
+
+
 def exposure_mu(field, head, u_mm, v_mm, moments=400):
     """At each point (v, u): look, at many moments, whether a jaw or a leaf is in the way."""
     u_mm, v_mm = np.meshgrid(u_mm, v_mm)

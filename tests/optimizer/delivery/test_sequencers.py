@@ -9,14 +9,14 @@ from scipy.ndimage import gaussian_filter
 from optimizer.delivery.fluence import mu_per_weight
 from optimizer.delivery.meterset import extent_mm, mu_map
 from optimizer.delivery.sequencers import SEQUENCERS, sequence
-from optimizer.delivery.step_and_shoot import fields_of, segments
+from optimizer.delivery.step_and_shoot import cut
 from optimizer.delivery.wanted import wanted_map
 from optimizer.errors import InputError
 from optimizer.formats.machines import shipped_machines
 from optimizer.model.collimator import Calibration, Collimator
 from optimizer.model.delivery import SegmentLimits, Technique
 from optimizer.model.plan import Fluence
-from tests.support.leaves import check_deliverable
+from tests.support.leaves import check_deliverable, check_segments
 
 SLIDING, STEPPING = Technique.SLIDING_WINDOW, Technique.STEP_AND_SHOOT
 FRACTIONS = 35
@@ -136,11 +136,7 @@ def test_segments_are_few_strong_and_large_enough_and_better_than_none(kind):
         fields = sequence(STEPPING, fluence, machine, FRACTIONS, limits)
         assert sum(field.control_points for field in fields) <= 2 * limits.segments
         for field in fields:
-            assert np.diff(field.meterset_weights)[::2].min() * field.mu >= limits.least_mu - 1e-9
-            for leaves_mm, (x_mm, y_mm) in zip(field.leaves_mm, field.jaws_mm, strict=True):
-                left_mm, right_mm = leaves_mm.clip(*x_mm)
-                area_mm2 = (right_mm - left_mm) @ np.diff(np.clip(head.leaf_boundaries_mm, *y_mm))
-                assert area_mm2 >= limits.least_area_mm2 - 1e-6
+            check_segments(field, head, limits)
         heights_mm = np.diff(wanted.boundaries_mm(head))
         error = given_mu(fields, wanted, head) - wanted.mu
         assert (heights_mm @ error**2).sum() <= (heights_mm @ wanted.mu**2).sum()
@@ -203,7 +199,7 @@ def test_the_dose_rate_drops_only_where_travel_would_cost_many_mu():
 @each_technique
 def test_jaws_that_follow_the_leaves_spare_what_is_shielded(technique):
     fluence = flat(12, 24, 0.0)
-    fluence.weights[:4, :4], fluence.weights[:4, 8:12], fluence.weights[2:, 20:] = 20, 15, 3
+    fluence.weights[:4, :4], fluence.weights[:4, 8:12], fluence.weights[4:, 20:] = 20, 15, 3
     wanted = wanted_map(fluence, USUAL, FRACTIONS)
     following, still = (
         given_mu(sequence(technique, fluence, machine, FRACTIONS), wanted, machine.collimator)
@@ -223,16 +219,21 @@ def test_a_staircase_is_found_exactly():
     assert given_mu(fields, wanted, machine.collimator) == pytest.approx(wanted.mu, rel=1e-3)
 
 
-def test_reweighted_segments_give_the_weighted_sum_of_their_unit_fluences():
-    random = np.random.default_rng(3)
-    wanted = wanted_map(synthetic("smooth", random), USUAL, FRACTIONS)
-    found = segments(wanted, USUAL.collimator, USUAL.calibration, SegmentLimits())
-    mu = [1.9, *random.uniform(2, 20, len(found) - 1)]
-    units = [given_mu([replace(each, mu=1.0)], wanted, USUAL.collimator) for each in found]
-    [field] = fields_of(found, mu, SegmentLimits())
-    assert field.control_points == 2 * (len(found) - 1)
-    expected = np.tensordot(mu[1:], units[1:], 1)
-    assert given_mu([field], wanted, USUAL.collimator) == pytest.approx(expected, abs=1e-3)
+@pytest.mark.parametrize("kind", ["islands", "noise", "wide", "off-centre"])
+def test_leaves_anywhere_within_their_bounds_keep_every_limit(kind):
+    random, limits = np.random.default_rng(3), SegmentLimits(6)
+    for fluence, machine in cases(kind):
+        head = machine.collimator
+        segments = cut(wanted_map(fluence, machine, FRACTIONS), head, limits)
+        for _ in range(3):
+            low_mm, high_mm = segments.bounds_mm(head, limits)
+            # Mostly inward, where the limits are.
+            is_high = random.random(low_mm.shape) < [[0.9], [0.1]]
+            segments = replace(segments, openings_mm=np.where(is_high, high_mm, low_mm))
+            segments = segments.without_slivers(head, limits)
+            for field in segments.fields(head, machine.calibration):
+                check_deliverable(field, machine)
+                check_segments(field, head, limits)
 
 
 def test_a_wide_leaf_is_asked_for_the_mean_of_its_beamlets():
