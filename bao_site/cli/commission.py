@@ -35,6 +35,12 @@ def add_parser(subparsers: options.Subparsers) -> None:
     add("--name", required=True, help="what plans call this machine")
     add("--description", default="", metavar="TEXT", help="such as who measured, and when")
     add(
+        "--machine",
+        metavar="FILE",
+        default="120-leaf",
+        help="keep the collimator and calibration of this earlier machine file, or of 160-leaf",
+    )
+    add(
         "--out",
         type=Path,
         required=True,
@@ -49,6 +55,7 @@ def _run(arguments: argparse.Namespace) -> None:
     from bao_site.cli.reports import commission as report
     from optimizer.commissioning.fit import fit_machine
     from optimizer.commissioning.residuals import find_residuals
+    from optimizer.formats.machines import load_machine
     from optimizer.formats.plan_folder import claim_folder, write_whole
     from optimizer.formats.records import to_record
     from optimizer.formats.water_tank import load_density_table, load_water_tank
@@ -57,8 +64,10 @@ def _run(arguments: argparse.Namespace) -> None:
     ignored: list[str] = []
     tank = load_water_tank(*files, arguments.ssd_mm, arguments.sad_mm, ignored)
     hu_to_density = load_density_table(arguments.ct_density, ignored)
+    earlier = load_machine(arguments.machine)
     claim_folder(arguments.out, [_MACHINE_FILE, _PLOT_FILE])
     fitted = fit_machine(tank, hu_to_density, arguments.name.strip(), arguments.description.strip())
+    fitted = replace(fitted, collimator=earlier.collimator, calibration=earlier.calibration)
     residuals = find_residuals(fitted, tank)
     verdict = report.verdict(residuals)
 

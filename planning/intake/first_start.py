@@ -3,10 +3,10 @@
 from django.contrib.auth.models import User
 from django.db import transaction
 
-from optimizer.formats.machines import default_machine
 from optimizer.formats.protocols import shipped_protocols
 from optimizer.formats.records import to_record
 from planning.intake.importing import start_phantom_import
+from planning.machines.saving import store_shipped_machines
 from planning.models import Machine, Protocol, Team, TeamRole
 from planning.patients import deletion
 
@@ -27,8 +27,7 @@ def first_start() -> None:
 
 
 def store_shipped() -> None:
-    """Add this release's protocols and machine, where they differ from those stored."""
+    """Add this release's protocols and machines, where they differ from those stored."""
     for protocol in shipped_protocols():
         Protocol.store(protocol.name, to_record(protocol), is_shipped=True)
-    machine = default_machine()
-    Machine.store(machine.name, to_record(machine), is_shipped=True)
+    store_shipped_machines()

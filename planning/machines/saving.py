@@ -1,22 +1,71 @@
-"""A clinic's own machines."""
+"""New machines, and new versions of them."""
 
+from dataclasses import replace
 from typing import Any
 
 from django.core.files.uploadedfile import UploadedFile
+from django.db import transaction
+from django.http import HttpRequest
 
 from optimizer.errors import InputError
-from optimizer.formats.machines import parse_machine
+from optimizer.formats.machines import parse_machine, shipped_machines
 from optimizer.formats.records import to_record
-from planning.models import Machine
+from optimizer.model import machine as model
+from optimizer.model.collimator import Calibration, Collimator
+from planning import audit
+from planning.models import Machine, Team
 from planning.storage.small_files import read_small
 
 
-def add_machine(file: "UploadedFile[Any]") -> Machine:
+def store_shipped_machines() -> None:
+    """Where they differ from those stored, unless the clinic has made the name its own."""
+    for machine in shipped_machines().values():
+        newest = Machine.objects.filter(name=machine.name).first()
+        if not newest or (newest.is_shipped and newest.value != machine):
+            Machine.store(machine.name, to_record(machine), is_shipped=True)
+
+
+@transaction.atomic
+def add_machine(request: HttpRequest, file: "UploadedFile[Any]") -> Machine:
     """Store a file made by `bao commission`. A known name gets a new version."""
     data, name = read_small(file, "a machine file; make one with bao commission")
     machine = parse_machine(data, name)
     if "\0" in machine.name + machine.description or not 0 < len(machine.name.strip()) <= 100:
         raise InputError(f"The machine in {name} needs a name of 1 to 100 ordinary characters.")
     if Machine.objects.filter(name=machine.name, is_shipped=True).exists():
-        raise InputError(f"{machine.name} is the shipped machine's name; give yours another.")
-    return Machine.store(machine.name, to_record(machine), is_shipped=False)
+        raise InputError(f"{machine.name} is a shipped machine's name; give yours another.")
+    newest = _newest(machine.name)
+    if newest and (machine.collimator, machine.calibration) == (Collimator(), Calibration()):
+        # The file says nothing of its own about them, so what was typed in here stays.
+        kept = newest.value
+        machine = replace(machine, collimator=kept.collimator, calibration=kept.calibration)
+    return _store(request, machine, newest)
+
+
+@transaction.atomic
+def edit_machine(
+    request: HttpRequest, stored: Machine, collimator: Collimator, calibration: Calibration
+) -> Machine:
+    newest = _newest(stored.name)
+    if newest != stored:
+        raise InputError(f"{stored} has been changed meanwhile; edit its newest version.")
+    changed = replace(stored.value, collimator=collimator, calibration=calibration)
+    return _store(request, changed, newest)
+
+
+def _newest(name: str) -> Machine | None:
+    """Once any other change to this machine has ended."""
+    versions = Machine.objects.filter(name=name)
+    versions.select_for_update(no_key=True).last()
+    return versions.first()
+
+
+def _store(request: HttpRequest, machine: model.Machine, newest: Machine | None) -> Machine:
+    if newest and newest.value == machine:
+        return newest
+    stored = Machine.store(machine.name, to_record(machine), is_shipped=False)
+    state = "confirmed" if machine.calibration.is_confirmed else "uncalibrated"
+    detail = f"Machine {stored}, version {stored.version}, {state}"
+    for team in Team.objects.all():
+        audit.record(request, audit.Action.ADMINISTER, team, detail)
+    return stored

@@ -2,6 +2,7 @@ from functools import cached_property
 
 from django.db import models
 
+from optimizer.formats.machines import default_machine
 from optimizer.formats.records import from_record
 from optimizer.model import machine
 from planning.models.versioned import Versioned
@@ -30,4 +31,4 @@ class Machine(Versioned):
 
     @classmethod
     def default(cls) -> "Machine":
-        return cls.current().filter(is_shipped=True).latest("id")
+        return cls.current().get(name=default_machine().name)

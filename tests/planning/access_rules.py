@@ -42,6 +42,7 @@ _TABLE = [
         GET /waiting/
         GET /studies/
         GET /machines/
+        GET /machines/{machine_id}/
         GET /teams/
         GET /session/
         GET POST /tokens/
@@ -55,6 +56,7 @@ _TABLE = [
         GET /api/review-requests/waiting
         GET /api/studies
         GET /api/machines
+        GET /api/machines/{machine_id}
         GET /api/teams
         GET /api/me
         GET POST /api/tokens
@@ -279,6 +281,7 @@ _TABLE = [
         """
         GET /status/
         POST /machines/add/
+        POST /machines/{machine_id}/edit/
         POST /teams/new/
         GET POST /teams/{team_id}/admins/
         GET /users/
@@ -287,6 +290,7 @@ _TABLE = [
         POST /users/{user_id}/reactivate/
         GET /api/status
         POST /api/machines 422
+        POST /api/machines/{machine_id}/versions
         POST /api/teams
         POST /api/teams/{team_id}/admins
         GET /api/users

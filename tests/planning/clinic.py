@@ -1,10 +1,12 @@
 """A team with one row of every kind, and one visitor of every kind."""
 
 import re
+from dataclasses import asdict
 from urllib.parse import urlencode
 
 from django.test import Client
 
+from optimizer.model.collimator import Calibration, Collimator
 from planning.models import Patient, Protocol, Study, TeamRole
 from tests.planning.datasets import as_upload
 from tests.planning.people import Person, send
@@ -62,6 +64,7 @@ class Clinic:
             "plan_id": plan.pk,
             "study_id": study.pk,
             "protocol_id": protocol.pk,
+            "machine_id": run.machine_id,
             "share_id": share["id"],
             "link_id": link["link"]["id"],
             "request_id": asked["id"],
@@ -85,6 +88,8 @@ class Clinic:
         """The API checks a body's shape before it asks who sent it, so each has a sound one."""
         if path.endswith(("/uploads", "/uploads/", "/import", "/goals", "/api/machines")):
             return {"file": as_upload(b"text"), "team_id": self.ids["team_id"]}
+        if path.startswith("/api/machines/"):
+            return {"collimator": asdict(Collimator()), "calibration": asdict(Calibration())}
         protocol = {"title": "", "regions": [], "objectives": [], "goals": []}
         patient_id = self.ids["patient_id"]
         return {

@@ -100,7 +100,8 @@ def test_an_outsider_cannot_tell_a_row_from_none(clinic):
     """Nor does an id past 64 bits, or a poll, get any further."""
     absent = dict.fromkeys(clinic.ids, 10**30)
     for method, path in RULES:
-        if "_id}" in path:
+        # Machines are open to all teams.
+        if "_id}" in path and (method != "GET" or "{machine_id}" not in path):
             wanted = _wanted("outsider", method, path)
             assert _outcome(_ask(clinic, "outsider", method, path, **absent)) == wanted, path
             poll = _ask(clinic, "outsider", method, path, headers={"HX-Request": "true"})

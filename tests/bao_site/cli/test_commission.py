@@ -16,8 +16,9 @@ def commission(bao, tmp_path):
 
 
 def test_a_commissioned_machine_can_be_used(commission, bao, tmp_path):
-    result = commission("--json").json
+    result = commission("--json", "--machine", "160-leaf").json
     assert (result["passed"], result["warnings"]) == (True, [])
+    assert load_machine(result["machine_file"]).collimator.pairs == 80
     assert [scan["field_mm"] for scan in result["depth_doses"]] == [60, 200]
     assert load_machine(result["machine_file"]).hu_to_density(-500) == 0.49
     page = (tmp_path / "out" / "residuals.html").read_text()

@@ -335,7 +335,7 @@ def test_only_the_very_first_start_brings_the_phantom():
     first_start()
     assert not Upload.objects.exists()
     assert Protocol.objects.count() == len(shipped_protocols())
-    assert Machine.objects.count() == 1
+    assert Machine.objects.count() == 2
 
 
 def test_a_changed_shipped_protocol_is_a_new_version_and_old_runs_keep_theirs(run):

@@ -166,4 +166,4 @@ def test_an_added_machine_can_be_chosen_and_gets_versions(patient, admin_client)
 )
 def test_a_bad_machine_file_is_refused(changes, words, shipped, admin_client):
     assert words in admin_client.post("/machines/add/", {"file": _machine_file(**changes)}).text
-    assert Machine.objects.count() == 1
+    assert Machine.objects.count() == 2
