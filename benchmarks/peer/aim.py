@@ -57,4 +57,6 @@ def replanned(python: Path, case: Case, intent: Intent, problem: AimProblem, bea
     """The organs' mean doses are lowered while the multipliers match the aim's coverage."""
     aim, matrix = intent.aim, peer.matrix(python, case, intent, problem, beams)
     fitting = Fitting(aim.holds, aim.multipliers, aim.fall_off)
-    return fit(problem, fitting, _Solver(matrix.astype(np.float32)).go_on)
+    return fit(
+        problem, fitting, _Solver(matrix.astype(np.float32)).go_on, true_dose_gy=lambda: None
+    )

@@ -14,7 +14,7 @@ from optimizer.analysis.recommendation.findings import (
 )
 from optimizer.analysis.recommendation.grids import complication_notes
 from optimizer.analysis.recommendation.organs import sparing_of
-from optimizer.analysis.tables import Row, Table
+from optimizer.analysis.tables import Pooling, Row, Table
 from optimizer.model.aim import FAR_MM, FAR_SHARE
 from optimizer.model.plan import Plan, SearchStop
 from optimizer.wording import listing
@@ -102,9 +102,9 @@ def _verdict_rows(patient: Recommended) -> Iterator[Row]:
     verdict, pair = patient.verdict, patient.pair
     chosen = next((each for each in verdict.rivals if each.plan == verdict.recommended), None)
     increase, worst = verdict.largest_increase, verdict.worst
-    yield Row("Organs’ dose, averaged by priority", "Gy", tuple(p.fmo_value for p in pair), 2)
+    yield Row("Organs’ dose, by priority", "Gy", tuple(p.fmo_value for p in pair), 2)
     yield Row("Its gain over the shifts", "Gy", (0.0, chosen.shifts.gain_gy if chosen else 0.0), 2)
-    yield Row("Clear gain", "%", (0.0, 100.0 * verdict.is_clear_gain), 0)
+    yield Row("Clear gains", "", (None, int(verdict.is_clear_gain)), 0, Pooling.LIST)
     yield Row("Goals met", "", tuple(plan.assessment.goals_met for plan in pair))
     yield Row("Far hot tissue", "cc", tuple(sparing_of(plan).far_hot_cc for plan in pair))
     yield Row("Cost to the worst organ", "Gy", (0.0, worst.change_gy if worst else 0.0))

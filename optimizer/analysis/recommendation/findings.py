@@ -1,5 +1,6 @@
 """What a recommendation finds, as plain data. A change is a plan's value less the baseline's."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from math import sqrt
 from statistics import fmean, stdev
@@ -163,8 +164,7 @@ class Recommendation:
     @property
     def worst(self) -> OrganChange | None:
         """The organ that got worse most, if any did."""
-        worse = [o for o in self.organs if o.change_gy >= _ROUNDS_TO_ZERO_GY]
-        return max(worse, key=lambda organ: organ.change_gy, default=None)
+        return _worst(self.organs)
 
     @property
     def organ_cost(self) -> str | None:
@@ -172,10 +172,14 @@ class Recommendation:
             return None
         if not (worst := self.worst):
             return "No drawn organ gets more dose."
-        return (
-            f"The cost: {worst.label} {worst.change_gy:.1f} Gy more, "
-            f"from {worst.baseline_gy:.1f} to {worst.recommended_gy:.1f} Gy."
+        # A marker or a wire that is drawn must not hide what one of the protocol's organs pays.
+        steered = _worst(organ for organ in self.organs if organ.is_steered)
+        stated = (
+            f"{organ.label} {organ.change_gy:.1f} Gy more, "
+            f"from {organ.baseline_gy:.1f} to {organ.recommended_gy:.1f} Gy"
+            for organ in dict.fromkeys([worst, steered or worst])
         )
+        return f"The cost: {'; '.join(stated)}."
 
     @property
     def tissue_cost(self) -> str | None:
@@ -203,6 +207,11 @@ class Recommendation:
     def text(self) -> str:
         """All but the lines on more beams, which come later."""
         return " ".join(self.sentences)
+
+
+def _worst(organs: Iterable[OrganChange]) -> OrganChange | None:
+    worse = (organ for organ in organs if organ.change_gy >= _ROUNDS_TO_ZERO_GY)
+    return max(worse, key=lambda organ: organ.change_gy, default=None)
 
 
 def capitalized(text: str) -> str:

@@ -10,6 +10,7 @@ from optimizer.analysis.recommendation.findings import (
     Shifts,
 )
 from optimizer.analysis.recommendation.organs import organ_changes, paired, sparing_of
+from optimizer.model.aim import is_better_coverage
 from optimizer.model.constraints import Constraints
 from optimizer.model.plan import Plan
 from optimizer.wording import listing
@@ -34,13 +35,8 @@ def contrast(
 def aim_breaches(baseline: Plan, plan: Plan) -> Iterator[str]:
     """Clauses on why the two plans' organ doses do not compare."""
     own = sparing_of(plan)
-    if misses := own.coverage_misses(sparing_of(baseline)):
-        stated = (
-            f"{structure} {metric.removesuffix('[Gy]')} {abs(gy):.2f} Gy "
-            f"{'higher' if gy > 0 else 'lower'}"
-            for structure, metric, gy in misses
-        )
-        yield f"its coverage is not the same ({listing(stated, most=4)})"
+    if misses := coverage_text(baseline, plan, is_better=False):
+        yield f"its coverage is not the same ({misses})"
     if own.unheld:
         yield f"it does not keep to the aim ({'; '.join(own.unheld)})"
     met = {(g.structure, g.metric, g.relation, g.limit) for g in plan.assessment.goals if g.passed}
@@ -51,6 +47,17 @@ def aim_breaches(baseline: Plan, plan: Plan) -> Iterator[str]:
     ]
     if lost:
         yield f"it fails what the baseline meets ({listing(lost)})"
+
+
+def coverage_text(baseline: Plan, plan: Plan, *, is_better: bool) -> str:
+    """Where the plan's coverage is not the baseline's, for better or else; empty for nowhere."""
+    stated = (
+        f"{structure} {metric.removesuffix('[Gy]')} {abs(gy):.2f} Gy "
+        f"{'higher' if gy > 0 else 'lower'}"
+        for structure, metric, gy in sparing_of(plan).coverage_misses(sparing_of(baseline))
+        if is_better_coverage(metric, gy) == is_better
+    )
+    return listing(stated, most=4)
 
 
 def spared(organs: Sequence[OrganChange]) -> list[OrganChange]:

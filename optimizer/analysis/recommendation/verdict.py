@@ -13,7 +13,13 @@ from optimizer.analysis.recommendation.findings import (
     capitalized,
 )
 from optimizer.analysis.recommendation.organs import organ_changes, reported_organs, sparing_of
-from optimizer.analysis.recommendation.rules import aim_breaches, contrast, is_borne_out, spared
+from optimizer.analysis.recommendation.rules import (
+    aim_breaches,
+    contrast,
+    coverage_text,
+    is_borne_out,
+    spared,
+)
 from optimizer.model.constraints import Constraints
 from optimizer.model.plan import Plan, SearchStop, SolverStop
 from optimizer.model.protocol import Role
@@ -63,7 +69,7 @@ def recommendation(
     if best is None:
         headline, gains = _without_gain(old, rivals, violation, is_cancelled), []
     elif best.is_clear_gain:
-        headline, *gains = _with_gain(old, best)
+        headline, *gains = _with_gain(old, new, best)
     else:
         headline = f"Take the {best.title} plan: {_beams(old)} break a constraint ({violation})."
         gains = [f"It is no clear gain over them: {_reasons(best)}."]
@@ -175,11 +181,12 @@ def _foremost(baseline: Plan, organs: Sequence[OrganChange]) -> list[OrganChange
     return list(firsts.values())
 
 
-def _with_gain(baseline: Plan, best: Contrast) -> Iterator[str]:
+def _with_gain(baseline: Plan, plan: Plan, best: Contrast) -> Iterator[str]:
     ranked = _foremost(baseline, spared(best.organs))
     lead = next(filter(is_borne_out, ranked), ranked[0])
     subject = capitalized(_subject(lead))
-    than = f"less than with {_beams(baseline)}, at the same coverage."
+    better = coverage_text(baseline, plan, is_better=True)
+    than = f"less than with {_beams(baseline)}, at the same{' or better' * bool(better)} coverage."
     old_to_new = f"from {lead.baseline_gy:.1f} to {lead.recommended_gy:.1f} Gy"
     if is_borne_out(lead):
         yield f"{subject} {-lead.change_gy:.1f} Gy {than}"
@@ -193,6 +200,8 @@ def _with_gain(baseline: Plan, best: Contrast) -> Iterator[str]:
     if others := [organ for organ in ranked if organ is not lead]:
         stated = (f"{o.label} {-o.change_gy:.1f} Gy less ({_spread(o)} shifted)" for o in others)
         yield f"Also spared: {listing(stated, most=_MOST_NAMED)}."
+    if better:
+        yield f"Its coverage is better: {better}."
 
 
 def _spread(organ: OrganChange) -> str:
@@ -264,4 +273,6 @@ def _more_beams(baseline: Plan, plan: Plan, place: int) -> MoreBeams:
         )
     if breach := next(aim_breaches(baseline, plan), None):
         text += f" That plan does not quite compare: {breach}."
+    elif better := coverage_text(baseline, plan, is_better=True):
+        text += f" Its coverage is better: {better}."
     return MoreBeams(place, count, change_gy, not sparing_of(plan).coverage_misses(own), text)

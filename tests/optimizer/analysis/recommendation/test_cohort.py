@@ -35,7 +35,7 @@ def test_a_cohort_pairs_each_patients_baseline_with_what_was_recommended():
     assert both.values == ((25, 23.5), (25, 24), (25, 25))
     # Differences of −1.5, −1 and 0 have a deviation of 0.764, and t is 4.303 for two degrees.
     assert both.differences[0].interval == pytest.approx((-2.731, 1.064), abs=0.001)
-    means = {label: row.means[1].value for label, row in rows.items()}
+    means = {label: row.means[1].value for label, row in rows.items() if row.means}
     assert means["Left parotid mean: gain"] == pytest.approx(2)
     assert means["Left parotid mean: gain over the shifts"] == pytest.approx(5 / 3)
     assert means["Cost to the worst organ"] == pytest.approx(1 / 3)

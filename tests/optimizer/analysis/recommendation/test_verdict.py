@@ -40,6 +40,8 @@ def test_a_gain_is_told_in_plain_words_with_its_spread_and_its_cost(strategy):
     ("changes", "reason"),
     [
         ({"coverage": {"D95%[Gy]": 68.35}}, "High D95% 0.25 Gy lower"),
+        ({"coverage": {"D95%[Gy]": 68.9}}, "High D95% 0.30 Gy higher"),
+        ({"coverage": {"D99%[Gy]": 66.0}}, "High D99% 0.60 Gy lower"),
         ({"coverage": {"D2%[Gy]": 73.6}}, "High D2% 0.60 Gy higher"),
         ({"unheld": ("Cord Max is 46.0 Gy",)}, "Cord Max is 46.0 Gy"),
         ({"is_met": False}, "fails what the baseline meets (Rt Par Mean[Gy])"),
@@ -56,6 +58,16 @@ def test_each_rule_can_deny_a_gain(changes, reason):
     assert reason in verdict.text
     assert all(organ.change_gy == 0 for organ in verdict.organs)
     assert organs_grid(verdict).header[2] == "Exchange (not recommended)"
+
+
+def test_a_warmer_cold_end_or_a_cooler_hot_spot_denies_no_gain():
+    verdict = judged(
+        aimed_plan("exchange", left_gy=21.0, coverage={"D99%[Gy]": 67.4}),
+        aimed_plan(beams=9, left_shifts_gy=(), coverage={"D2%[Gy]": 72.0}),
+    )
+    assert verdict.headline.endswith("at the same or better coverage.")
+    assert "Its coverage is better: High D99% 0.80 Gy higher." in verdict.text
+    assert verdict.more_beams[0].text.endswith("better: High D2% 1.00 Gy lower.")
 
 
 def test_a_figure_that_the_shifts_do_not_bear_out_is_no_headline():
@@ -85,10 +97,10 @@ def test_an_organ_that_the_protocol_does_not_know_cannot_pay_quietly():
 
     plans = [
         aimed_plan(others=drawn(16.0)),
-        aimed_plan("exchange", left_gy=21.0, others=drawn(46.0)),
+        aimed_plan("exchange", left_gy=21.0, cord_gy=41.0, others=drawn(46.0)),
     ]
     verdict = recommendation(plans, Constraints(), 7)
-    assert "The cost: lips mean 30.0 Gy more, from 16.0 to 46.0 Gy." in verdict.text
+    assert "lips mean 30.0 Gy more, from 16.0 to 46.0 Gy; spinal cord maximum 1.0" in verdict.text
     assert [
         (o["structure"], o["metric"], o["is_steered"]) for o in verdict_json(verdict)["organs"]
     ] == [
@@ -163,7 +175,7 @@ def test_a_run_that_was_cut_short_says_so():
 def test_more_beams_have_a_line_each_and_leave_the_verdict_alone():
     searched = aimed_plan("exchange", left_gy=22.0)
     nine = aimed_plan(beams=9, left_gy=22.0, right_gy=25.0, left_shifts_gy=())
-    arc = aimed_plan(beams=36, left_gy=18.0, left_shifts_gy=(), coverage={"D2%[Gy]": 72.0})
+    arc = aimed_plan(beams=36, left_gy=18.0, left_shifts_gy=(), coverage={"D2%[Gy]": 74.0})
     verdict = judged(searched, nine, arc)
     assert verdict.text == judged(searched).text
     first, second = verdict.more_beams
@@ -172,7 +184,7 @@ def test_more_beams_have_a_line_each_and_leave_the_verdict_alone():
         "beams (left parotid 2.0 Gy less, right parotid 1.0 Gy less)."
     )
     assert (first.is_same_coverage, second.is_same_coverage) == (True, False)
-    assert "its coverage is not the same (High D2% 1.00 Gy lower)" in second.text
+    assert "its coverage is not the same (High D2% 1.00 Gy higher)" in second.text
 
 
 def test_an_ideal_arc_is_not_credited_with_what_leaves_cost_the_baseline():
