@@ -16,8 +16,18 @@ def _adding(**defaults: object) -> Step:
 
 
 _protocol_1 = _adding(coverage_pct=98.0)
-_settings_1 = _adding(recommend=False, more_beams=False, delivery="ideal")
-_plan_1 = _adding(delivery=None, sparing=None)
+_settings_1 = _adding(
+    densities=[],
+    metal_density=None,
+    avoid_metal=False,
+    recommend=False,
+    clinic_deg=[],
+    more_beams=False,
+    fractions=None,
+    delivery="ideal",
+    segment_limits={},
+)
+_plan_1 = _adding(delivery=None, sparing=None, sequencing_costs=[])
 _machine_1 = _adding(
     collimator={
         "leaf_boundaries_mm": [*range(-200, -100, 10), *range(-100, 100, 5), *range(100, 201, 10)],
