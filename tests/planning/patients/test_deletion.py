@@ -42,7 +42,7 @@ def test_all_of_one_patient_goes_and_nothing_of_another(run, admin_user, admin_c
 
     assert list(Patient.objects.all()) == [kept]
     assert not Landscape.objects.filter(pk=landscape.pk).exists()
-    assert len(stored_files()) == 2
+    assert len(stored_files()) == 3  # the case, the dose and the plan's leaves
     assert stored_files() == _files_of_rows()
     entries = listed(admin_client, f"teams/{team.pk}/audit?patient_id={gone.pk}")
     assert [entry["action"] for entry in entries] == ["delete", "upload"]
