@@ -14,16 +14,18 @@ _ORGAN_DOSES = {Role.PARALLEL: ("Mean[Gy]", "mean"), Role.SERIAL: ("Max[Gy]", "m
 
 @register.inclusion_tag("exploration/preview.html")
 def what_if_preview(old: Plan, run: Run) -> dict[str, Any]:
-    """The new plan's doses beside the old one's, with no word on which is better."""
+    """The new plan's doses beside the old one's, with no verdict. Organs without a goal too."""
     preview = Preview.objects.filter(run=run).first()
     if not (preview and judges_alike(old.run.intent, run.intent)):
         return {}
     assessments = [old.value.assessment, preview.value.assessment]
+    judged = {(goal.structure, goal.metric) for goal in assessments[0].goals}
     organs = []
     for doses in zip(*(each.structures for each in assessments), strict=True):
         if (role := doses[0].role) and role in _ORGAN_DOSES:
             metric, word = _ORGAN_DOSES[role]
-            organs.append((doses[0].structure, word, [dose.metrics[metric] for dose in doses]))
+            if (doses[0].structure, metric) not in judged:
+                organs.append((doses[0].structure, word, [each.metrics[metric] for each in doses]))
     return {
         "assessments": assessments,
         "goal_rows": scorecard(["Old", "New"], assessments, 0),

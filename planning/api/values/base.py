@@ -6,7 +6,7 @@ from pydantic import BaseModel, TypeAdapter
 _Model = TypeVar("_Model")
 
 
-class Value(BaseModel, from_attributes=True, frozen=True):
+class Value(BaseModel, from_attributes=True):
     pass
 
 

@@ -1,5 +1,7 @@
 """A what-if plan's doses show before its shifted grids are planned."""
 
+import re
+
 from optimizer.comparison.penalty_method import PenaltyMethod
 from planning.jobs import lifecycle
 from planning.models import Preview, Run
@@ -27,5 +29,5 @@ def test_the_page_shows_the_final_doses_early_and_no_verdict(
     final = Run.objects.get(pk=new_id).plans.get().value.assessment
     means_gy = [dose.metrics["Mean[Gy]"] for dose in final.structures if dose.role == "parallel"]
     assert means_gy
-    assert all(f"{mean_gy:.1f}&nbsp;Gy" in early for mean_gy in means_gy)
+    assert all(re.search(rf"{mean_gy:.1f}(\s|&nbsp;)Gy", early) for mean_gy in means_gy)
     assert not Preview.objects.exists()
