@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from optimizer.anatomy.derived import with_derived
+from optimizer.dose.lung import lung_note
 from optimizer.dose.metal import find_metal, metal_note, sectors_through
 from optimizer.errors import InputError
 from optimizer.fmo.problem import build_problem
@@ -61,17 +62,20 @@ def prepare(case: Case, intent: Intent, settings: Settings, machine: Machine) ->
         )
     if settings.avoid_metal:
         settings = _around_metal(case, intent, settings, machine, warnings)
-    return Prepared(with_derived(planned, intent.derived), settings, tuple(warnings))
+    planned = with_derived(planned, intent.derived)
+    if note := lung_note(planned, intent):
+        warnings.append(note)
+    return Prepared(planned, settings, tuple(warnings))
 
 
 def with_densities(case: Case, settings: Settings, machine: Machine) -> Case:
     """The imported case, with the user's densities added to its own or in their place."""
     overrides = {override.region.name: override for override in case.overrides}
     asked: dict[str, Density] = {}
-    for wish in settings.densities:
-        region, density = _region(case, wish.structure), wish.relative_electron_density
-        if asked.setdefault(region.name, wish).relative_electron_density != density:
-            raise InputError(f"{wish.structure} is given a density twice.")
+    for given in settings.densities:
+        region, density = _region(case, given.structure), given.relative_electron_density
+        if asked.setdefault(region.name, given).relative_electron_density != density:
+            raise InputError(f"{given.structure} is given a density twice.")
         overrides.pop(region.name, None)
         if density is not None:
             overrides[region.name] = Override(region, density, _USER)
@@ -98,7 +102,7 @@ def density_notes(
     regions = (override.region for override in imported.overrides)
     if lifted := [_shown(imported, region) for region in regions if region.name not in kept]:
         yield f"The structure set's density is not applied, as asked, to {listing(lifted)}."
-    asked = {_region(imported, wish.structure).name for wish in settings.densities}
+    asked = {_region(imported, given.structure).name for given in settings.densities}
     found = (o for o in planned.overrides if o.source == _USER and o.region.name not in asked)
     if settings.metal_density is not None and not any(found):
         yield "The density for metal is not used: the CT shows none that lacks an override."

@@ -113,17 +113,17 @@ def test_a_near_or_opposed_beam_is_a_warm_start_to_the_same_optimum(planner, mov
 
 def test_each_stop_has_its_reason(planner):
     whole = planner.solve(Request(BEAMS))
-    hopeless = planner.solve(Request(BEAMS, cut_off=whole.value / 2))
+    cut_off = planner.solve(Request(BEAMS, cut_off=whole.value / 2))
     narrow = planner.solve(Request(BEAMS, cut_off=whole.value * 1.002))
-    hurried = planner.solve(Request(BEAMS, effort=Effort(0, 20)))
-    assert (hopeless.stop, narrow.stop, hurried.stop) == (
+    limited = planner.solve(Request(BEAMS, effort=Effort(0, 20)))
+    assert (cut_off.stop, narrow.stop, limited.stop) == (
         SolverStop.CUT_OFF,
         SolverStop.CONVERGED,
         SolverStop.ITERATION_LIMIT,
     )
-    assert hopeless.iterations < whole.iterations / 2
-    assert hopeless.value > whole.value
-    assert abs(hurried.estimate - whole.value) < hurried.value - whole.value
+    assert cut_off.iterations < whole.iterations / 2
+    assert cut_off.value > whole.value
+    assert abs(limited.estimate - whole.value) < limited.value - whole.value
 
 
 def test_an_objective_that_can_be_met_in_full_converges():
