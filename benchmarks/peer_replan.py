@@ -1,8 +1,9 @@
 """Do the chosen angles hold in another system? Re-plans them on pyRadPlan's dose matrix.
 
-With --recommend, those of a recommendation and of its baseline, for the gain in Gy.
+With --recommend, those of `bao study --recommend --delivery ideal`, for the gain in Gy.
 """
 
+import json
 from dataclasses import replace
 from pathlib import Path
 from statistics import fmean
@@ -17,12 +18,13 @@ from optimizer.analysis.recommendation.verdict import recommendation
 from optimizer.comparison import compare
 from optimizer.fmo.aim_problem import build_aim_problem
 from optimizer.fmo.problem import Problem, build_problem
+from optimizer.formats.records import from_record
 from optimizer.model.aim import SAME_COVERAGE_GY
 from optimizer.model.case import Case
-from optimizer.model.constraints import BeamSet
-from optimizer.model.plan import decrease_pct
+from optimizer.model.constraints import BeamSet, Constraints
+from optimizer.model.plan import Plan, decrease_pct
 from optimizer.model.protocol import Intent
-from optimizer.model.settings import RECOMMENDED_BEAMS, Settings
+from optimizer.model.settings import Settings
 
 SHIFTS_MM = ((0.0, 0.0, 0.0), (2.5, 2.5, 2.5))
 """The plan's own isocentre, and one half a beamlet away: each alignment has its own grid effect."""
@@ -65,33 +67,30 @@ def row(data: Path, name: str, python: Path) -> list[str]:
     ]
 
 
-def gain_rows(data: Path, name: str, python: Path) -> list[list[str]]:
-    """With ideal fluences. The searched angles are planned even where they are not recommended."""
-    case, intent = load(data, name)
-    settings = Settings(recommend=True, beam_count=RECOMMENDED_BEAMS)
-    comparison = compare(case, intent, settings)
-    intent, plans = comparison.intent, comparison.plans
-    verdict = recommendation(plans, settings.constraints, settings.beam_count)
+def gain_rows(data: Path, study: Path, name: str, python: Path) -> list[list[str]]:
+    """The searched angles are planned even where they are not recommended."""
+    case, _ = load(data, name)
+    stems = json.loads((study / name / "verdict.json").read_text())["files"]
+    records = [json.loads((study / name / f"{stem}.json").read_text()) for stem in stems]
+    plans = [from_record(Plan, record["plan"]) for record in records]
+    intent = from_record(Intent, records[0]["intent"])
+    verdict = recommendation(plans, Constraints(), len(plans[0].gantry_deg))
     searched = verdict.rivals[0]
     beam_sets = [plans[place].gantry_deg for place in (verdict.baseline, searched.plan)]
     regions = {structure: region for region, structure in intent.structure_names.items()}
-    fits = [
-        [replanned(python, case, intent, shifted, beams).values_gy for beams in beam_sets]
-        for shifted in at_shifts(build_aim_problem(case, intent))
-    ]
-
-    def gains_gy(region: str, metric: str) -> list[float]:
-        return [old[region, metric] - new[region, metric] for old, new in fits]
+    shifted = at_shifts(build_aim_problem(case, intent))[-1]
+    old, new = (replanned(python, case, intent, shifted, beams).values_gy for beams in beam_sets)
 
     rows = []
     for organ in (each for each in searched.organs if each.is_chief and each.is_steered):
-        theirs_gy = gains_gy(regions[organ.structure], organ.metric)
-        figures = (organ.shifts.gain_gy, fmean(theirs_gy), *theirs_gy, -organ.change_gy)
+        key = regions[organ.structure], organ.metric
+        figures = (old[key] - new[key], organ.shifts.gain_gy, -organ.change_gy)
         rows.append([organ.title, *(f"{gy:z.2f}" for gy in figures)])
     for metric, most_gy in SAME_COVERAGE_GY.items():
-        apart_gy = np.abs([gains_gy(each.name, metric) for each in intent.protocol.targets]).max(0)
-        cells = (f"{gy:.2f}{' NOT THE SAME' * bool(gy > most_gy)}" for gy in apart_gy)
-        rows.append([f"Targets' {metric}, apart by at most", "", "", *cells, ""])
+        keys = [(target.name, metric) for target in intent.protocol.targets]
+        apart_gy = max(abs(old[key] - new[key]) for key in keys)
+        cell = f"{apart_gy:.2f}{' NOT THE SAME' * (apart_gy > most_gy)}"
+        rows.append([f"Targets' {metric}, apart by at most", cell, "", ""])
     title = name if verdict.is_clear_gain else f"{name} (no clear gain)"
     return [[title, *cells] for cells in rows]
 
@@ -99,15 +98,19 @@ def gain_rows(data: Path, name: str, python: Path) -> list[list[str]]:
 def main() -> None:
     arguments = parser(__doc__, ())
     peer.add_argument(arguments)
-    arguments.add_argument("--recommend", action="store_true")
+    arguments.add_argument("--recommend", type=Path, metavar="STUDY", help="an --out of bao study")
     given = arguments.parse_args()
     with threadpool_limits(1):
         if given.recommend:
             names = given.patients or HELD_OUT_PATIENTS[:3]
             show(
                 "Gain of the searched against equispaced beams (Gy), at the same coverage",
-                ["Patient", "", *_FIGURES],
-                [row for name in names for row in gain_rows(given.data, name, given.peer_python)],
+                ["Patient", "", "pyRadPlan, shifted", "Ours, over the shifts", "Ours, nominal"],
+                [
+                    row
+                    for name in names
+                    for row in gain_rows(given.data, given.recommend, name, given.peer_python)
+                ],
             )
             return
         show(

@@ -7,6 +7,7 @@ from math import ceil, floor
 import numpy as np
 
 from optimizer.delivery.meterset import Doubles, extent_mm, mu_map
+from optimizer.dose.water_model import WaterModel
 from optimizer.errors import InputError
 from optimizer.model.delivery import Field
 from optimizer.model.machine import Machine
@@ -38,9 +39,6 @@ def as_fluence(
 @lru_cache(maxsize=8)
 def _reference_dose(machine: Machine) -> float:
     """Of a unit weight, where the machine was calibrated."""
-    # Late, as it brings numba, which the owner of a pool must not load.
-    from optimizer.dose.water_model import WaterModel
-
     calibration = machine.calibration
     depths_mm = np.arange(0, _MAXIMUM_WITHIN_MM, 0.5)
     if calibration.depth_mm is not None:

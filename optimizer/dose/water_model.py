@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import erf
 
-from optimizer.dose.engine import Aperture
+from optimizer.dose.aperture import Aperture
 from optimizer.model.machine import Curve, Machine
 
 Doubles = NDArray[np.float64]

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from optimizer.delivery.sliding_window import field_shares
 from optimizer.delivery.wanted import Wanted
-from optimizer.dose.engine import Aperture
+from optimizer.dose.aperture import Aperture
 from optimizer.model.collimator import Collimator
 
 

@@ -8,7 +8,8 @@ import numpy as np
 from cachetools import LRUCache
 from numpy.typing import NDArray
 
-from optimizer.dose.engine import Aperture, DoseEngine, View, as_rows
+from optimizer.dose.aperture import Aperture
+from optimizer.dose.engine import DoseEngine, View, as_rows
 from optimizer.dose.geometry import Beam
 from optimizer.fmo.aim_problem import AimProblem
 from optimizer.fmo.fitting import Fit, Fitting, fit

@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 from optimizer.delivery.fluence import mu_per_weight
 from optimizer.delivery.meterset import mu_map
 from optimizer.delivery.sequencers import sequence
-from optimizer.dose.engine import Aperture, transmission
+from optimizer.dose.aperture import Aperture
+from optimizer.dose.engine import transmission
 from optimizer.dose.operator_kernels import BeamOperator, add_dose
 from optimizer.fmo.leaf_rows import Leaves
 from optimizer.fmo.problem import Problem, less_background

@@ -142,7 +142,8 @@ def _doses_gy(
     case: Case, delivery: ClinicDelivery, machine: Machine, points_mm: NDArray[np.float64]
 ) -> NDArray[np.float32]:
     from optimizer.delivery.fluence import CELL_MM, as_fluence
-    from optimizer.dose.engine import Aperture, DoseEngine, as_rows
+    from optimizer.dose.aperture import Aperture
+from optimizer.dose.engine import DoseEngine, as_rows
 
     by_beam: dict[Beam, list[Field]] = defaultdict(list)
     for each in delivery.fields:

@@ -8,7 +8,8 @@ import pytest
 from optimizer.delivery.fluence import as_fluence
 from optimizer.delivery.meterset import mu_map
 from optimizer.delivery.summary import complexity, summarize
-from optimizer.dose.engine import Aperture, DoseEngine, as_rows
+from optimizer.dose.aperture import Aperture
+from optimizer.dose.engine import DoseEngine, as_rows
 from optimizer.dose.geometry import Beam
 from optimizer.errors import InputError
 from optimizer.formats.arrays import dump_plan_dose, parse_plan_dose

@@ -9,7 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.stats import norm
 
-from optimizer.dose.engine import Aperture, DoseEngine, View, as_rows
+from optimizer.dose.aperture import Aperture
+from optimizer.dose.engine import DoseEngine, View, as_rows
 from optimizer.dose.factors import CELL_MM
 from optimizer.dose.geometry import Beam
 from optimizer.dose.operator_kernels import TILE_ROWS, add_dose, back_project, find_spans, multiply

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from optimizer.delivery.fluence import CELL_MM, as_fluence
-from optimizer.dose.engine import Aperture
+from optimizer.dose.aperture import Aperture
 from optimizer.fmo.leaf_rows import Leaves, has_half_rows, under_leaves
 from optimizer.fmo.planner import Planner
 from optimizer.fmo.problem import build_problem, less_background, penalty_terms

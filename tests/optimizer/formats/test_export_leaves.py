@@ -11,7 +11,8 @@ import pytest
 from optimizer.delivery.fluence import CELL_MM, as_fluence
 from optimizer.delivery.sequencers import sequence
 from optimizer.delivery.summary import summarize
-from optimizer.dose.engine import Aperture, DoseEngine, as_rows
+from optimizer.dose.aperture import Aperture
+from optimizer.dose.engine import DoseEngine, as_rows
 from optimizer.dose.geometry import Beam
 from optimizer.formats.dataset import load_dataset
 from optimizer.formats.export.dicom import DicomExport
