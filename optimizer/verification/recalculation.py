@@ -143,7 +143,7 @@ def _doses_gy(
 ) -> NDArray[np.float32]:
     from optimizer.delivery.fluence import CELL_MM, as_fluence
     from optimizer.dose.aperture import Aperture
-from optimizer.dose.engine import DoseEngine, as_rows
+    from optimizer.dose.engine import DoseEngine, as_rows
 
     by_beam: dict[Beam, list[Field]] = defaultdict(list)
     for each in delivery.fields:
