@@ -76,7 +76,8 @@ def caveats(plan: Plan, constraints: Constraints) -> list[str]:
     if plan.search_stop in _STOP_CAVEATS:
         found.append(_STOP_CAVEATS[plan.search_stop])
     if plan.solver_stop is not SolverStop.CONVERGED:
-        found.append("The fluence did not converge, so the FMO value is an upper bound.")
+        doubt = "its doses are less certain" if plan.sparing else "the FMO value is an upper bound"
+        found.append(f"The fluence did not converge, so {doubt}.")
     if violation := constraints.violation(plan.gantry_deg):
         found.append(f"Breaks a constraint: {violation}.")
     return found

@@ -138,9 +138,10 @@ def get_recommendation(request: HttpRequest, run_id: int) -> dict[str, Any]:
     run = access.get_run(request, run_id)
     if not run.settings.recommend:
         raise InputError("This run is no recommendation; read its comparison, or start one.")
-    verdict = None
-    if advice := advise_run(run):
+    advice, verdict = advise_run(run), None
+    if advice or not run.is_pending:  # until then, a script is only polling
         audit.record(request, audit.Action.VIEW, run.patient, f"Recommendation of run {run.pk}")
+    if advice:
         doses = list(stored_doses(request, run.patient))
         stored = {
             title: assessment_of(run.patient, dose, run.intent)

@@ -305,8 +305,9 @@ class Plan(Frozen):
 
     @property
     def long_title(self) -> str:
-        beams = counted(self.beam_count, "beam")
-        return self.title if self.title[0].isdigit() else f"{self.title}, {beams}"
+        if self.run.settings.recommend and self.strategy == "equispaced":
+            return self.title
+        return f"{self.title}, {counted(self.beam_count, 'beam')}"
 
     def load_plan_dose(self) -> plan.PlanDose:
         with default_storage.open(str(self.delivery_file)) as file:

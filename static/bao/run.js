@@ -100,7 +100,8 @@ function planTitle(strategy, count) {
 function renderProgress() {
   const { strategy, beam_count: count, detail } = past.stage ?? {};
   const where = strategy ? `${planTitle(strategy, count)}: ` : "";
-  const stage = STAGE_WORDS[detail?.stage ?? "preparing"];
+  const hasNoSearch = detail?.stage === "searching" && !setup.searches.includes(strategy);
+  const stage = hasNoSearch ? "Planning" : STAGE_WORDS[detail?.stage ?? "preparing"];
   byId("progress").hidden = !run.is_pending;
   byId("progress").querySelector("progress").value = run.fraction_done;
   fill(document, {

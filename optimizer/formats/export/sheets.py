@@ -100,7 +100,8 @@ class ComparisonSheets:
 
     def _notes(self) -> list[str]:
         definitions = (note for table in self._tables() for note in table.notes)
-        return [*self.notes, ROBUST_MEANING, *definitions, RESEARCH_NOTICE]
+        is_on_aim = any(plan.sparing for plan in self.plans.values())
+        return [*self.notes, *[ROBUST_MEANING] * (not is_on_aim), *definitions, RESEARCH_NOTICE]
 
     def _goal_rows(self) -> Iterator[tuple[Cell, ...]]:
         for title, assessment in self.assessments.items():

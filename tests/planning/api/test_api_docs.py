@@ -28,7 +28,7 @@ def test_the_worked_example_runs_as_it_is_printed(
     assert result.returncode == 0, result.stderr
     lines = result.stdout.splitlines()
     assert lines[0].startswith("equispaced [0.0, 120.0, 240.0] meets ")
-    assert lines[-1] == Run.objects.get().verdict.headline
+    assert lines[-1] == Run.objects.get().recommendation.headline
 
 
 def test_every_list_is_paged(client):

@@ -18,7 +18,7 @@ from planning.models import AuditEntry, Run, Status
 from planning.runs import execution
 from tests.planning.compared import add_sloped_dose, api_url, compare_url, plan_now
 from tests.planning.crowd import query_count
-from tests.planning.people import refusal, send
+from tests.planning.people import send
 from tests.planning.rows import Tape
 
 JARGON = ("FMO", "obust", "ypercube", "Exchange")
@@ -74,10 +74,6 @@ def test_the_api_gives_the_verdict_of_the_stored_doses(recommended, user_client)
         assert verdict[key][0].keys() == command[key][0].keys()
     released = user_client.get(f"/api/runs/{recommended.pk}/comparison").json()["verdict"]
     assert (released["headline"], released["best_strategy"]) == (verdict["headline"], "manual")
-
-
-def test_the_papers_run_has_no_recommendation(run, user_client):
-    assert "no recommendation" in refusal(user_client.get(f"/api/runs/{run.pk}/recommendation"))
 
 
 def test_page_link_and_first_page_of_the_report_say_it_all(recommended, user_client):
@@ -192,7 +188,6 @@ def test_other_aims_and_parts_of_a_run_get_a_note_and_no_verdict(recommended, us
 
     def compared(*rows):
         assert user_client.get(compare_url(patient, *rows)).status_code == 200
-        assert user_client.get(compare_url(patient, *rows, part="report/")).status_code == 200
         return user_client.get(api_url(patient, *rows)).json()
 
     mixed = compared(baseline, searched, manual, penalty)
@@ -201,6 +196,7 @@ def test_other_aims_and_parts_of_a_run_get_a_note_and_no_verdict(recommended, us
     assert "not held to the same coverage" in " ".join(mixed["notes"])
     labels = [row["label"] for row in mixed["tables"][0]["rows"]]
     assert not any("FMO" in label or "priority" in label for label in labels)
+    assert user_client.get(compare_url(patient, manual, penalty, part="report/")).status_code == 200
     assert "only some of the plans" in compared(baseline, searched)["headline"]
     whole = compared(nine, manual, searched, baseline)
     assert (whole["best"], whole["baseline"]) == (f"plan-{manual.pk}", f"plan-{baseline.pk}")

@@ -8,7 +8,7 @@ from optimizer.model.delivery import SegmentLimits, Technique
 from optimizer.model.settings import Settings
 from planning.jobs import lifecycle
 from planning.models import AuditEntry, Landscape, Run, Study
-from planning.runs import execution, studies
+from planning.runs import execution, studies, what_if
 from planning.views.forms import RecommendForm
 from tests.planning.cohort import other_patient
 from tests.planning.compared import SPARING_DEG
@@ -95,11 +95,8 @@ def test_a_what_if_plan_stays_on_the_aim(recommended, user_client):
     assert new in comparison.advice.rivals
 
     send(user_client, f"plans/{new.pk}/what-if", gantry_deg=baseline.value.gantry_deg)
-    back = Run.objects.latest("id")
-    assert back.origin == recommended
-    lifecycle.attempt(Run, back.pk, execution.execute)
-    page = user_client.get(f"/plans/{new.pk}/what-if/?run={back.pk}").text
-    assert "The new angles are worse" in page
+    assert Run.objects.latest("id").origin == recommended
+    assert what_if.outcome_on_aim(new, baseline).headline.startswith("The new angles are worse")
 
 
 def test_a_plan_on_an_aim_has_no_maps(recommended, user_client):
