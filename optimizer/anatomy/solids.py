@@ -71,11 +71,11 @@ def united(solids: Sequence[Solid]) -> Solid:
 
 
 def less(solid: Solid, other: Solid) -> Solid:
-    return _combined([solid, other], lambda shapes: shapely.difference(*shapes))
+    return _combined([solid, other], lambda shapes: shapes[0].difference(shapes[1]))
 
 
 def shared(solid: Solid, other: Solid) -> Solid:
-    return _combined([solid, other], lambda shapes: shapely.intersection(*shapes))
+    return _combined([solid, other], lambda shapes: shapes[0].intersection(shapes[1]))
 
 
 def grown(solid: Solid, margin_mm: float, slice_mm: float) -> Solid:

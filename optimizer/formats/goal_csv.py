@@ -9,7 +9,7 @@ from optimizer.errors import InputError
 from optimizer.formats.csv_table import CsvTable, read_table
 from optimizer.formats.spreadsheets import csv_file, unguarded
 from optimizer.model.metrics import Metric
-from optimizer.model.protocol import Goal, Protocol, Region, Role
+from optimizer.model.protocol import Goal, Priority, Protocol, Region, Role
 from optimizer.wording import listing
 
 MAX_GOALS = 500
@@ -21,6 +21,9 @@ _TITLES = {
     "limit": ("limit", "goal", "constraint"),
     "variation": ("variation", "tolerated_variation", "acceptable_variation", "acceptable"),
     "unit": ("unit", "units"),
+    # A plain "Priority" ranks the goals in many clinics' tables, which is another matter.
+    "priority": ("organ_priority",),
+    "geud_a": ("geud_a", "geud_exponent"),
 }
 _NUMERIC = ("limit", "variation")
 _RELATIONS: dict[str, Literal["<=", ">="]] = {
@@ -44,8 +47,13 @@ class _Limit:
 
 
 def dump_goals(protocol: Protocol) -> bytes:
-    rows = ((g.region, g.metric, g.relation, g.limit, g.variation) for g in protocol.goals)
-    return csv_file(("Structure", "Metric", "Relation", "Limit", "Variation"), rows)
+    regions = {region.name: (region.priority, region.geud_a) for region in protocol.regions}
+    rows = (
+        (g.region, g.metric, g.relation, g.limit, g.variation, *regions[g.region])
+        for g in protocol.goals
+    )
+    titles = "Structure", "Metric", "Relation", "Limit", "Variation"
+    return csv_file((*titles, "Organ priority", "gEUD exponent"), rows)
 
 
 def with_goals(
@@ -53,7 +61,8 @@ def with_goals(
 ) -> Protocol:
     """The protocol with this file's goals in place of its own; `warnings` gets what is ignored.
 
-    A known organ that the protocol lacks becomes a region with no objective.
+    A known organ that the protocol lacks becomes a region with no objective. A priority or an
+    exponent takes the place of the organ's own, and an empty cell leaves that as it is.
     """
     table = read_table(data, name, ["metric"])
     if not 0 < len(table.rows) <= MAX_GOALS:
@@ -61,19 +70,29 @@ def with_goals(
     columns = {field: _columns(table, field) for field in _TITLES}
     texts = {f: table.cells(found[0]) for f, found in columns.items() if found}
     limits, variations = (_limits(table, columns[field]) for field in _NUMERIC)
-    regions, goals = list(protocol.regions), []
+    exponents = _limits(table, columns["geud_a"])
+    regions, goals = {region.name: region for region in protocol.regions}, []
+    given: dict[tuple[str, str], object] = {}
     for row in range(len(table.rows)):
         cells = {field: column[row] for field, column in texts.items()}
         try:
-            region = _region(unguarded(cells["structure"]), regions)
+            region = _region(unguarded(cells["structure"]), list(regions.values()))
+            priority = _priority(cells.get("priority", ""))
+            geud_a = exponents[row].value if row in exponents else None
+            for what, value in ("priorities", priority), ("gEUD exponents", geud_a):
+                if value is not None and given.setdefault((region.name, what), value) != value:
+                    raise InputError(f"{region.name} is given two {what}, and an organ takes one.")
+            regions[region.name] = replace(
+                region,
+                priority=priority or region.priority,
+                geud_a=region.geud_a if geud_a is None else geud_a,
+            )
             goals.append(_goal(region.name, cells, limits.get(row), variations.get(row)))
         except InputError as error:
             raise InputError(f"{name}, line {table.lines[row]}: {error}") from None
-        if region not in regions:
-            regions.append(region)
     if warnings is not None:
         warnings += table.ignored([column for found in columns.values() for column in found])
-    return replace(protocol, regions=tuple(regions), goals=tuple(goals))
+    return replace(protocol, regions=tuple(regions.values()), goals=tuple(goals))
 
 
 def _columns(table: CsvTable, field: str) -> list[int]:
@@ -87,6 +106,13 @@ def _columns(table: CsvTable, field: str) -> list[int]:
         headings = listing(filter(None, table.headings))
         raise InputError(f"{table.name} has no column '{field}', only {headings}.")
     return found
+
+
+def _priority(cell: str) -> Priority | None:
+    word = cell.strip(" '-–—").casefold()
+    if word and word not in list(Priority):
+        raise InputError(f"An organ's priority is high, medium or low, not '{cell}'.")
+    return Priority(word) if word else None
 
 
 def _limits(table: CsvTable, columns: list[int]) -> dict[int, _Limit]:

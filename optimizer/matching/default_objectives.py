@@ -53,7 +53,8 @@ def _objective(region: Region, protocol: Protocol) -> Objective | None:
         return Objective(region.name, dose_gy, under, over, 0)
     if region.role is Role.BODY:
         return None
-    caps_gy, others_gy = [], []
+    caps_gy: list[float] = []
+    others_gy: list[float] = []
     for goal in protocol.goals:
         if goal.region == region.name and goal.relation == "<=":
             metric = Metric.parse(goal.metric)

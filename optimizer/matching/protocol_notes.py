@@ -42,7 +42,7 @@ def cautions(protocol: Protocol) -> Iterator[str]:
     least, most = _USUAL_THRESHOLD_SHARES
     for target in protocol.targets:
         name, prescribed_gy = target.name, protocol.prescription_gy(target.name)
-        if not least <= thresholds_gy[name] / prescribed_gy <= most:
+        if not least <= thresholds_gy.get(name, prescribed_gy) / prescribed_gy <= most:
             yield (
                 f"{name} is prescribed {prescribed_gy:g} Gy, but its objective steers it to "
                 f"{thresholds_gy[name]:g} Gy."
@@ -72,18 +72,27 @@ def _facts(protocol: Protocol) -> dict[str, str]:
     facts = {
         "the title": protocol.title,
         "the status": "example" if protocol.is_example else "no example",
+        "the coverage": f"{exact(protocol.coverage_pct)} %",
     }
     if protocol.fractions:
         facts["the fractions"] = str(protocol.fractions)
     for region in protocol.regions:
         dose = f", {exact(region.prescription_gy)} Gy" if region.prescription_gy else ""
-        facts[f"the structure {region.name}"] = f"{region.role}{dose}"
+        facts[f"the structure {region.name}"] = (
+            f"{region.role}{dose}{', optional' * region.is_optional}"
+        )
+        if region.priority:
+            facts[f"the priority of {region.name}"] = region.priority
+        if region.geud_a:
+            facts[f"the gEUD exponent of {region.name}"] = exact(region.geud_a)
+        if region.derived:
+            facts[f"the recipe of {region.name}"] = str(region.derived)
         if region.aliases:
             facts[f"the other names of {region.name}"] = "; ".join(region.aliases)
     for objective in protocol.objectives:
         facts[f"the objective of {objective.region}"] = (
             f"{exact(objective.threshold_gy)} Gy, under {exact(objective.under_weight)}, "
-            f"over {exact(objective.over_weight)}, priority {objective.priority}"
+            f"over {exact(objective.over_weight)}, order {objective.priority}"
         )
     for goal in protocol.goals:
         subject = f"the goal on {Metric.parse(goal.metric)} of {goal.region}"

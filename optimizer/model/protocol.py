@@ -74,7 +74,7 @@ class Region:
             raise FieldError(
                 f"{self.name} can be made of at most {MAX_SOURCES} structures.", "derived"
             )
-        if self.role is Role.TARGET and (self.priority or self.geud_a):
+        if self.role is Role.TARGET and (self.priority or self.geud_a is not None):
             raise FieldError(
                 f"{self.name} is a target, so its dose is not lowered.",
                 "priority" if self.priority else "geud_a",

@@ -11,7 +11,8 @@ from django import forms
 from optimizer.errors import FieldError
 from optimizer.matching.protocol_notes import exact
 from optimizer.model.metrics import Metric
-from optimizer.model.protocol import Goal, Objective, Protocol, Region, Role
+from optimizer.model.protocol import Goal, Objective, Priority, Protocol, Region, Role
+from optimizer.model.recipe import Recipe
 from planning.protocols.versions import MAX_GOALS, MAX_REGIONS, check_counts
 
 ROLE_TITLES = {
@@ -23,11 +24,20 @@ ROLE_TITLES = {
 NEW_ROW = "__row__"
 """Stands for the row's number in the rows that static/bao/protocol-editor.js copies."""
 
-_NEW_REGIONS = {
-    "target": {"role": Role.TARGET, "under_weight": 30, "over_weight": 15, "priority": 2},
-    "serial organ": {"role": Role.SERIAL, "under_weight": 0, "over_weight": 30, "priority": 1},
-    "other organ": {"role": Role.PARALLEL, "under_weight": 0, "over_weight": 0.3, "priority": 3},
+_NEW_REGIONS: dict[str, dict[str, str]] = {
+    "target": {"role": Role.TARGET},
+    "serial organ": {"role": Role.SERIAL, "sparing": Priority.LOW},
+    "other organ": {"role": Role.PARALLEL, "sparing": Priority.MEDIUM},
 }
+_USUAL_OBJECTIVES = {
+    Role.SERIAL: (0.0, 30.0, 1),
+    Role.TARGET: (30.0, 15.0, 2),
+    Role.PARALLEL: (0.0, 0.3, 3),
+    Role.BODY: (0.0, 10.0, 99),
+}
+"""The weights and the order for a threshold that is typed alone."""
+_REGION_FIELDS = {"priority": "sparing", "derived": "union"}
+"""The row's fields for those of a region that it names otherwise."""
 _OBJECTIVE_FIELDS = ("threshold_gy", "under_weight", "over_weight", "priority")
 
 
@@ -63,12 +73,22 @@ class HeadForm(forms.Form):
     title = forms.CharField(help_text="What planners choose it by.")
     name = forms.CharField(label="Short name", help_text="Shared by all its versions.")
     fractions = WholeField(required=False, help_text="Optional.")
+    coverage_pct = NumberField(
+        label="Coverage (%)",
+        required=False,
+        initial=Protocol.coverage_pct,
+        help_text="D95 that a recommendation holds, of each prescription.",
+    )
     is_example = forms.BooleanField(
         label="An example, still to be checked locally",
         required=False,
         help_text="Its plans carry a warning until this is cleared.",
     )
     replaces = forms.IntegerField(required=False, widget=forms.HiddenInput)
+
+    def clean_coverage_pct(self) -> float:
+        typed: float | None = self.cleaned_data["coverage_pct"]
+        return Protocol.coverage_pct if typed is None else typed
 
 
 class Row(forms.Form):
@@ -96,44 +116,84 @@ class Row(forms.Form):
         return [cls(data, prefix=prefix) for prefix in prefixes]
 
 
-class RegionRow(Row):
-    """A region with its objective, since it has at most one."""
+class NamesField(forms.CharField):
+    def prepare_value(self, value: Any) -> Any:
+        return "; ".join(value) if isinstance(value, tuple) else value
 
-    typed_fields = ("name", "aliases", "prescription_gy", "threshold_gy")
+    def clean(self, value: Any) -> tuple[str, ...]:
+        return tuple(filter(None, map(str.strip, super().clean(value).split(";"))))
+
+
+class RegionRow(Row):
+    """A region with its recipe and its objective, since it has at most one of each."""
+
+    typed_fields = ("name", "aliases", "prescription_gy", "threshold_gy", "union")
 
     name = forms.CharField(label="Structure")
-    aliases = forms.CharField(label="Other names", required=False)
+    aliases = NamesField(label="Other names", required=False)
     role = forms.TypedChoiceField(label="Role", choices=ROLE_TITLES.items(), coerce=Role)
     prescription_gy = NumberField(label="Prescription (Gy)", required=False)
+    sparing = forms.TypedChoiceField(
+        label="Priority",
+        choices=[("", "–"), *((each, each.capitalize()) for each in Priority)],
+        coerce=Priority,
+        empty_value=None,
+        required=False,
+    )
+    geud_a = NumberField(label="gEUD exponent", required=False)
+    is_optional = forms.BooleanField(label="Optional", required=False)
+    union = NamesField(label="Made of", required=False)
+    margin_mm = NumberField(label="Margin (mm)", required=False)
+    minus = NamesField(label="Less", required=False)
     threshold_gy = NumberField(label="Threshold (Gy)", required=False)
     under_weight = NumberField(label="Under weight", required=False)
     over_weight = NumberField(label="Over weight", required=False)
-    priority = WholeField(label="Priority", required=False)
+    priority = WholeField(label="Order", required=False)
 
     region: Region
     objective: Objective | None = None
+
+    @classmethod
+    def showing(cls, place: int, region: Region, objective: Objective | None) -> Self:
+        initial = asdict(region) | {"sparing": region.priority, "priority": None}
+        if recipe := region.derived:
+            initial |= asdict(recipe) | {"margin_mm": recipe.margin_mm or None}
+        if objective:
+            initial |= asdict(objective)
+        return cls(prefix=f"regions-{place}", initial=initial)
 
     def clean(self) -> None:
         if self.errors:
             return
         data = dict(self.cleaned_data)
-        aliases = tuple(filter(None, map(str.strip, data["aliases"].split(";"))))
-        with _at_its_field(self):
-            self.region = Region(data["name"], data["role"], data["prescription_gy"], aliases)
-        threshold_gy, under, over, priority = (data[field] for field in _OBJECTIVE_FIELDS)
+        with _at_its_field(self, _REGION_FIELDS):
+            recipe = data["union"], data["margin_mm"] or 0.0, data["minus"]
+            self.region = Region(
+                data["name"],
+                data["role"],
+                data["prescription_gy"],
+                data["aliases"],
+                priority=data["sparing"],
+                geud_a=data["geud_a"],
+                derived=Recipe(*recipe) if any(recipe) else None,
+                is_optional=data["is_optional"],
+            )
+        threshold_gy, under, over, order = (data[field] for field in _OBJECTIVE_FIELDS)
         if threshold_gy is None:
-            if data["role"] is Role.TARGET:
-                self.add_error("threshold_gy", "A target needs one; usually its prescription.")
-            elif under or over:
+            if under or over:
                 self.add_error("threshold_gy", "Give a threshold, or clear the weights.")
-        elif priority is None:
+            return
+        if under is None and over is None:
+            under, over, usual_order = _USUAL_OBJECTIVES[data["role"]]
+            order = usual_order if order is None else order
+        if order is None:
             self.add_error("priority", "An objective needs one.")
         elif data["role"] is Role.TARGET and not under:
             self.add_error("under_weight", "A target needs one above 0, or it gets no dose.")
         else:
             with _at_its_field(self):
                 self.objective = Objective(
-                    data["name"], threshold_gy, under or 0.0, over or 0.0, priority
+                    data["name"], threshold_gy, under or 0.0, over or 0.0, order
                 )
 
 
@@ -174,16 +234,10 @@ class Editor:
 
     @classmethod
     def showing(cls, value: Protocol, replaces_id: int | None = None) -> Self:
-        objectives = {objective.region: asdict(objective) for objective in value.objectives}
-        regions = (
-            asdict(region)
-            | objectives.get(region.name, {})
-            | {"aliases": "; ".join(region.aliases)}
-            for region in value.regions
-        )
+        objectives = {objective.region: objective for objective in value.objectives}
         return cls(
             HeadForm(initial=asdict(value) | {"replaces": replaces_id}),
-            [RegionRow(prefix=f"regions-{n}", initial=row) for n, row in enumerate(regions)],
+            [RegionRow.showing(n, r, objectives.get(r.name)) for n, r in enumerate(value.regions)],
             [GoalRow(prefix=f"goals-{n}", initial=asdict(g)) for n, g in enumerate(value.goals)],
         )
 
@@ -235,14 +289,16 @@ class Editor:
                     "objectives": self._steered,
                     "goals": self.goals,
                 }
+                field = _REGION_FIELDS.get(field, field) if table == "regions" else field
                 rows[table][place].add_error(field, str(error))
             case (str(field),):
                 self.head.add_error(field if field in self.head.fields else None, str(error))
 
 
 @contextmanager
-def _at_its_field(row: Row) -> Iterator[None]:
+def _at_its_field(row: Row, renamed: Mapping[str, str] | None = None) -> Iterator[None]:
     try:
         yield
     except FieldError as error:
-        row.add_error(str(error.path[-1]), str(error))
+        field = str(error.path[-1])
+        row.add_error((renamed or {}).get(field, field), str(error))

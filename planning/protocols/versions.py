@@ -162,7 +162,7 @@ def _check_storable(value: model.Protocol) -> None:
                 f"{subject} must have 1 to {MAX_TEXT_LENGTH} characters, and no invisible one.",
                 *path,
             )
-        if path[-1] == "aliases" and ";" in text:
+        if path[-1] in ("aliases", "derived") and ";" in text:
             raise FieldError(f"{subject} cannot hold a semicolon.", *path)
     for place, objective in enumerate(value.objectives):
         for field in "under_weight", "over_weight":
@@ -178,3 +178,5 @@ def _texts(value: model.Protocol) -> Iterator[tuple[str, str, tuple[str | int, .
         yield region.name, f"The name of region {place + 1}", ("regions", place, "name")
         for alias in region.aliases:
             yield alias, f"An alias of {region.name}", ("regions", place, "aliases")
+        for name in region.derived.union + region.derived.minus if region.derived else ():
+            yield name, f"A name in the recipe of {region.name}", ("regions", place, "derived")

@@ -15,6 +15,8 @@ from django.urls import reverse
 from django.views.decorators.http import require_http_methods, require_POST, require_safe
 
 from optimizer.errors import FieldError, InputError
+from optimizer.fmo.holds import priority_of
+from optimizer.matching.default_objectives import with_objectives
 from optimizer.matching.protocol_notes import cautions, changes
 from optimizer.model import protocol as model
 from optimizer.model.metrics import Metric
@@ -158,7 +160,7 @@ def _version_page(
     request: HttpRequest, version: Protocol, team: Team | None, form: FileForm
 ) -> HttpResponse:
     value = version.value
-    objectives = {objective.region: objective for objective in value.objectives}
+    steered = with_objectives(value)
     history = list(versions.history(team, version.name))
     steps = [changes(*map(versions.editable, (old, new))) for new, old in pairwise(history)]
     return _render(
@@ -168,11 +170,17 @@ def _version_page(
         version=version,
         in_use=versions.in_use(team, version.name),
         history=list(zip(history, [*steps, []], strict=True)),
-        regions=[(r, ROLE_TITLES[r.role], objectives.get(r.name)) for r in value.regions],
+        regions=[(r, ROLE_TITLES[r.role], _priority(r, steered)) for r in value.regions],
+        objectives=sorted(steered.objectives, key=lambda objective: objective.priority),
+        weighted={objective.region for objective in value.objectives},
         goals=[(goal, Metric.parse(goal.metric).unit) for goal in value.goals],
         warnings=list(cautions(value)),
         form=form,
     )
+
+
+def _priority(region: model.Region, protocol: model.Protocol) -> model.Priority | None:
+    return priority_of(region, protocol) if region.role is model.Role.PARALLEL else region.priority
 
 
 def _editor_page(

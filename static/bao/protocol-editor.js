@@ -35,12 +35,12 @@ function removeRow(button) {
   (neighbour?.querySelector("[data-remove]") ?? table.querySelector("[data-add]")).focus();
 }
 
-/** A renamed structure keeps its goals, and a threshold at the prescription stays at it. */
+/** A renamed structure keeps its goals and recipes, and a threshold at the prescription stays at it. */
 function followers(field, before) {
   if (field.matches("td.prescription_gy input")) return all("td.threshold_gy input", field.closest("tr"));
   const isRenamed = field.matches("td.name input") && before && field.value.trim();
   const isStillThere = nameFields().some(({ value }) => value.trim() === before);
-  return isRenamed && !isStillThere ? all("td.region input") : [];
+  return isRenamed && !isStillThere ? all(":is(td.region, td.union, td.minus) input") : [];
 }
 
 form.addEventListener("click", ({ target }) => {
@@ -61,7 +61,7 @@ form.addEventListener("change", ({ target }) => {
   refresh();
 });
 
-form.addEventListener("input", () => (isUnsaved = true));
+form.addEventListener("input", ({ target }) => (isUnsaved ||= target.name !== "columns"));
 form.addEventListener("submit", () => (isUnsaved = false));
 addEventListener("beforeunload", (event) => isUnsaved && event.preventDefault());
 

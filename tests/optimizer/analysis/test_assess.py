@@ -93,12 +93,12 @@ def goal(assessment, region, metric):
 
 
 def test_structures_count_whole_and_keep_the_files_names():
-    others = {"Lips": range(200, 210), "Larynx": [], "Lt Parotid": range(90, 190)}
+    others = {"Trachea": range(200, 210), "Larynx": [], "Lt Parotid": range(90, 190)}
     assessment = assessed(others, (100, 190, 10))
     assert [(dose.structure, dose.region) for dose in assessment.structures] == [
         ("ptv 70", "PTV70"),
         ("Lt Parotid", "Parotid_L"),
-        ("Lips", None),
+        ("Trachea", None),
         ("Body", "Body"),
     ]
     assert assessment.structures[0].metrics["V93%[%]"] == 100

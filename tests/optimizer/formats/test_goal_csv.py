@@ -108,3 +108,22 @@ def test_a_title_may_have_a_unit(text):
 def test_no_goal_is_misread_or_lost(text, message):
     with pytest.raises(InputError, match=f"^goals.csv, line 2: .*{message}"):
         with_goals(LUNG, f"ROI,Metric,{text}".encode(), "goals.csv")
+
+
+def test_priorities_and_exponents_go_through_a_spreadsheet():
+    prostate = load_protocol("prostate")
+    plain = [replace(r, priority=None, geud_a=None) for r in prostate.regions]
+    read = with_goals(replace(prostate, regions=tuple(plain)), dump_goals(prostate), "goals.csv")
+    assert (read.region("Rectum").priority, read.region("Rectum").geud_a) == ("high", 11)
+    assert read.region("Bladder") == prostate.region("Bladder")
+
+
+@pytest.mark.parametrize(
+    ("cells", "message"),
+    [("low,", "two priorities"), ("1,", "high, medium or low, not '1'"), (",0", "from 1 to 20")],
+)
+def test_a_doubtful_priority_or_exponent_is_refused(cells, message):
+    rows = f"Heart,Mean[Gy],<26,High,\nHeart,V30Gy[%],<46,{cells}"
+    text = f"Structure,Metric,Limit,Organ priority,gEUD a\n{rows}"
+    with pytest.raises(InputError, match=f"line 3: .*{message}"):
+        with_goals(LUNG, text.encode(), "goals.csv")

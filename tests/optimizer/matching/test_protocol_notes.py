@@ -33,3 +33,17 @@ def test_the_least_difference_is_a_change_and_order_is_none():
     (line,) = changes(LUNG, replace(LUNG, goals=(replace(cord, limit=45.0000001), *others)))
     assert line.endswith("of SpinalCord: ≤ 45 (tolerated: 50) → ≤ 45.0000001 (tolerated: 50)")
     assert len(changes(LUNG, replace(LUNG, goals=(cord, cord, *others)))) == 1
+
+
+def test_priority_exponent_recipe_and_coverage_are_changes():
+    lungs = LUNG.region("Lungs-GTV")
+    other = replace(
+        lungs, priority=None, geud_a=2.5, derived=replace(lungs.derived, minus=("ITV",))
+    )
+    regions = tuple(other if region is lungs else region for region in LUNG.regions)
+    assert changes(LUNG, replace(LUNG, regions=regions, coverage_pct=100.0)) == [
+        "Changed the coverage: 98 % → 100 %",
+        "Added the gEUD exponent of Lungs-GTV: 2.5",
+        "Changed the recipe of Lungs-GTV: Lungs, less GTV → Lungs, less ITV",
+        "Removed the priority of Lungs-GTV: high",
+    ]

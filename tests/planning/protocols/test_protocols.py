@@ -154,8 +154,14 @@ def test_only_those_who_plan_may_edit(team, user_client, django_user_model):
         ("regions-1-threshold_gy", "", "clear the weights"),
         ("regions-1-priority", "", "needs one"),
         ("regions-2-over_weight", "1e30", "at most 1,000,000"),
-        ("regions-7-name", "Heart", "Two regions"),
-        ("regions-7-aliases", "a\0b", "Null characters"),
+        ("regions-5-name", "Heart", "Two regions"),
+        ("coverage_pct", "0", "from 80 to 105"),
+        ("regions-0-sparing", "high", "is a target"),
+        ("regions-3-geud_a", "0", "from 1 to 20"),
+        ("regions-2-union", "", "needs a structure"),
+        ("regions-2-union", "Lungs-GTV", "made of itself"),
+        ("regions-2-margin_mm", "-1", "from 0 to 50 mm"),
+        ("regions-5-aliases", "a\0b", "Null characters"),
         ("goals-1-region", "<b>Liver", "&lt;b&gt;Liver is not among"),
         ("goals-1-metric", "D95", "is not a metric"),
         ("goals-0-limit", "4,500", "as 4500 or as 4.500"),
@@ -167,7 +173,7 @@ def test_an_error_stands_at_its_field_and_all_that_was_typed_stays(
     user_client, team, field, typed, words
 ):
     opened = editor(user_client, version())
-    changes = {"regions-5-aliases": "Coração; cor", field: typed}
+    changes = {"regions-3-aliases": "Coração; cor", field: typed}
     response = opened.send(user_client, changes)
     again = EditorFields(response)
     assert (again.invalid, words in response.text) == ([field], True)

@@ -31,7 +31,9 @@ def test_a_protocol_is_edited_row_by_row(planner, team):
     goals = planner.locator("[data-table=goals] tbody tr")
     fill(regions.first, name="PTV_High", prescription_gy="66")
     planner.get_by_role("button", name="Add serial organ").click()
-    fill(regions.last, name="Brainstem", threshold_gy="50,5")
+    fill(regions.last, name="Brainstem")
+    planner.get_by_label("Weights (optional)").check()
+    fill(regions.last, threshold_gy="50,5")
     for _ in range(3):
         planner.get_by_role("button", name="Add goal").click()
     goals.last.get_by_role("button", name="Remove").click()
@@ -54,6 +56,27 @@ def test_a_protocol_is_edited_row_by_row(planner, team):
         Goal("Brainstem", "D0.03cc[Gy]", "<=", 54, 60),
         Goal("Brainstem", "Mean[Gy]", "<=", 30),
     )
+
+
+def test_a_protocol_is_written_with_no_weight(planner, team):
+    planner.goto(reverse("new-protocol"))
+    planner.get_by_label("Title").fill("Rectum")
+    planner.get_by_label("Short name").fill("rectum")
+    regions = planner.locator("[data-table=regions] tbody tr")
+    fill(regions.first, prescription_gy="60")
+    planner.get_by_role("button", name="Add other organ").click()
+    fill(regions.last, name="Rectum", geud_a="8,5")
+    regions.last.get_by_label("Priority").select_option("High")
+    planner.get_by_label("Derived structures").check()
+    fill(regions.first, union="CTV; GTV", margin_mm="70")
+    planner.get_by_role("button", name="Save protocol").click()
+    expect(regions.first.get_by_text("from 0 to 50 mm")).to_be_visible()
+    fill(regions.first, margin_mm="7")
+    planner.get_by_role("button", name="Save protocol").click()
+    expect(planner.get_by_text("made of CTV and GTV, grown by 7 mm")).to_be_visible()
+    saved = Protocol.current(team).get(name="rectum").value
+    assert saved.objectives == ()
+    assert (saved.region("Rectum").priority, saved.region("Rectum").geud_a) == ("high", 8.5)
 
 
 def test_one_plan_after_another_is_downloaded(planner, run):
