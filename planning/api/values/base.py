@@ -1,5 +1,4 @@
-from functools import cache
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from pydantic import BaseModel, TypeAdapter
 
@@ -15,10 +14,4 @@ class Input(Value, extra="forbid"):
 
     def as_a(self, kind: type[_Model], **more: object) -> _Model:
         """The optimizer's own value, which checks itself and raises InputError."""
-        value: _Model = _adapter(kind).validate_python(self.model_dump() | more)
-        return value
-
-
-@cache
-def _adapter(kind: type) -> TypeAdapter[Any]:
-    return TypeAdapter(kind)
+        return TypeAdapter(kind).validate_python(self.model_dump() | more)
