@@ -16,7 +16,7 @@ from optimizer.fmo.fitting import Fit, Fitting, fit
 from optimizer.fmo.leaf_rows import has_half_rows, under_leaves
 from optimizer.fmo.problem import Problem, Weights, penalty_terms
 from optimizer.fmo.request import NOMINAL, Alignment, Effort, Request, Solution
-from optimizer.fmo.segment_solving import SegmentSolving
+from optimizer.fmo.segment_solving import SegmentSolving, fine_aperture
 from optimizer.fmo.solver import FluenceProblem
 from optimizer.fmo.solving import BeamSetUp, LeafSolving, Solving, as_solution, fluence_problem
 from optimizer.model.case import Case
@@ -120,8 +120,17 @@ class Planner:
         if request.is_ideal or not (sequencing := self._problem.sequencing):
             return Solving(beams, start)
         if sequencing.technique is Technique.STEP_AND_SHOOT:
-            return SegmentSolving(beams, start, self._engine.machine, sequencing, request.segments)
+            fine = [self._finer(beam, request.alignment) for beam in beams]
+            return SegmentSolving(
+                Solving(beams, start), fine, self._engine.machine, sequencing, request.segments
+            )
         return LeafSolving(beams, start, self._engine.machine, sequencing)
+
+    def _finer(self, own: BeamSetUp, alignment: Alignment) -> BeamSetUp:
+        if (aperture := fine_aperture(own.aperture)) is own.aperture:
+            return own
+        view = self._engine.view(self._beam(own.gantry_deg, alignment), self._points_mm)
+        return BeamSetUp(own.gantry_deg, aperture, self._engine.operator(view, aperture), None)
 
     def _begin(self, request: Request) -> tuple[list[BeamSetUp], list[Singles] | None]:
         beams = [

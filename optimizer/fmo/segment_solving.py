@@ -6,6 +6,7 @@ That is direct aperture optimization, by gradients as in Hårdemark et al. (2003
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
+from math import ceil, floor
 
 import numpy as np
 
@@ -13,38 +14,56 @@ from optimizer.delivery.fluence import mu_per_weight
 from optimizer.delivery.segments import Segments
 from optimizer.delivery.step_and_shoot import cut
 from optimizer.delivery.wanted import wanted_map
+from optimizer.dose.aperture import Aperture
 from optimizer.errors import InputError
 from optimizer.fmo.descent import Descent
 from optimizer.fmo.leaf_ends import LeafEnds
 from optimizer.fmo.problem import Problem, less_background
 from optimizer.fmo.request import SEARCH, Effort, Solution
 from optimizer.fmo.solver import FluenceProblem
-from optimizer.fmo.solving import BeamSetUp, LeafSolving, Singles
+from optimizer.fmo.solving import BeamSetUp, LeafSolving, Singles, Solving
 from optimizer.model.delivery import Sequencing
 from optimizer.model.machine import Machine
 
 _BEFORE_CUTTING = replace(SEARCH, max_iterations=150)
-_ITERATIONS = 10
+_ITERATIONS = 15
 """Of one stretch."""
 _STRETCHES = 6
 """After so many, the leakage is found anew, and the bounds are drawn anew round the leaves."""
-_MU_ROWS = 10
-"""An MU costs as much as a rise of one MU in this many rows of a smoothed fluence."""
+_MU_PRICE = 2.0
+"""Against a sliding window's, as it stands for the leakage too, which a stretch takes as fixed."""
+_FINE_MM = 5.0
+"""On wider beamlets, the dose of a leaf that ends inside one cannot be told well enough."""
+
+
+def fine_aperture(aperture: Aperture) -> Aperture:
+    """The same field, on beamlets that are fine enough."""
+    if aperture.beamlet_mm <= _FINE_MM:
+        return aperture
+    half_mm = aperture.beamlet_mm / 2
+    (first_column, last_column), (first_row, last_row) = (
+        (floor((mm[0] - half_mm) / _FINE_MM), ceil((mm[-1] + half_mm) / _FINE_MM))
+        for mm in aperture.centres_mm
+    )
+    is_open = np.ones((last_row - first_row, last_column - first_column), dtype=np.bool_)
+    return Aperture(_FINE_MM, first_row + 0.5, first_column + 0.5, is_open)
 
 
 class SegmentSolving(LeafSolving):
-    """`weights` stay those of the fluence that was cut."""
-
     def __init__(
         self,
+        fluence: Solving,
         beams: Sequence[BeamSetUp],
-        start: Sequence[Singles] | None,
         machine: Machine,
         sequencing: Sequencing,
         segments: Sequence[Segments] = (),
     ) -> None:
-        """`segments` are those of an earlier solve with the same beams."""
-        super().__init__(beams, start, machine, sequencing)
+        """`fluence` is what gets cut. `beams` are its own, on beamlets of `fine_aperture`.
+
+        `segments` are those of an earlier solve with the same beams and alignment.
+        """
+        super().__init__(beams, None, machine, sequencing)
+        self._fluence = fluence
         self._segments = list(segments)
         self._stretches = 0
         self._weight_per_mu = 1 / mu_per_weight(machine, sequencing.fractions)
@@ -52,8 +71,8 @@ class SegmentSolving(LeafSolving):
     def go_on(self, problem: Problem, effort: Effort) -> tuple[Singles, float]:
         penalties = problem.penalties()
         if not self.fields:
-            self._improve(problem, penalties, Effort(0.0, 0) if self._segments else _BEFORE_CUTTING)
-            self._segments = list(map(_within, self._segments, self.beams)) or self._cut()
+            self._fluence.go_on(problem, Effort(0.0, 0) if self._segments else _BEFORE_CUTTING)
+            self._segments = self._segments or self._cut()
             self.true_dose_gy()
         # A fit asks for a few iterations at a time; a single solve, for a tolerance.
         gain = 0.0
@@ -62,7 +81,7 @@ class SegmentSolving(LeafSolving):
                 self._close_slivers()
             lowered = less_background(penalties, self._leakage_gy)
             stretch = FluenceProblem(self._all_open, lowered, problem.prices())
-            price = _MU_ROWS * problem.smoothing(len(self.beams)).rise_price * self._weight_per_mu
+            price = _MU_PRICE * problem.smoothing(len(self.beams)).rise_price * self._weight_per_mu
             function = partial(self._ends.value_and_gradient, stretch, price)
             gain += self._descent.go_on(function, _ITERATIONS)
             self._stretches += 1
@@ -83,12 +102,13 @@ class SegmentSolving(LeafSolving):
         return self.dose_gy(ends.weights(ends.start)) + self._leakage_gy
 
     def solution(self) -> Solution:
-        return replace(super().solution(), segments=tuple(self._segments))
+        fields = tuple(field for own in self.fields for field in own)
+        return replace(self._fluence.solution(), fields=fields, segments=tuple(self._segments))
 
     def _cut(self) -> list[Segments]:
-        assert self.weights
+        assert self._fluence.weights
         machine, how = self.machine, self.sequencing
-        fluences = map(BeamSetUp.fluence, self.beams, self.weights)
+        fluences = map(BeamSetUp.fluence, self._fluence.beams, self._fluence.weights)
         maps = (wanted_map(fluence, machine, how.fractions) for fluence in fluences)
         segments = [cut(wanted, machine.collimator, how.limits) for wanted in maps]
         if not any(own.mu.size for own in segments):
@@ -103,14 +123,3 @@ class SegmentSolving(LeafSolving):
         moved = self._ends.segments(self._descent.vector)
         self._segments = [own.without_slivers(collimator, limits) for own in moved]
         self.true_dose_gy()
-
-
-def _within(segments: Segments, beam: BeamSetUp) -> Segments:
-    """Those of another alignment may reach a little past this one's beamlets."""
-    u_mm, half_mm = beam.aperture.centres_mm[0], beam.aperture.beamlet_mm / 2
-    ends_mm = u_mm[0] - half_mm, u_mm[-1] + half_mm
-    openings_mm, windows_mm = (
-        segments.openings_mm.clip(*ends_mm),
-        segments.windows_mm.clip(*ends_mm),
-    )
-    return replace(segments, openings_mm=openings_mm, windows_mm=windows_mm)
