@@ -59,7 +59,8 @@ def test_a_grown_sphere_is_a_sphere(is_drawn, margin_mm):
     offsets_mm = GRID.centres_mm(grown.voxels) - centre_mm
     # A ball's second moment is r²/5 along every axis, however unequal the voxels' sides are.
     radii_mm = np.sqrt(5 * np.average(offsets_mm**2, axis=0, weights=grown.filled))
-    assert radii_mm == pytest.approx([20 + margin_mm] * 3, abs=0.6)
+    # A mask places its poles only to within half a slice.
+    assert radii_mm == pytest.approx([20 + margin_mm] * 3, abs=0.6 if is_drawn else 1)
     assert (grown.contours is not None) == is_drawn
 
 
