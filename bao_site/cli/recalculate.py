@@ -63,7 +63,7 @@ def _run(arguments: argparse.Namespace) -> None:
     stored = next((d.dose for d in dataset.reference_doses if d.name == delivery.dose_name), None)
     found = recalculate(case, delivery, machine, stored, criteria)
     notes = density_notes(dataset.case, case, settings, machine)
-    result = {
+    result: dict[str, Any] = {
         "name": case.name,
         "plan": delivery.name,
         "stored_dose": delivery.dose_name,
@@ -144,8 +144,8 @@ def _report(found: "Recalculated", result: dict[str, Any]) -> Iterator[str]:
             f"The mean gamma is {agreement.mean_gamma:.2f}; the highest is at ({place}) mm.",
             f"{maximum}, and the stored one {agreement.maximum_gy:.2f} Gy.",
             (
-                f"Recalculated minus stored, in % of that: {agreement.mean_difference_pct:+z.2f} on "
-                f"average, and {agreement.largest_difference_pct:+z.2f} at most."
+                f"Recalculated minus stored, in % of that: {agreement.mean_difference_pct:+z.2f} "
+                f"on average, and {agreement.largest_difference_pct:+z.2f} at most."
             ),
         ]
     else:

@@ -64,7 +64,7 @@ def parks_left(wanted: Wanted, collimator: Collimator) -> bool:
 
 
 def parking_mm(wanted: Wanted, collimator: Collimator) -> float:
-    left_mm, right_mm = wanted.edges_mm[[0, -1]].tolist()
+    left_mm, right_mm = map(float, wanted.edges_mm[[0, -1]])
     return left_mm - PARK_MM if parks_left(wanted, collimator) else right_mm + PARK_MM
 
 

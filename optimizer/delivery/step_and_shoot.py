@@ -95,7 +95,7 @@ class _Fit:
         """The MU of least squared error. The weakest under the least MU is dropped, and so on."""
         scale = np.sqrt(self._heights_mm)[:, None]
         columns = np.array([(each * scale).ravel() for each in (*units, self.wanted.mu)]).T
-        reduced = np.linalg.qr(columns, mode="r")
+        reduced = np.asarray(np.linalg.qr(columns, mode="r"))
         mu, kept = np.zeros(len(units)), list(range(len(units)))
         while kept:
             found, _ = nnls(reduced[:, kept], reduced[:, -1], maxiter=50 * len(kept))
@@ -127,4 +127,4 @@ class _Fit:
         overlap, norm = float(np.vdot(weighted, self._lack)), float(np.vdot(weighted, unit))
         mu = max(overlap / norm, self._limits.least_mu)
         gain = mu * (2 * overlap - mu * norm)
-        return _Piece(window, shape, unit, mu, gain) if gain > 1e-9 else None
+        return _Piece(window, shape, unit.astype(np.float64), mu, gain) if gain > 1e-9 else None

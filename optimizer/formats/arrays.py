@@ -141,7 +141,8 @@ def plain_gamma(gamma: DoseGrid) -> bytes:
 
 def dump_clinic_delivery(delivery: ClinicDelivery) -> bytes:
     """Without its names, so that equal leaves give equal bytes."""
-    headers, arrays = [], {}
+    headers = []
+    arrays: dict[str, Any] = {}
     for n, each in enumerate(delivery.fields):
         field = {"technique": each.field.technique, **_numbers(each.field, _FIELD_NUMBERS)}
         headers.append(vars(each) | {"field": field})
@@ -154,6 +155,7 @@ def parse_clinic_delivery(data: bytes, name: str) -> ClinicDelivery:
     with _parse(_CLINIC_DELIVERY, data) as (header, arrays):
         found = []
         for n, each in enumerate(header["fields"]):
+            parts: dict[str, Any]
             parts = {key: tuple(v) if isinstance(v, list) else v for key, v in each.items()}
             parts["field"] = _field(each["field"], _named(arrays, f"field_{n}_"))
             parts["position"] = Position(each["position"])

@@ -253,7 +253,11 @@ class Comparison:
         plans = self.plans.values()
         if self.has_one_objective:
             yield Row("Organs’ dose, by priority", "Gy", tuple(p.fmo_value for p in plans), 2)
-        yield Row("Far hot tissue", "cc", tuple(p.sparing and p.sparing.far_hot_cc for p in plans))
+        yield Row(
+            "Far hot tissue",
+            "cc",
+            tuple(p.sparing.far_hot_cc if p.sparing else None for p in plans),
+        )
 
     def _usual_count(self) -> int:
         rows = self.selection.plan_rows

@@ -25,6 +25,7 @@ from planning.views.query import whole_number
 @require_safe
 def comparison_page(request: HttpRequest, run_id: int) -> HttpResponse:
     run = access.get_run(request, run_id)
+    context: dict[str, Any]
     if is_poll(request):
         context = {"run": run, "recommendation": run.recommendation, "state": _state(run)}
         return answer_poll(request, "comparison/more_beams.html", context)

@@ -74,7 +74,7 @@ def ideal_modules(
     beams = []
     for number, (name, fluence) in enumerate(zip(names, fluences, strict=True), 1):
         points = [item(ControlPointIndex=n, CumulativeMetersetWeight=str(n)) for n in (0, 1)]
-        points[0].update(_set_up(fluence.gantry_deg, 0, isocentre_mm, machine))
+        points[0].update(item(**_set_up(fluence.gantry_deg, 0, isocentre_mm, machine)))
         points[0].BeamLimitingDevicePositionSequence = _positions(_JAWS, _jaws_mm(fluence))
         beams.append(_beam(number, name, machine, points))
         beams[-1].BeamDescription = "Ideal fluence: no leaves and no monitor units"
@@ -109,7 +109,7 @@ def _dose_references(point: ReferencePoint, protocol: Protocol) -> list[Dataset]
         ),
     ]
     for number, each in enumerate(references, 1):
-        each.update({"DoseReferenceNumber": number, "DoseReferenceType": "TARGET"})
+        each.update(item(DoseReferenceNumber=number, DoseReferenceType="TARGET"))
     return references
 
 
@@ -143,7 +143,7 @@ def _leaf_beam(
                 ReferencedDoseReferenceSequence=[share],
             )
         )
-    points[0].update(_set_up(field.gantry_deg, field.collimator_deg, isocentre_mm, machine))
+    points[0].update(item(**_set_up(field.gantry_deg, field.collimator_deg, isocentre_mm, machine)))
     points[0].DoseRateSet = decimal(field.dose_rate_mu_min)
     beam = _beam(number, name, machine, points)
     # The standard calls a beam static if nothing moves while it is on, as in step and shoot.
