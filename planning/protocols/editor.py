@@ -267,7 +267,7 @@ class Editor:
         if self.has_errors:
             return None
         self._steered = [row for row in self.regions if row.objective]
-        self._steered.sort(key=lambda row: row.cleaned_data["priority"])
+        self._steered.sort(key=lambda row: row.objective.priority if row.objective else 0)
         head = {name: data for name, data in self.head.cleaned_data.items() if name != "replaces"}
         try:
             return Protocol(
