@@ -51,8 +51,12 @@ def _edges_mm(fields: Sequence[Field], cell_mm: float) -> tuple[Doubles, Doubles
     if len({field.gantry_deg for field in fields}) != 1:
         raise ValueError("A fluence needs fields, all at one gantry angle.")
     extents = np.array([extent_mm(field) for field in fields]) / cell_mm
+    (u_low, v_low), (u_high, v_high) = extents[..., 0].min(axis=0), extents[..., 1].max(axis=0)
+    # The engine counts its table's cells from a fluence's corner. With that on the corner of a
+    # beamlet of two cells, the dose is read where the optimizer read it, wherever the jaws stand.
+    first_u, first_v = 2 * floor((u_low + 1) / 2) - 1, 2 * floor(v_low / 2)
     u_mm, v_mm = (
-        np.arange(floor(low), max(ceil(high), floor(low) + 1) + 1, dtype=np.float64) * cell_mm
-        for low, high in zip(extents[..., 0].min(axis=0), extents[..., 1].max(axis=0), strict=True)
+        np.arange(first, max(ceil(high), first + 1) + 1, dtype=np.float64) * cell_mm
+        for first, high in ((first_u, u_high), (first_v, v_high))
     )
     return u_mm, v_mm

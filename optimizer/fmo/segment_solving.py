@@ -37,16 +37,16 @@ _FINE_MM = 5.0
 
 
 def fine_aperture(aperture: Aperture) -> Aperture:
-    """The same field, on beamlets that are fine enough."""
+    """The same field, on fine beamlets, with a column on the axis and a row on either side."""
     if aperture.beamlet_mm <= _FINE_MM:
         return aperture
     half_mm = aperture.beamlet_mm / 2
     (first_column, last_column), (first_row, last_row) = (
-        (floor((mm[0] - half_mm) / _FINE_MM), ceil((mm[-1] + half_mm) / _FINE_MM))
-        for mm in aperture.centres_mm
+        (floor((mm[0] - half_mm) / _FINE_MM + shift), ceil((mm[-1] + half_mm) / _FINE_MM + shift))
+        for mm, shift in zip(aperture.centres_mm, (0.5, 0), strict=True)
     )
     is_open = np.ones((last_row - first_row, last_column - first_column), dtype=np.bool_)
-    return Aperture(_FINE_MM, first_row + 0.5, first_column + 0.5, is_open)
+    return Aperture(_FINE_MM, first_row + 0.5, first_column, is_open)
 
 
 class SegmentSolving(LeafSolving):

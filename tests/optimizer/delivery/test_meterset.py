@@ -52,9 +52,9 @@ def test_a_sweeping_gap_gives_its_dosimetric_width_and_the_transmission():
 
 
 def test_at_90_degrees_the_x2_jaw_faces_the_gantry():
-    field = still_field((0, 40), (-5, 10), collimator_deg=90)
+    field = still_field((0, 40), (-5, 15), collimator_deg=90)
     fluence = as_fluence([field], default_machine(), 1, 5.0)
-    assert (fluence.first_row, fluence.first_column, *fluence.weights.shape) == (0.5, -1.5, 8, 3)
+    assert (fluence.first_row, fluence.first_column, *fluence.weights.shape) == (0.5, -2.5, 8, 4)
     assert fluence.weights == pytest.approx(fluence.weights.max())
 
 
