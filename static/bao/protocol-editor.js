@@ -37,7 +37,7 @@ function removeRow(button) {
 
 /** A renamed structure keeps its goals and recipes, and a threshold at the prescription stays at it. */
 function followers(field, before) {
-  if (field.matches("td.prescription_gy input")) return all("td.threshold_gy input", field.closest("tr"));
+  if (before && field.matches("td.prescription_gy input")) return all("td.threshold_gy input", field.closest("tr"));
   const isRenamed = field.matches("td.name input") && before && field.value.trim();
   const isStillThere = nameFields().some(({ value }) => value.trim() === before);
   return isRenamed && !isStillThere ? all(":is(td.region, td.union, td.minus) input") : [];
