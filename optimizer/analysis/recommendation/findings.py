@@ -73,6 +73,11 @@ class OrganChange:
         return self.recommended_gy - self.baseline_gy
 
     @property
+    def shown_change_gy(self) -> float:
+        """Between the two doses as they are shown, so that a reader's subtraction agrees."""
+        return round(self.recommended_gy, 1) - round(self.baseline_gy, 1)
+
+    @property
     def label(self) -> str:
         return f"{self.name} {METRIC_WORDS[self.metric]}"
 
@@ -175,7 +180,7 @@ class Recommendation:
         # A marker or a wire that is drawn must not hide what one of the protocol's organs pays.
         steered = _worst(organ for organ in self.organs if organ.is_steered)
         stated = (
-            f"{organ.label} {organ.change_gy:.1f} Gy more, "
+            f"{organ.label} {organ.shown_change_gy:.1f} Gy more, "
             f"from {organ.baseline_gy:.1f} to {organ.recommended_gy:.1f} Gy"
             for organ in dict.fromkeys([worst, steered or worst])
         )
@@ -210,7 +215,7 @@ class Recommendation:
 
 
 def _worst(organs: Iterable[OrganChange]) -> OrganChange | None:
-    worse = (organ for organ in organs if organ.change_gy >= _ROUNDS_TO_ZERO_GY)
+    worse = (organ for organ in organs if organ.shown_change_gy >= _ROUNDS_TO_ZERO_GY)
     return max(worse, key=lambda organ: organ.change_gy, default=None)
 
 

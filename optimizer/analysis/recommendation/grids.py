@@ -82,4 +82,4 @@ def percent_text(pct: float) -> str:
 
 def _change_cells(organ: OrganChange) -> tuple[str, str, str]:
     spread = " to ".join(f"{gy:+z.1f}" for gy in organ.shifts.range_gy or ())
-    return f"{organ.recommended_gy:.1f}", f"{organ.change_gy:+z.1f}", spread or "–"
+    return f"{organ.recommended_gy:.1f}", f"{organ.shown_change_gy:+z.1f}", spread or "–"

@@ -189,7 +189,7 @@ def _with_gain(baseline: Plan, plan: Plan, best: Contrast) -> Iterator[str]:
     than = f"less than with {_beams(baseline)}, at the same{' or better' * bool(better)} coverage."
     old_to_new = f"from {lead.baseline_gy:.1f} to {lead.recommended_gy:.1f} Gy"
     if is_borne_out(lead):
-        yield f"{subject} {-lead.change_gy:.1f} Gy {than}"
+        yield f"{subject} {-lead.shown_change_gy:.1f} Gy {than}"
     else:
         yield f"{subject} about {lead.shifts.gain_gy:.1f} Gy {than}"
         old_to_new += ", which flatters it"
@@ -198,7 +198,9 @@ def _with_gain(baseline: Plan, plan: Plan, best: Contrast) -> Iterator[str]:
         f"on shifted beamlet grids it is {_spread(lead)}."
     )
     if others := [organ for organ in ranked if organ is not lead]:
-        stated = (f"{o.label} {-o.change_gy:.1f} Gy less ({_spread(o)} shifted)" for o in others)
+        stated = (
+            f"{o.label} {-o.shown_change_gy:.1f} Gy less ({_spread(o)} shifted)" for o in others
+        )
         yield f"Also spared: {listing(stated, most=_MOST_NAMED)}."
     if better:
         yield f"Its coverage is better: {better}."

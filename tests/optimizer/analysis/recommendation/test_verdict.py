@@ -218,3 +218,8 @@ def test_a_stored_dose_has_values_only_where_it_covers_an_organ():
 )
 def test_organs_have_plain_names(name, plain):
     assert plain_name(name) == plain
+
+
+def test_a_stated_change_is_the_difference_of_the_stated_doses():
+    plans = [aimed_plan(cord_gy=40.04), aimed_plan("exchange", left_gy=21.9, cord_gy=42.66)]
+    assert "2.7 Gy more, from 40.0 to 42.7 Gy" in recommendation(plans, Constraints(), 7).text
