@@ -1,6 +1,6 @@
 """What do recommendations gain over release 0.1.0's seven equispaced beams?
 
-    bao study ../shared/data/openkbp --recommend --delivery ideal --out study
+    bao study $BAO_REFERENCE_DATA/openkbp --recommend --delivery ideal --out study
     python -m benchmarks.recommend study
 
 The doses are read from the study's files and measured here, on whole voxels of the patients' own

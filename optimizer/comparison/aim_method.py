@@ -30,7 +30,7 @@ from optimizer.model.aim import Aim, Baseline, Control, Hold, OrganDose, Sparing
 from optimizer.model.constraints import BeamSet, equispaced
 from optimizer.model.plan import PlanDose, RobustDecrease, SolverStop, decrease_pct
 from optimizer.model.progress import Detail, with_values
-from optimizer.model.protocol import Intent
+from optimizer.model.protocol import Intent, Role
 from optimizer.model.settings import MAX_MANUAL_BEAMS
 from optimizer.search.robust import NO_DECREASE, shifted_requests
 
@@ -219,6 +219,11 @@ class AimMethod(Method):
 
     def _is_held(self, fit: Fit, values_gy: Values) -> bool:
         """Whether the organs' doses compare: they do where only an organ's own goal is lost."""
-        limits = tuple(hold for hold in self._aim.holds if hold.control is Control.LIMIT)
+        role = {region.name: region.role for region in self.intent.protocol.regions}
+        limits = tuple(
+            hold
+            for hold in self._aim.holds
+            if hold.control is Control.LIMIT or role[hold.region] is Role.SERIAL
+        )
         broken = breaches(self.intent, replace(self._aim, holds=limits), values_gy, fit.fall_off)
         return is_coverage_held(self._aim, values_gy) and not any(broken)

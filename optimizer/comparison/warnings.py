@@ -6,6 +6,7 @@ from optimizer.model.machine import FIELD_RANGE_MM
 from optimizer.model.plan import Fluence, Plan, PlanDose, SolverStop
 from optimizer.model.protocol import Intent
 from optimizer.model.settings import Settings
+from optimizer.wording import listing
 
 _HOT_SPOT_PCT = 115
 
@@ -21,6 +22,9 @@ def plan_warnings(
         yield f"{name} had not converged when its iterations ran out."
     if plan.sparing and plan.sparing.unheld:
         yield f"{name} does not keep to the aim: {'; '.join(plan.sparing.unheld)}."
+    given_deg = {field.gantry_deg for field in plan_dose.fields}
+    if given_deg and (idle := [f"{deg:g}°" for deg in plan.gantry_deg if deg not in given_deg]):
+        yield f"{name} gives no MU at gantry {listing(idle)}, so its RTPLAN has no such beam."
     if excess := _field_excess(plan_dose.fluences):
         yield f"{name} cannot be delivered from one isocentre: {excess}."
     hottest_gy = float(plan_dose.dose_gy.max())

@@ -139,8 +139,11 @@ class AimProblem(Problem):
 
     def own_share(self, target: str) -> float:
         """Of the target's volume, what lies in no target before it."""
-        owner = [each.name for each in self.protocol.targets].index(target)
-        return float(self.shares[self.owners == owner].sum())
+        return float(self.shares[self._own_places(target)].sum())
+
+    def _own_places(self, region: str) -> NDArray[np.intp]:
+        owner = [each.region for each in self.objectives].index(region)
+        return np.flatnonzero(self.owners == owner)
 
     def pull_gy(self, target: str) -> float:
         """The dose to which the target is pulled up."""
@@ -148,8 +151,8 @@ class AimProblem(Problem):
         return level_gy + (_PULL_PCT + self._turn(Control.COVERAGE, target)) * self.percent_gy
 
     def _set_targets(self, rows: Singles) -> None:
-        for owner, target in enumerate(self.protocol.targets):
-            own = np.flatnonzero(self.owners == owner)
+        for target in self.protocol.targets:
+            own = self._own_places(target.name)
             shares, hot = self.shares[own], self._turn(Control.HOT_SPOT, target.name)
             rows[0, own] = self.pull_gy(target.name)
             rows[1, own] = _UNDER * exp(self._turn(Control.NEAR_MINIMUM, target.name)) * shares
@@ -218,16 +221,16 @@ def build_aim_problem(
     case: Case, intent: Intent, *, isocentre_mm: Point | None = None
 ) -> AimProblem:
     case, protocol, grid = with_derived(case, intent.derived), intent.protocol, case.grid
-    # The targets take their voxels first, so that the nth owner is the nth target. Then small
-    # organs come before the large ones around them, of which only a sample is kept.
-    rest = sorted(
-        (region for region in protocol.regions if region.role is not Role.TARGET),
+    # The targets take their voxels first, by dose. Among equals the small come before the large
+    # around them, which would leave them none, or only a sample.
+    ordered = sorted(
+        protocol.regions,
         key=lambda region: (
+            -(region.prescription_gy or 0),
             region.role is Role.BODY,
             case.structure(intent.structure_names[region.name]).voxels.size,
         ),
     )
-    ordered = (*protocol.targets, *rest)
     owners = tuple(Objective(each.name, 1, 1, 1, place) for place, each in enumerate(ordered))
     laid_out = replace(intent, protocol=replace(protocol, objectives=owners))
     problem = build_problem(case, laid_out, isocentre_mm=isocentre_mm)
@@ -243,7 +246,7 @@ def build_aim_problem(
 
     asked = holds.asked_holds(protocol)
     envelope_gy = np.zeros(problem.voxels.size)
-    for target, structure in zip(protocol.targets, structures, strict=False):
+    for target, structure in zip(ordered[: len(protocol.targets)], structures, strict=False):
         own_gy = protocol.prescription_gy(target.name)
         ceilings_gy = [h.level_gy for h in asked if h.key == Control.HOT_SPOT.key(target.name)]
         near_gy = max(min(ceilings_gy, default=0), 1.05 * own_gy)

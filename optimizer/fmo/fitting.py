@@ -213,7 +213,8 @@ class _Fitter:
         for target in problem.protocol.targets:
             # A target within another, or around one, has doses that only the other's controls move.
             own_share = problem.own_share(target.name)
-            if own_share < _OWN_HOT_SIDE:
+            is_top = target.prescription_gy == problem.protocol.top_gy
+            if own_share < (_OWN_COLD_SIDE if is_top else _OWN_HOT_SIDE):
                 errors_pct.pop(Control.HOT_SPOT.key(target.name), None)
             if own_share > _OWN_COLD_SIDE:
                 self._step_coverage(problem, target.name, found.values_gy, errors_pct)

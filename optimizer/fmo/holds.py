@@ -27,6 +27,8 @@ TOLERANCES_PCT = {
 """How near a fit comes to a level, in % of the top prescription."""
 _MARGIN = 2.5
 """In tolerances: a goal is held this far on its safe side, so that no fit's error breaks it."""
+_HOT_END = 5.0
+"""In % or cc. A serial organ's goal on so little of it is kept by a ceiling on all of it."""
 _NEAR_MINIMUM = 0.93
 _HOT_SPOT = 1.05
 """D99 and D2 as shares of the prescription, where the protocol has no goal of that kind."""
@@ -72,6 +74,8 @@ def reached_holds(
         elif (hold.region, hold.metric) not in matched:
             # An organ's mean moves this much with the beamlet grid alone.
             slack_gy = protocol.top_gy / 100 if hold.control is Control.PRICE else margin
+            if hold.control is Control.LIMIT:
+                slack_gy = -margin / 2  # A hold counts as kept up to a margin past its level.
             holds.append(replace(hold, level_gy=value_gy - hold.control.sign * slack_gy, goal=None))
     return tuple(holds)
 
@@ -114,7 +118,7 @@ def priority_of(organ: Region, protocol: Protocol) -> Priority:
 
 
 def _metrics(region: Region, protocol: Protocol) -> list[Metric]:
-    return [Metric.parse(goal.metric) for goal in protocol.goals if goal.region == region.name]
+    return [_as_dose(goal, protocol)[0] for goal in protocol.goals if goal.region == region.name]
 
 
 def _is_only_capped(region: Region, protocol: Protocol) -> bool:
@@ -126,30 +130,38 @@ def _has_mean_goal(region: Region, protocol: Protocol) -> bool:
     return any(_organ_control(m, region) is Control.PRICE for m in _metrics(region, protocol))
 
 
-def _goal_hold(goal: Goal, place: int, protocol: Protocol) -> Hold | None:
-    region, metric = protocol.region(goal.region), Metric.parse(goal.metric)
-    prescription_gy = protocol.prescription_gy(goal.region)
+def _as_dose(goal: Goal, protocol: Protocol) -> tuple[Metric, float]:
+    """The goal as a dose metric and its level, both in Gy."""
+    metric, prescription_gy = Metric.parse(goal.metric), protocol.prescription_gy(goal.region)
     if metric.is_dose:
-        level_gy = goal.limit * gy_per_unit(metric.unit, prescription_gy)
-        dose_metric = replace(metric, unit="Gy")
-    else:
-        # Vd ≥ x exactly where Dx ≥ d, and a dose answers a control more smoothly than a volume.
-        level_gy = metric.at * gy_per_unit(metric.at_unit, prescription_gy)
-        dose_metric = Metric("D", "Gy", goal.limit, metric.unit)
+        return replace(metric, unit="Gy"), goal.limit * gy_per_unit(metric.unit, prescription_gy)
+    # Vd ≥ x exactly where Dx ≥ d, and a dose answers a control more smoothly than a volume.
+    level_gy = metric.at * gy_per_unit(metric.at_unit, prescription_gy)
+    if not goal.limit:
+        return Metric.parse("Max[Gy]"), level_gy
+    return Metric("D", "Gy", goal.limit, metric.unit), level_gy
+
+
+def _is_hot_end(metric: Metric) -> bool:
+    return metric.kind == "Max" or (metric.kind == "D" and metric.at <= _HOT_END)
+
+
+def _goal_hold(goal: Goal, place: int, protocol: Protocol) -> Hold | None:
+    region, (dose_metric, level_gy) = protocol.region(goal.region), _as_dose(goal, protocol)
     if goal.relation == "<=":
         is_target = region.role is Role.TARGET
-        control = Control.HOT_SPOT if is_target else _organ_control(metric, region)
-    elif region.role is Role.TARGET:
+        control = Control.HOT_SPOT if is_target else _organ_control(dose_metric, region)
+    elif region.role is Role.TARGET and not _is_hot_end(dose_metric):
         is_tail = dose_metric.kind == "Min" or (dose_metric.at_unit == "%" and dose_metric.at > 95)
         control = Control.NEAR_MINIMUM if is_tail else Control.COVERAGE
     else:
-        return None
+        return None  # It is judged, but no control could raise just that dose.
     level_gy += control.sign * margin_gy(control, protocol)
     return Hold(control, goal.region, str(dose_metric), level_gy, place)
 
 
 def _organ_control(metric: Metric, region: Region) -> Control:
-    is_capped = metric.is_maximum or (region.role is Role.SERIAL and metric.kind != "Mean")
+    is_capped = metric.is_maximum or (region.role is Role.SERIAL and _is_hot_end(metric))
     return Control.LIMIT if is_capped else Control.PRICE
 
 

@@ -4,6 +4,7 @@ import hashlib
 import json
 import tempfile
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from optimizer import __version__
@@ -47,6 +48,7 @@ class PlanFolder:
         claim_folder(path, [*names, _DICOM_FOLDER] if dicom else names)
         self._path = path
         self._machine = machine
+        self._fractions = settings.fractions
         self._dicom = dicom
         self._case_bytes = dump_case(case)
         self._provenance = {
@@ -73,7 +75,10 @@ class PlanFolder:
         write_whole(self._path / f"{stem}.npz", arrays)
         write_whole(self._path / f"{stem}.json", json.dumps(record, allow_nan=False).encode())
         if self._dicom:
-            files = self._dicom.plan_files(plan, plan_dose, self._machine, intent.protocol)
+            protocol = replace(
+                intent.protocol, fractions=self._fractions or intent.protocol.fractions
+            )
+            files = self._dicom.plan_files(plan, plan_dose, self._machine, protocol)
             folder = self._path / _DICOM_FOLDER
             if not folder.exists():
                 claim_folder(folder, ())
@@ -86,6 +91,8 @@ class PlanFolder:
     ) -> None:
         """In place of any earlier one. Its places are those of `files`."""
         record = {
+            "format": "bao-verdict-file",
+            "version": 1,
             "notice": RESEARCH_NOTICE,
             "files": [plan_stem(plan.strategy, len(plan.gantry_deg)) for plan in plans],
             "verdict": verdict_json(verdict, stored),

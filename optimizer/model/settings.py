@@ -139,6 +139,11 @@ class Settings:
         check_angles(self.manual_deg, "manual angles")
         searches = any(strategy in SEARCHES for strategy in self.strategies)
         most = MAX_RECOMMENDED_BEAMS if self.recommend else MAX_SEARCHED_BEAMS
+        if self.recommend and self.sweep and self.beam_count not in SWEEP_BEAM_COUNTS:
+            raise InputError(
+                "A sweep is held to what one of its own beam counts reaches, so the number of "
+                f"beams must be from {SWEEP_BEAM_COUNTS[0]} to {SWEEP_BEAM_COUNTS[-1]}."
+            )
         if self.manual_deg and not searches:
             most = MAX_MANUAL_BEAMS
         if not 1 <= self.beam_count <= most:

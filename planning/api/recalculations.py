@@ -6,6 +6,7 @@ from ninja import Field, Query, Router, Schema, Status
 
 from optimizer.formats.arrays import plain_gamma
 from planning import access, audit, models
+from planning.api.paging import Paging
 from planning.comparison import gamma_slices
 from planning.models import Machine, Recalculation, Right
 from planning.runs import queueing, recalculations
@@ -66,6 +67,7 @@ class DeliveryOut(Schema):
 
 class DeliveriesOut(Schema):
     items: list[DeliveryOut]
+    count: int
     notice: str = Field(description="Says so if the patient must be imported again for them.")
 
 
@@ -78,12 +80,16 @@ class SliceIn(Schema):
 
 
 @router.get(_DELIVERIES, response=DeliveriesOut, operation_id="list_clinic_deliveries")
-def list_deliveries(request: HttpRequest, patient_id: int) -> dict[str, object]:
+def list_deliveries(
+    request: HttpRequest, patient_id: int, paging: Query[Paging.Input]
+) -> dict[str, object]:
     """The leaves of each imported RTPLAN, with their recalculations."""
     patient = access.get_patient(request, patient_id)
     audit.record(request, audit.Action.VIEW, patient, "The clinic's leaves")
+    rows = patient.clinic_deliveries.prefetch_related("recalculations")
     return {
-        "items": patient.clinic_deliveries.prefetch_related("recalculations"),
+        "items": rows[paging.offset : paging.offset + paging.limit],
+        "count": rows.count(),
         "notice": recalculations.IMPORT_AGAIN * recalculations.lacks_leaves(patient),
     }
 
@@ -99,7 +105,7 @@ def start_recalculation(
     """Queue the dose of these leaves, unless it is made or under way on that machine."""
     patient = access.get_patient(request, patient_id, Right.PLAN)
     delivery = get_object_or_404(patient.clinic_deliveries, pk=delivery_id)
-    machine = queueing.chosen(Machine, body.machine_id if body else None)
+    machine = queueing.chosen(Machine.objects.all(), body.machine_id if body else None)
     return Status(202, recalculations.start(request, delivery, machine))
 
 

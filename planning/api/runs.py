@@ -1,4 +1,4 @@
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any
 
 from django.db.models import QuerySet
 from django.http import HttpRequest
@@ -34,8 +34,6 @@ from planning.views.runs import cancel_and_record
 
 router = Router(tags=["Runs and plans"])
 
-_Row = TypeVar("_Row", Protocol, Machine)
-
 
 @router.get("/runs", response=list[RunOut], operation_id="list_runs")
 @paginate(Paging)
@@ -65,8 +63,8 @@ def _start(request: HttpRequest, body: RunIn) -> Status[Run]:
         patient,
         body.settings.as_settings(),
         user=access.user_of(request),
-        protocol=_chosen(Protocol.visible_to([patient.team]), body.protocol_id),
-        machine=_chosen(Machine.objects.all(), body.machine_id),
+        protocol=queueing.chosen(Protocol.visible_to([patient.team]), body.protocol_id),
+        machine=queueing.chosen(Machine.objects.all(), body.machine_id),
         margin_mm=body.margin_mm,
     )
     audit.record(request, audit.Action.RUN, patient, f"Started run {run.pk}")
@@ -164,11 +162,3 @@ def get_plan(request: HttpRequest, plan_id: int) -> Plan:
     plan = access.get_plan(request, plan_id)
     audit.record(request, audit.Action.VIEW, plan.run.patient, f"Plan {plan.pk}")
     return plan
-
-
-def _chosen(rows: QuerySet[_Row], row_id: int | None) -> _Row | None:
-    if row_id is None:
-        return None
-    if row := rows.filter(pk=row_id).first():
-        return row
-    raise InputError(f"There is no {rows.model._meta.verbose_name} with the id {row_id}.")

@@ -92,8 +92,8 @@ def start_study(request: HttpRequest, body: StudyIn) -> Status[Study]:
         body.settings.as_settings(),
         user=access.user_of(request),
         name=body.name.strip(),
-        protocol=queueing.chosen(Protocol, body.protocol_id),
-        machine=queueing.chosen(Machine, body.machine_id),
+        protocol=queueing.chosen(Protocol.objects.all(), body.protocol_id),
+        machine=queueing.chosen(Machine.objects.all(), body.machine_id),
         margin_mm=body.margin_mm,
     )
     studies.record(request, audit.Action.RUN, study)

@@ -4,6 +4,7 @@ import io
 import zipfile
 from base64 import b64decode
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 from itertools import chain
 
 from django.http import HttpRequest, HttpResponse
@@ -44,8 +45,10 @@ def dicom_zip(request: HttpRequest, row: Plan, who: Mapping[str, str]) -> HttpRe
     case = with_densities(case_of(patient), run.settings, run.machine.value)
     drawn_at, made_at = localtime(patient.created_at), localtime(row.created_at)
     export = DicomExport(case, patient.dicom_source, identity, intent=run.intent, drawn_at=drawn_at)
+    protocol = run.intent.protocol
+    protocol = replace(protocol, fractions=run.settings.fractions or protocol.fractions)
     plan_files = export.plan_files(
-        row.outline, row.load_plan_dose(), run.machine.value, run.intent.protocol, made_at
+        row.outline, row.load_plan_dose(), run.machine.value, protocol, made_at
     )
     data = io.BytesIO()
     with zipfile.ZipFile(data, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:

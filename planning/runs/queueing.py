@@ -5,6 +5,7 @@ from typing import TypeVar
 from django.conf import settings as site
 from django.contrib.auth.models import User
 from django.db import transaction
+from django.db.models import QuerySet
 
 from optimizer.comparison.materials import prepare, with_densities
 from optimizer.errors import InputError
@@ -76,13 +77,13 @@ def draft_run(
     )
 
 
-def chosen(model: type[_Row], row_id: int | None) -> _Row | None:
+def chosen(rows: QuerySet[_Row], row_id: int | None) -> _Row | None:
     """The protocol or machine that a request names by its id."""
     if row_id is None:
         return None
-    if row := model.objects.filter(pk=row_id).first():
+    if row := rows.filter(pk=row_id).first():
         return row
-    raise InputError(f"There is no {model._meta.verbose_name} with the id {row_id}.")
+    raise InputError(f"There is no {rows.model._meta.verbose_name} with the id {row_id}.")
 
 
 def check_protocol(protocol: Protocol, team_id: int) -> None:

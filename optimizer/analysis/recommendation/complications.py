@@ -7,7 +7,7 @@ from statistics import NormalDist
 import numpy as np
 
 from optimizer.analysis.recommendation.findings import MEAN, Complication
-from optimizer.analysis.recommendation.organs import LUNGS_LESS_GTV, reported_organs
+from optimizer.analysis.recommendation.organs import LUNGS_LESS_GTV, plain_name, reported_organs
 from optimizer.model.assessment import StructureDose
 from optimizer.model.plan import Plan
 from optimizer.model.settings import assumed_fractions
@@ -74,6 +74,15 @@ MODELS = {
 """By an organ's plain name."""
 
 
+def _has_all_parts(names: list[str]) -> bool:
+    """Whether lungs less the GTV are just that: a recipe makes do with one lung, or no GTV."""
+    plain = set(map(plain_name, names))
+    if not (lungs := plain & {"left lung", "right lung", "lungs"}):
+        return True  # They were drawn as such.
+    has_gtv = any("gtv" in name.lower() and plain_name(name) != LUNGS_LESS_GTV for name in names)
+    return has_gtv and ("lungs" in lungs or len(lungs) == 2)
+
+
 def complications(baseline: Plan, plan: Plan, fractions: int | None) -> Iterator[Complication]:
     """Without a number of fractions, the top target is taken to get 2 Gy in each."""
     top_gy = max(dose.prescription_gy or 0 for dose in baseline.assessment.structures)
@@ -85,6 +94,8 @@ def complications(baseline: Plan, plan: Plan, fractions: int | None) -> Iterator
         old, new = organ.dose, doses.get(organ.dose.structure)
         model = MODELS.get(organ.name)
         if not (model and new) or old.uncovered_pct or new.uncovered_pct or each_gy > _MOST_GY:
+            continue
+        if organ.name == LUNGS_LESS_GTV and not _has_all_parts(list(doses)):
             continue
         if model.alpha_beta_gy is not None:
             basis = (

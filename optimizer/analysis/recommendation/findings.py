@@ -67,6 +67,8 @@ class OrganChange:
     """True for one metric of each structure: a serial organ's maximum, and any other's mean."""
     is_steered: bool
     """False for an organ that is drawn, but that the protocol does not know."""
+    is_whole: bool = True
+    """False for one that reaches past the scan, where its dose counts as 0 Gy."""
 
     @property
     def change_gy(self) -> float:
@@ -79,7 +81,8 @@ class OrganChange:
 
     @property
     def label(self) -> str:
-        return f"{self.name} {METRIC_WORDS[self.metric]}"
+        past = "" if self.is_whole else " (partly past the scan)"
+        return f"{self.name} {METRIC_WORDS[self.metric]}{past}"
 
     @property
     def title(self) -> str:

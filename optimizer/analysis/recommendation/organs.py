@@ -85,6 +85,7 @@ def organ_changes(baseline: Plan, plan: Plan) -> tuple[OrganChange, ...]:
             shifts=paired(old_shifts.get(key, ()), new_shifts.get(key, ()), old, new),
             is_chief=metric == (MAX if organ.is_serial else MEAN),
             is_steered=organ.dose.region is not None,
+            is_whole=not organ.dose.uncovered_pct,
         )
         for organ in reported_organs(baseline)
         for metric in _metrics(organ)
@@ -104,9 +105,13 @@ def paired(
 
 
 def organ_values_gy(plan: Plan) -> dict[tuple[str, str], float]:
-    """By structure and metric."""
+    """By structure and metric. What lies outside the scan counts as 0 Gy."""
     lowered = {(o.structure, o.metric): o.dose_gy for o in sparing_of(plan).organs}
-    return lowered | known_values_gy(plan.assessment)
+    return lowered | {
+        (dose.structure, metric): dose.metrics[metric]
+        for dose in plan.assessment.structures
+        for metric in (MEAN, MAX)
+    }
 
 
 def known_values_gy(assessment: Assessment) -> dict[tuple[str, str], float]:

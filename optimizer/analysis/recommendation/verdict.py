@@ -155,16 +155,14 @@ def _without_gain(
     if all(rival.shifts.gain_gy is None for rival in rivals):
         if is_cancelled or rivals:
             return "No verdict: the run was cancelled before any gain could be checked."
-        return (
-            f"No other angles were tried against {_beams(baseline)}, so there is no gain to judge."
-        )
+        return f"No new angles were tried against {_beams(baseline)}, so there is no gain to judge."
     kept = "the clinic’s angles" if baseline.strategy == "clinic" else "equispaced beams"
     return f"No clear gain: keep {kept}."
 
 
 def _subject(organ: OrganChange) -> str:
     """A bare name stands for the mean dose, unless the organ is serial."""
-    return organ.name if organ.is_chief else organ.label
+    return organ.name if organ.is_chief and organ.is_whole else organ.label
 
 
 def _foremost(baseline: Plan, organs: Sequence[OrganChange]) -> list[OrganChange]:
@@ -197,6 +195,8 @@ def _with_gain(baseline: Plan, plan: Plan, best: Contrast) -> Iterator[str]:
         f"With the {best.title} plan the {lead.label} goes {old_to_new}; "
         f"on shifted beamlet grids it is {_spread(lead)}."
     )
+    if len(plan.gantry_deg) != len(baseline.gantry_deg):
+        yield f"It has {_count(plan)} beams, and the baseline {_count(baseline)}."
     if others := [organ for organ in ranked if organ is not lead]:
         stated = (
             f"{o.label} {-o.shown_change_gy:.1f} Gy less ({_spread(o)} shifted)" for o in others

@@ -7,7 +7,11 @@ import pytest
 
 from optimizer.analysis.distances import distance_mm
 from optimizer.analysis.indices import geud_gy
-from optimizer.fmo.holds import MATCHED, PRICES, asked_holds, prices, reached_holds
+from optimizer.fmo.aim_problem import build_aim_problem
+from optimizer.fmo.holds import MATCHED, PRICES, asked_holds, is_missed, prices, reached_holds
+from optimizer.formats.phantom import make_pelvis
+from optimizer.formats.protocols import load_protocol
+from optimizer.matching import apply_protocol
 from optimizer.model.aim import Control
 from optimizer.model.case import Grid
 from optimizer.model.protocol import Goal, Objective, Priority, Protocol, Region, Role
@@ -84,3 +88,36 @@ def test_distances_are_those_of_a_search_through_all_voxels():
     nearest_mm = np.linalg.norm(centres_mm[:, None] - centres_mm[inside], axis=2).min(axis=1)
     expected_mm = np.where(nearest_mm <= 10, nearest_mm, np.inf)
     assert distance_mm(grid, inside, voxels, 10.0) == pytest.approx(expected_mm)
+
+
+@pytest.mark.parametrize(
+    ("goal", "control"),
+    [
+        (Goal("Cord", "V40Gy[%]", "<=", 50), Control.PRICE),
+        (Goal("Cord", "V40Gy[cc]", "<=", 2), Control.LIMIT),
+        (Goal("Bone", "V58Gy[cc]", "<=", 0.03), Control.LIMIT),
+        (Goal("Bone", "V58Gy[%]", "<=", 0), Control.LIMIT),
+        (Goal("PTV", "Max[%]", ">=", 111), None),
+        (Goal("PTV", "D2%[Gy]", ">=", 66), None),
+    ],
+)
+def test_only_a_goal_on_the_hot_end_is_a_ceiling_and_none_raises_it(goal, control):
+    holds = asked_holds(replace(PROTOCOL, goals=(goal,)))
+    assert next((hold.control for hold in holds if hold.goal == 0), None) is control
+
+
+def test_a_limit_that_the_baseline_breaks_may_not_be_broken_much_further():
+    asked = asked_holds(replace(PROTOCOL, goals=(Goal("Cord", "Max[Gy]", "<=", 45),)))
+    values_gy = {(hold.region, hold.metric): hold.level_gy for hold in asked}
+    holds = reached_holds(asked, values_gy | {("Cord", "Max[Gy]"): 46.0}, PROTOCOL)
+    [limit] = [hold for hold in holds if hold.control is Control.LIMIT]
+    assert [is_missed(limit, gy, PROTOCOL) for gy in (46.0, 46.3)] == [False, True]
+
+
+def test_a_target_within_another_of_its_dose_keeps_its_voxels():
+    case = make_pelvis(8.0)
+    intent = apply_protocol(case, load_protocol("prostate"), {"PTV": 78, "CTV": 78})
+    problem = build_aim_problem(case, intent)
+    shares = {own: problem.own_share(r) for r, own in intent.structure_names.items() if "TV" in own}
+    assert shares["CTV"] == pytest.approx(1)
+    assert 0.2 < shares["PTV"] < 0.9

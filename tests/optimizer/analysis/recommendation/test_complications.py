@@ -38,7 +38,9 @@ def test_part_of_an_organ_counts_by_the_volume_exponent():
 
 def test_only_both_lungs_less_the_gtv_have_the_lungs_model():
     """30 × 1 Gy is 24 Gy, which is 0.597 deviations under 30.8 Gy."""
-    lungs = [organ(name, 30.0) for name in ("Lung_L", "Lungs", "Lungs-GTV")]
+    lungs = [organ(name, 30.0) for name in ("GTV-1", "Lungs", "Lung_L", "Lungs-GTV")]
+    for lacking in lungs[1:], [lungs[0], *lungs[2:]]:
+        assert "lungs less the GTV" not in risks_pct(top_gy=60.0, others=lacking)
     found = risks_pct(top_gy=60.0, others=lungs)
     assert [name for name in found if "lung" in name] == ["lungs less the GTV"]
     assert found["lungs less the GTV"] == pytest.approx(27.5, abs=0.05)

@@ -223,3 +223,18 @@ def test_organs_have_plain_names(name, plain):
 def test_a_stated_change_is_the_difference_of_the_stated_doses():
     plans = [aimed_plan(cord_gy=40.04), aimed_plan("exchange", left_gy=21.9, cord_gy=42.66)]
     assert "2.7 Gy more, from 40.0 to 42.7 Gy" in recommendation(plans, Constraints(), 7).text
+
+
+def test_an_organ_that_reaches_past_the_scan_is_reported_and_marked():
+    def plan(strategy, larynx_gy, **changes):
+        made = aimed_plan(strategy, others=[even_dose("Larynx", larynx_gy)], **changes)
+        doses = tuple(
+            replace(dose, uncovered_pct=4.0 * (dose.structure in ("Cord", "Larynx")))
+            for dose in made.assessment.structures
+        )
+        return replace(made, assessment=replace(made.assessment, structures=doses))
+
+    plans = [plan("equispaced", 20.0), plan("exchange", 40.0, left_gy=21.9)]
+    verdict = recommendation(plans, Constraints(), 7)
+    assert "larynx mean (partly past the scan) 20.0 Gy more" in verdict.text
+    assert {"Cord", "Larynx"} < {o["structure"] for o in verdict_json(verdict, {})["organs"]}
