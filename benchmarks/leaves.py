@@ -35,7 +35,9 @@ def main() -> None:
     parser.add_argument("--gamma", action="store_true", help="also compare the two gammas, once")
     arguments = parser.parse_args()
     rows, plan_dose = [], None
-    for record in (file for folder in arguments.folders for file in sorted(folder.glob("*.json"))):
+    for record in (
+        file for folder in arguments.folders for file in sorted(folder.glob("*-*.json"))
+    ):
         found = parse_plan_dose(record.with_suffix(".npz").read_bytes())
         if not found.fields:
             continue

@@ -1,7 +1,7 @@
 """What do recommendations gain over release 0.1.0's seven equispaced beams?
 
     bao study $BAO_REFERENCE_DATA/openkbp --recommend --delivery ideal --out study
-    python -m benchmarks.recommend study
+    python -m benchmarks.recommend study [--leaves STUDY_WITH_LEAVES …]
 
 The doses are read from the study's files and measured here, on whole voxels of the patients' own
 masks, as those of `release-0.1.0.csv` were. Only the goals and the shifts are the study's figures.
@@ -65,6 +65,41 @@ def recommended(data: Path, study: Path, name: str) -> Figures:
     }
 
 
+def with_leaves(data: Path, study: Path, ideal: dict[str, Figures]) -> dict[str, str]:
+    """Of the patients that the study holds. Costs and MU are of both plans of each."""
+    names = [name for name in ideal if (study / name / "verdict.json").exists()]
+    own = [recommended(data, study, name) for name in names]
+    files = (file for name in names for file in (study / name).glob("*-*.json"))
+    plans = [json.loads(file.read_text())["plan"] for file in files]
+    costs = [cost for plan in plans for cost in plan["sequencing_costs"]]
+
+    def costs_gy(structures: tuple[str, ...]) -> list[float]:
+        return [c["leaves_gy"] - c["ideal_gy"] for c in costs if c["structure"] in structures]
+
+    serial = ("SpinalCord", "Brainstem")
+    goals = [g for plan in plans for g in plan["assessment"]["goals"] if g["structure"] in serial]
+    gain_gy, ideal_gy = (
+        fmean(each["searched_gy"] for each in some) for some in (own, map(ideal.get, names))
+    )
+    old = released(data)
+    lower_gy = fmean(
+        old[n]["parotid_gy"] - new["parotid_gy"] for n, new in zip(names, own, strict=True)
+    )
+    return {
+        "Patients": str(len(names)),
+        "Clear gains": str(sum(each["is_clear_gain"] for each in own)),
+        "Largest change of a D95 (Gy)": f"{max(map(abs, costs_gy(TARGETS))):.2f}",
+        "Parotid mean, over the ideal fluence's (Gy)": f"{fmean(costs_gy(PAROTIDS)):.2f}",
+        "The same, under the release's (Gy)": f"{lower_gy:.2f}",
+        "Serial limits broken": str(sum(not goal["passed"] for goal in goals)),
+        "The angles' gain over the shifts (Gy)": f"{gain_gy:.2f} of {ideal_gy:.2f}",
+        **{
+            key: f"{fmean(plan['delivery'][key] for plan in plans):.0f}"
+            for key in ("mu", "control_points", "beam_on_s")
+        },
+    }
+
+
 def released(data: Path) -> dict[str, Figures]:
     with (data / "release-0.1.0.csv").open(newline="") as file:
         return {
@@ -104,6 +139,7 @@ def main() -> None:
     groups = {"Design": harness.DESIGN_PATIENTS, "Held out": harness.HELD_OUT_PATIENTS}
     parser = harness.parser(__doc__, [name for names in groups.values() for name in names])
     parser.add_argument("study", type=Path, help="the --out of bao study --recommend")
+    parser.add_argument("--leaves", type=Path, nargs="+", default=[], metavar="STUDY")
     given = parser.parse_args()
     if lacking := [name for name in given.patients if not (given.study / name).is_dir()]:
         parser.error(f"the study lacks {', '.join(lacking)}; choose with --patients")
@@ -123,6 +159,8 @@ def main() -> None:
     keys = next(iter(summaries.values()))
     rows = ([*key, *(each[key] for each in summaries.values())] for key in keys)
     harness.show("Means over patients, against release 0.1.0", ["", "Target", *summaries], rows)
+    for study in given.leaves:
+        harness.show(study.name, ["", "With leaves"], with_leaves(given.data, study, new).items())
 
 
 if __name__ == "__main__":
