@@ -82,6 +82,7 @@ def test_a_protocol_is_written_with_no_weight(planner, team):
 def test_one_plan_after_another_is_downloaded(planner, run):
     planner.goto(reverse("comparison", args=[run.pk]))
     planner.get_by_role("link", name="Export", exact=True).click()
+    planner.get_by_text("Or type them").click()
     planner.get_by_label("Patient ID").fill("0012345")
     for title in "Equispaced", "Iterative":
         planner.get_by_role("radio", name=title).check()
