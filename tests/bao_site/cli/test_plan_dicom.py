@@ -1,5 +1,6 @@
 """A real DICOM patient, from the clinic's export to ours and back."""
 
+import json
 import zipfile
 
 import pydicom
@@ -34,9 +35,9 @@ def test_the_dose_lands_on_the_clinics_own_images(bao, dciodvfy_errors, shared_d
     assert referenced == structures.SOPInstanceUID
 
     # dicompyler-core takes whole voxels of the dose's grid, so only means can agree closely.
-    means_gy = {
-        goal["structure"]: goal["value"] for goal in plan["goals"] if goal["metric"] == "Mean[Gy]"
-    }
+    stored = json.loads((out / "manual-2.json").read_text())["plan"]["assessment"]["structures"]
+    means_gy = {each["structure"]: each["metrics"]["Mean[Gy]"] for each in stored}
+    assert "Lungs-GTV" in {goal["structure"] for goal in plan["goals"]}
     dvhs = dicompyler_dvhs(structure_file, dose_file, ["GTV-1", "Lung-Left", "Lung-Right"])
     assert dvhs.pop("GTV-1").mean == pytest.approx(60, rel=0.04)
     for name, dvh in dvhs.items():
