@@ -148,4 +148,4 @@ def test_a_grid_offset_is_like_a_shift_of_the_isocentre_and_repeats_with_each_be
 def test_a_cache_too_small_for_one_plan_changes_nothing(planner):
     cramped = planner_for(cache_bytes=1)
     assert cramped.solve(Request(BEAMS)).value == planner.solve(Request(BEAMS)).value
-    assert len(cramped._operators) == len(cramped._views) == 1
+    assert len(cramped._set_ups) == len(cramped._views) == 1
