@@ -27,7 +27,7 @@ _settings_1 = _adding(
     delivery="ideal",
     segment_limits={},
 )
-_plan_1 = _adding(delivery=None, sparing=None, sequencing_costs=[])
+_plan_1 = _adding(delivery=None, sparing=None, sequencing_costs=[], dose_model="depth-scaled")
 _machine_1 = _adding(
     collimator={
         "leaf_boundaries_mm": [*range(-200, -100, 10), *range(-100, 100, 5), *range(100, 201, 10)],

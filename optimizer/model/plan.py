@@ -12,6 +12,7 @@ from optimizer.model.aim import Sparing
 from optimizer.model.assessment import Assessment
 from optimizer.model.case import Grid, Point
 from optimizer.model.delivery import DeliverySummary, Field, SequencingCost
+from optimizer.model.dose_model import DOSE_MODEL, DoseModel
 
 
 class SolverStop(StrEnum):
@@ -95,6 +96,7 @@ class Plan:
     """Only a plan with leaves has it."""
     sequencing_costs: tuple[SequencingCost, ...] = ()
     """Of smoothing, leaves and leakage together, for the targets and the organs."""
+    dose_model: DoseModel = DOSE_MODEL
 
     @property
     def decrease_pct(self) -> float:
