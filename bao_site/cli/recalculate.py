@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from bao_site.cli import options, output
 from optimizer import __version__
 from optimizer.errors import InputError
+from optimizer.model.dose_model import DOSE_MODEL
 from optimizer.wording import RESEARCH_NOTICE, counted, listing
 
 if TYPE_CHECKING:
@@ -68,6 +69,7 @@ def _run(arguments: argparse.Namespace) -> None:
         "plan": delivery.name,
         "stored_dose": delivery.dose_name,
         "machine": machine.name,
+        "dose_model": DOSE_MODEL,
         "is_calibrated": machine.calibration.is_confirmed,
         "fields": list(_fields(delivery)),
         "maximum_gy": float(found.dose.dose_gy.max()),
@@ -133,6 +135,7 @@ def _files(
 
 def _report(found: "Recalculated", result: dict[str, Any]) -> Iterator[str]:
     lines = [f"{result['name']}: {result['plan']}, recalculated on {result['machine']}"]
+    lines.append(f"Dose by the {DOSE_MODEL.description}")
     maximum = f"The recalculated maximum is {result['maximum_gy']:.2f} Gy"
     if agreement := found.agreement:
         place = ", ".join(f"{mm:z.0f}" for mm in agreement.worst_mm)

@@ -5,6 +5,7 @@ from django.shortcuts import get_object_or_404
 from ninja import Field, Router, Schema, Status
 from pydantic import BaseModel, ConfigDict
 
+from optimizer.model.dose_model import DoseModel
 from planning import access, audit, models
 from planning.api.run_schemas import RunDetail
 from planning.api.values.landscape import Sensitivity, TwoBeamSurface
@@ -32,6 +33,7 @@ class WhatIfOut(Schema):
 class LandscapeOut(Schema):
     plan_id: int
     kind: LandscapeKind
+    dose_model: DoseModel = Field(description="It may be newer than its plan's.")
     status: models.Status
     error: str
     failure_reason: Reason | Literal[""] = Field(description="Empty unless it has failed.")

@@ -5,6 +5,7 @@ from django.shortcuts import get_object_or_404
 from ninja import Field, Query, Router, Schema, Status
 
 from optimizer.formats.arrays import plain_gamma
+from optimizer.model.dose_model import DoseModel
 from planning import access, audit, models
 from planning.api.paging import Paging
 from planning.comparison import gamma_slices
@@ -45,6 +46,7 @@ class RecalculationOut(Schema):
     id: int
     delivery_id: int
     machine_id: int
+    dose_model: DoseModel
     status: models.Status
     error: str
     dose_id: int | None = Field(description="Once finished: a reference dose, for comparisons.")

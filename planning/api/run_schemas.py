@@ -9,6 +9,7 @@ from pydantic import BaseModel, ConfigDict
 
 from optimizer.formats.export.dicom import plan_stem
 from optimizer.model.delivery import Technique
+from optimizer.model.dose_model import DoseModel
 from optimizer.model.plan import SearchStop, SolverStop
 from planning.api.values.dose import GoalResult, StructureDose
 from planning.api.values.events import Event
@@ -59,6 +60,9 @@ class PlanOut(Schema):
     search_stop: SearchStop = Field(validation_alias="outline.search_stop")
     solver_stop: SolverStop = Field(validation_alias="outline.solver_stop")
     goals: list[GoalResult] = Field(validation_alias="outline.assessment.goals")
+    dose_model: DoseModel = Field(
+        validation_alias="outline.dose_model", description="Doses of two models do not compare."
+    )
     file: str = Field(description="The stem of its files in an export.")
     couch_deg: list[float]
     delivery: Delivery

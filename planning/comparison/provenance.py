@@ -27,9 +27,12 @@ def run_facts(comparison: Comparison, run: Run) -> list[tuple[str, str]]:
     plan = next(row.value for row in comparison.selection.plan_rows if row.run_id == run.pk)
     separation_deg, limit_s = constraints.min_separation_deg, settings.time_limit_s
     case = with_densities(case_of(comparison.patient), settings, run.machine.value)
+    rows = comparison.selection.plan_rows
+    models = [row.value.dose_model.description for row in rows if row.run_id == run.pk]
     facts = {
         "Protocol": f"{run.protocol}, version {run.protocol.version}",
         "Machine": f"{run.machine}, version {run.machine.version}",
+        "Dose model": "; ".join(dict.fromkeys(models)).capitalize(),
         "Isocentre (LPS)": format_point(plan.isocentre_mm),
         "Beamlets": f"{settings.beamlet_mm:g}\u00a0mm",
         "Delivery": _delivery_text(settings.sequencing(run.intent.protocol)),

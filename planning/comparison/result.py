@@ -17,6 +17,7 @@ from optimizer.figures.style import DoseScale
 from optimizer.model.assessment import StructureDose
 from optimizer.model.case import Case, Point
 from optimizer.model.constraints import Constraints
+from optimizer.model.dose_model import mixed_models_note
 from optimizer.model.plan import Plan as PlanValue
 from optimizer.model.protocol import Role
 from optimizer.model.settings import SEARCHES
@@ -24,7 +25,7 @@ from optimizer.wording import listing
 from planning.comparison.advice import Advice, advise
 from planning.comparison.delivery import delivery_tables, dose_note
 from planning.comparison.entries import Entry, entries_of, judges_alike
-from planning.comparison.selection import Selection, key_of
+from planning.comparison.selection import Selection, dose_model_of, key_of
 from planning.models import Plan, Run
 from planning.storage.cached import case_of, dose_of
 
@@ -156,7 +157,8 @@ class Comparison:
     @property
     def basis_notes(self) -> list[str]:
         """What a reader must know about comparing these with one another."""
-        notes = []
+        models = {e.title: model for e in self.entries if (model := dose_model_of(e.row))}
+        notes = [note] if (note := mixed_models_note(models)) else []
         if any(not judges_alike(run.intent, self.intent) for run in self.runs):
             notes.append(
                 f"These plans were made for different goals. All are judged here by those of run "
@@ -288,7 +290,11 @@ class Comparison:
 
 def _differences(rows: list[Plan]) -> list[str]:
     """What keeps these plans' FMO values from being those of one objective."""
-    parts = [dict(_objective(row.run), isocentre=row.value.isocentre_mm) for row in rows]
+    parts = [
+        dict(_objective(row.run))
+        | {"isocentre": row.value.isocentre_mm, "dose model": row.value.dose_model}
+        for row in rows
+    ]
     names = parts[0] if parts else ()
     return [name for name in names if any(part[name] != parts[0][name] for part in parts)]
 

@@ -9,6 +9,7 @@ from django.http import Http404, HttpRequest
 from django.utils.http import urlencode
 
 from optimizer.errors import InputError
+from optimizer.model.dose_model import DoseModel
 from optimizer.model.protocol import Intent
 from optimizer.wording import listing
 from planning import access
@@ -28,6 +29,13 @@ def _kind(row: DoseRow) -> str:
 def key_of(row: DoseRow) -> str:
     """Such as `plan-7` or `dose-2`: how addresses and scripts name one of the compared."""
     return f"{_kind(row)}-{row.pk}"
+
+
+def dose_model_of(row: DoseRow) -> DoseModel | None:
+    """None for a dose that another system computed."""
+    if isinstance(row, Plan):
+        return row.value.dose_model
+    return DoseModel(row.recalculation.dose_model) if hasattr(row, "recalculation") else None
 
 
 def query_of(*rows: DoseRow) -> str:

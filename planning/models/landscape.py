@@ -4,7 +4,9 @@ from django.db import models
 from django.urls import reverse
 
 from optimizer.formats.records import from_record
+from optimizer.model.dose_model import DOSE_MODEL
 from optimizer.model.landscape import Sensitivity, TwoBeamSurface
+from planning.models.dose_model import MadeByDoseModel
 from planning.models.job import SEARCH_QUEUE, Job
 from planning.models.patient import Patient
 from planning.models.run import Plan
@@ -15,7 +17,7 @@ class LandscapeKind(models.TextChoices):
     SURFACE = "surface", "The two-beam surface"
 
 
-class Landscape(Job):
+class Landscape(Job, MadeByDoseModel):
     """A map of the FMO value over beam angles, on the objective of one plan."""
 
     actor_name = "map_landscape"
@@ -46,7 +48,7 @@ class Landscape(Job):
         return self.plan.run.patient
 
     def begin(self) -> None:
-        self.fraction_done = 0
+        self.fraction_done, self.dose_model = 0, DOSE_MODEL
         super().begin()
 
     @cached_property

@@ -8,13 +8,14 @@ from optimizer.formats.arrays import parse_dose
 from optimizer.formats.records import from_record
 from optimizer.model.dose import DoseGrid
 from optimizer.model.recalculation import Agreement
+from planning.models.dose_model import MadeByDoseModel
 from planning.models.imported import ClinicDelivery, ReferenceDose
 from planning.models.job import Job
 from planning.models.machine import Machine
 from planning.models.patient import Patient
 
 
-class Recalculation(Job):
+class Recalculation(Job, MadeByDoseModel):
     """The dose of a clinic's leaves on one of our machines, and its gamma against the clinic's."""
 
     actor_name = "recalculate_dose"
@@ -29,7 +30,9 @@ class Recalculation(Job):
 
     class Meta(Job.Meta):
         constraints = (
-            models.UniqueConstraint(fields=("delivery", "machine"), name="recalculation_is_unique"),
+            models.UniqueConstraint(
+                fields=("delivery", "machine", "dose_model"), name="recalculation_is_unique"
+            ),
         )
 
     def __str__(self) -> str:

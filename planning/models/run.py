@@ -17,6 +17,7 @@ from optimizer.errors import InputError
 from optimizer.formats.arrays import parse_plan_dose
 from optimizer.formats.records import from_record
 from optimizer.model import plan
+from optimizer.model.dose_model import DOSE_MODEL, mixed_models_note
 from optimizer.model.progress import Event
 from optimizer.model.protocol import Intent
 from optimizer.model.settings import SEARCHES, STRATEGY_TITLES, Settings
@@ -157,6 +158,16 @@ class Run(Job):
             return stored  # A lost file is reported where the patient is opened, not in each list.
         return replace(stored, assessment=with_gaps(stored.assessment, self.intent, gaps))
 
+    def check_aim_is_current(self) -> None:
+        """An aim holds the doses that its baseline reached, which another model would not."""
+        if self.settings.recommend and any(
+            row.outline.dose_model != DOSE_MODEL for row in self.aim_rows
+        ):
+            raise InputError(
+                "This recommendation was made with an earlier dose model, so no new plan can be "
+                "held to its coverage; start a new recommendation."
+            )
+
     def plans_shown_with(self, beam_count: int) -> list[plan.Plan]:
         """Whole plans, for one comparison."""
         shown = [row.pk for row in self.plans.all() if row.is_shown_with(beam_count)]
@@ -196,6 +207,9 @@ class Run(Job):
                 f"BAO Planner was updated during this run, after these plans: {', '.join(kept)}. "
                 "Their values may not compare with the others'; start a new comparison to be sure."
             )
+            older = {row.long_title: row.outline.dose_model for row in self.plans.all()}
+            if mixed := mixed_models_note(older | {"the later plans": DOSE_MODEL}):
+                self.engine_warnings.append(mixed)
         else:
             self.shared_intent_record = None
         self.code_version = ", ".join(dict.fromkeys(versions))

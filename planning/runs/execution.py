@@ -21,6 +21,7 @@ CANCEL_CHECK_INTERVAL_S = 0.25
 
 def execute(run: Run) -> None:
     """Do one attempt of a run; see `planning.jobs.lifecycle.attempt`."""
+    run.check_aim_is_current()
     resume = None
     if intent := run.shared_intent:
         resume = Resume(

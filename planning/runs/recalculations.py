@@ -11,6 +11,7 @@ from django.http import HttpRequest
 from optimizer.errors import InputError
 from optimizer.formats.arrays import dump_dose
 from optimizer.formats.records import to_record
+from optimizer.model.dose_model import DOSE_MODEL
 from optimizer.model.recalculation import Recalculated
 from optimizer.search.lone_child import in_child
 from optimizer.verification.recalculation import recalculate, refusal
@@ -31,7 +32,7 @@ def lacks_leaves(patient: Patient) -> bool:
 
 @transaction.atomic
 def start(request: HttpRequest, delivery: ClinicDelivery, machine: Machine | None) -> Recalculation:
-    """There is one for each version of a machine; a failed one is queued again.
+    """There is one for each version of a machine and dose model; a failed one is queued again.
 
     Raises InputError, and stores nothing, if the machine cannot give the plan.
     """
@@ -39,7 +40,7 @@ def start(request: HttpRequest, delivery: ClinicDelivery, machine: Machine | Non
     if why := refusal(delivery.load(), machine.value):
         raise InputError(why)
     job, is_new = delivery.recalculations.get_or_create(
-        machine=machine, defaults={"created_by": access.user_of(request)}
+        machine=machine, dose_model=DOSE_MODEL, defaults={"created_by": access.user_of(request)}
     )
     if is_new:
         lifecycle.enqueue(job)
@@ -53,6 +54,8 @@ def start(request: HttpRequest, delivery: ClinicDelivery, machine: Machine | Non
 
 def execute(job: Recalculation) -> None:
     """Do one attempt; see `planning.jobs.lifecycle.attempt`."""
+    if job.dose_model != DOSE_MODEL:
+        raise InputError("The dose model has changed since this was queued; recalculate again.")
     looked_at = time.monotonic()
 
     def check() -> None:

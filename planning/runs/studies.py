@@ -16,6 +16,7 @@ from optimizer.errors import InputError
 from optimizer.formats.arrays import fingerprint
 from optimizer.formats.records import to_record
 from optimizer.formats.spreadsheets import cohort_csv, cohort_xlsx
+from optimizer.model.dose_model import mixed_models_note
 from optimizer.model.settings import Settings
 from optimizer.wording import counted, listing
 from planning import access, audit
@@ -202,6 +203,15 @@ def cohort_of(study: Study) -> Cohort:
     else:
         values = {label: [row.value for row in rows] for label, rows in finished.items()}
         cohort = study_cohort(values, failures)
+    models = {
+        label if len({row.value.dose_model for row in rows}) == 1 else f"{label} ({row.title})": (
+            row.value.dose_model
+        )
+        for label, rows in finished.items()
+        for row in rows
+    }
+    if mixed := mixed_models_note(models):
+        cohort = replace(cohort, notes=(mixed, *cohort.notes))
     members = labelled(study)
     if marked := [label for label in finished if members[label].patient.needs_reimport]:
         doubt = f"An earlier release may have misread {listing(marked)}; import them again."

@@ -21,6 +21,7 @@ def start(request: HttpRequest, old: Plan, gantry_deg: Sequence[float]) -> Run:
     """The old run's constraints stay on, so that the new plan says where it breaks them."""
     if not gantry_deg:
         raise InputError("A plan needs at least one beam.")
+    old.run.check_aim_is_current()
     is_on_aim = old.run.settings.recommend
     settings = replace(
         old.run.settings,

@@ -18,6 +18,8 @@ def what_if_preview(old: Plan, run: Run) -> dict[str, Any]:
     preview = Preview.objects.filter(run=run).first()
     if not (preview and judges_alike(old.run.intent, run.intent)):
         return {}
+    if old.value.dose_model != preview.value.dose_model:
+        return {}  # The finished plan comes with the note that says so.
     assessments = [old.value.assessment, preview.value.assessment]
     judged = {(goal.structure, goal.metric) for goal in assessments[0].goals}
     organs = []

@@ -12,6 +12,7 @@ from optimizer.analysis.verdict import default_beam_count, judge
 from optimizer.formats.export.dicom import plan_stem
 from optimizer.model.assessment import GoalOutcome, GoalResult
 from optimizer.model.delivery import SequencingCost, Technique
+from optimizer.model.dose_model import DOSE_MODEL
 from optimizer.model.plan import Plan
 from optimizer.model.settings import STRATEGY_TITLES
 
@@ -56,6 +57,7 @@ def _plan_json(plan: Plan) -> dict[str, object]:
         "delivery": asdict(plan.delivery) if plan.delivery else _IDEAL,
         "sequencing_costs": [asdict(cost) for cost in plan.sequencing_costs],
         "isocentre_mm": plan.isocentre_mm,
+        "dose_model": plan.dose_model,
         "fmo_value": plan.fmo_value,
         "decrease_pct": plan.decrease_pct,
         "robust_decrease_pct": robust.mean_pct if robust else None,
@@ -113,7 +115,8 @@ def plan_report(outcome: Outcome) -> Iterator[str]:
 def heading(outcome: Outcome) -> str:
     protocol = outcome.comparison.intent.protocol
     beam = f"machine {outcome.machine.name}, {outcome.settings.beamlet_mm:g} mm beamlets"
-    return output.lines([f"{outcome.name}: protocol {protocol.name}, {beam}"])
+    model = f"Dose by the {DOSE_MODEL.description}"
+    return output.lines([f"{outcome.name}: protocol {protocol.name}, {beam}", model])
 
 
 def gantry_text(plan: Plan) -> str:
