@@ -27,7 +27,7 @@ import numpy as np
 
 from bao_site.launch.installation import set_up_django
 from benchmarks import harness
-from optimizer.model.settings import SEARCHES, Settings
+from optimizer.model.settings import COPLANAR_SEARCHES, Settings
 from optimizer.search.pool import available_cores
 from tests.bao_site.served import Served, WorkerHost
 
@@ -148,7 +148,7 @@ def fill(file: Path, readers: int) -> tuple["Run", list[str], list[str]]:
         patient.team.memberships.create(user=reader, roles=["clinician"])
         client.force_login(reader)
         sessions.append(client.cookies["sessionid"].value)
-    search = start_run(patient, Settings(("equispaced", *SEARCHES)), user=None)
+    search = start_run(patient, Settings(("equispaced", *COPLANAR_SEARCHES)), user=None)
     pages = ["/", "/?page=20", "/?q=copy", f"/runs/{planned.pk}/comparison/"]
     return search, sessions, [*pages, patient.get_absolute_url(), search.get_absolute_url()]
 

@@ -17,7 +17,7 @@ from optimizer.formats.phantom import make_phantom
 from optimizer.formats.protocols import shipped_protocols
 from optimizer.matching.regions import apply_protocol, choose_protocol
 from optimizer.model.progress import Event
-from optimizer.model.settings import SEARCHES, Settings
+from optimizer.model.settings import COPLANAR_SEARCHES, Settings
 
 PAIRS = 3
 """Of runs on one and on two workers, taken in turn, as a shared machine's speed drifts."""
@@ -36,7 +36,7 @@ class MemoryWatch(Observer):
 def by_workers(data: Path, name: str) -> None:
     case, intent = load(data, name)
     rows = []
-    for strategy in SEARCHES:
+    for strategy in COPLANAR_SEARCHES:
         settings, watch = replace(Settings(), strategies=(strategy,)), MemoryWatch()
         plans = [
             compare(case, intent, settings, workers=n, observer=watch).plans[0]

@@ -28,12 +28,12 @@ def mu_per_weight(machine: Machine, fractions: int) -> float:
 def as_fluence(
     fields: Sequence[Field], machine: Machine, fractions: int, cell_mm: float
 ) -> Fluence:
-    """The sum of fields at one gantry angle. Its dose, through `Aperture.of`, is the course's."""
+    """The sum of fields in one direction. Its dose, through `Aperture.of`, is the course's."""
     u_mm, v_mm = _edges_mm(fields, cell_mm)
     mu = np.sum([mu_map(field, machine.collimator, u_mm, v_mm) for field in fields], axis=0)
     weights = (mu / mu_per_weight(machine, fractions)).astype(np.float32)
     row, column = (round(edges_mm[0] / cell_mm) + 0.5 for edges_mm in (v_mm, u_mm))
-    return Fluence(fields[0].gantry_deg, cell_mm, row, column, weights)
+    return Fluence(fields[0].gantry_deg, cell_mm, row, column, weights, fields[0].couch_deg)
 
 
 @lru_cache(maxsize=8)
@@ -48,8 +48,8 @@ def _reference_dose(machine: Machine) -> float:
 
 
 def _edges_mm(fields: Sequence[Field], cell_mm: float) -> tuple[Doubles, Doubles]:
-    if len({field.gantry_deg for field in fields}) != 1:
-        raise ValueError("A fluence needs fields, all at one gantry angle.")
+    if len({field.direction for field in fields}) != 1:
+        raise ValueError("A fluence needs fields, all in one direction.")
     extents = np.array([extent_mm(field) for field in fields]) / cell_mm
     (u_low, v_low), (u_high, v_high) = extents[..., 0].min(axis=0), extents[..., 1].max(axis=0)
     # The engine counts its table's cells from a fluence's corner. With that on the corner of a

@@ -96,7 +96,7 @@ class Segments:
         )
         given_mu = np.append(0, self.mu[members].cumsum())
         return Field(
-            own.gantry_deg,
+            own.direction.gantry_deg,
             0.0,
             Technique.STEP_AND_SHOOT,
             float(given_mu[-1]),
@@ -104,6 +104,7 @@ class Segments:
             given_mu.repeat(2)[1:-1] / given_mu[-1],
             leaves_mm.repeat(2, axis=0),
             jaws_mm.repeat(2, axis=0),
+            own.direction.couch_deg,
         )
 
 

@@ -91,5 +91,6 @@ def _field(wanted: Wanted, collimator: Collimator, rate_mu_min: float) -> Field:
     jaws_mm = head.jaws_mm(openings_mm, is_open, wanted, collimator)
     jaws_mm = head.slowed(jaws_mm, collimator.jaw_speed_mm_s * total_mu / steps / mu_per_s)
     leaves_mm = head.leaves_mm(openings_mm, wanted, collimator)
-    setting = wanted.gantry_deg, 0.0, Technique.SLIDING_WINDOW, total_mu, rate_mu_min
-    return Field(*setting, weights, leaves_mm, jaws_mm)
+    beam = wanted.direction
+    setting = beam.gantry_deg, 0.0, Technique.SLIDING_WINDOW, total_mu, rate_mu_min
+    return Field(*setting, weights, leaves_mm, jaws_mm, beam.couch_deg)

@@ -8,6 +8,7 @@ from optimizer.delivery.fluence import mu_per_weight
 from optimizer.delivery.meterset import Doubles
 from optimizer.errors import InputError
 from optimizer.model.collimator import Collimator
+from optimizer.model.direction import Direction
 from optimizer.model.machine import Machine
 from optimizer.model.plan import Fluence
 
@@ -17,7 +18,7 @@ PARK_MM = 5.0
 
 @dataclass(frozen=True, eq=False)
 class Wanted:
-    gantry_deg: float
+    direction: Direction
     first_pair: int
     edges_mm: Doubles
     """Of the columns in X, evenly spaced."""
@@ -58,10 +59,10 @@ def wanted_map(fluence: Fluence, machine: Machine, fractions: int) -> Wanted:
     boundaries_mm = np.array(collimator.leaf_boundaries_mm)
     overlaps_mm = np.diff(boundaries_mm[:, None].clip(y_mm[:-1], y_mm[1:]), axis=0).round(9)
     mu = overlaps_mm @ weights / np.diff(boundaries_mm)[:, None] * mu_per_weight(machine, fractions)
-    wanted = Wanted(fluence.gantry_deg, 0, x_mm, mu)
+    wanted = Wanted(fluence.direction, 0, x_mm, mu)
     if not weights.any():
         return wanted
-    lit = Wanted(fluence.gantry_deg, 0, x_mm, weights).around(weights)
+    lit = Wanted(fluence.direction, 0, x_mm, weights).around(weights)
     _check_reach(lit.edges_mm, y_mm[lit.first_pair : lit.pairs.stop + 1], wanted, collimator)
     return wanted.around(mu)
 
@@ -77,7 +78,7 @@ def _check_reach(x_mm: Doubles, y_mm: Doubles, wanted: Wanted, collimator: Colli
     ):
         if edges_mm[0] < low_mm - 1e-6 or edges_mm[-1] > high_mm + 1e-6:
             raise InputError(
-                f"At gantry {wanted.gantry_deg:g}° the target lies beyond the collimator: {way} "
+                f"At gantry {wanted.direction.label} the target lies beyond the collimator: {way} "
                 f"the leaves it needs {edges_mm[0]:g} to {edges_mm[-1]:g} mm, and the machine can "
                 f"shape {low_mm:g} to {high_mm:g} mm. Choose another machine, or ideal delivery."
             )

@@ -10,6 +10,7 @@ from optimizer.delivery.sliding_window import field_shares
 from optimizer.delivery.wanted import Wanted
 from optimizer.dose.aperture import Aperture
 from optimizer.model.collimator import Collimator
+from optimizer.model.direction import Direction
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +43,8 @@ def under_leaves(aperture: Aperture, collimator: Collimator) -> tuple[Aperture, 
     edges_mm = (
         aperture.first_column - 0.5 + np.arange(is_open.shape[1] + 1.0)
     ) * aperture.beamlet_mm
-    shares = field_shares(Wanted(0.0, 0, edges_mm, np.ones((1, is_open.shape[1]))), collimator)
+    shares = field_shares(
+        Wanted(Direction(0.0), 0, edges_mm, np.ones((1, is_open.shape[1]))), collimator
+    )
     opened = replace(aperture, first_row=float(rows[lit[0]]), is_open=is_open[kept])
     return opened, Leaves(pairs[kept], shares[0])

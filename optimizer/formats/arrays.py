@@ -27,8 +27,8 @@ _CASE = ("bao-case", 3)
 _PLAN_DOSE = ("bao-delivery", 2)
 _DOSE = ("bao-dose", 1)
 _CLINIC_DELIVERY = ("bao-clinic-delivery", 1)
-_FLUENCE_NUMBERS = ("gantry_deg", "beamlet_mm", "first_row", "first_column")
-_FIELD_NUMBERS = ("gantry_deg", "collimator_deg", "mu", "dose_rate_mu_min")
+_FLUENCE_NUMBERS = ("gantry_deg", "couch_deg", "beamlet_mm", "first_row", "first_column")
+_FIELD_NUMBERS = ("gantry_deg", "couch_deg", "collimator_deg", "mu", "dose_rate_mu_min")
 _FIELD_ARRAYS = ("meterset_weights", "leaves_mm", "jaws_mm")
 
 _Arrays = dict[str, NDArray[Any]]
@@ -115,7 +115,7 @@ def parse_plan_dose(data: bytes) -> PlanDose:
             Fluence(**beam, weights=arrays[f"fluence_{n}"])
             for n, beam in enumerate(header["fluences"])
         )
-        # Version 1 has no fields.
+        # Version 1 has no fields, and its fluences are at couch 0.
         stored = enumerate(header.get("fields", ()))
         with_leaves = tuple(_field(each, _named(arrays, f"field_{n}_")) for n, each in stored)
         return PlanDose(fluences, _grid(header), arrays["dose_gy"], with_leaves)

@@ -16,7 +16,7 @@ def _adding(**defaults: object) -> Step:
 
 
 _protocol_1 = _adding(coverage_pct=98.0)
-_settings_1 = _adding(
+_settings_added_1 = _adding(
     densities=[],
     metal_density=None,
     avoid_metal=False,
@@ -26,8 +26,19 @@ _settings_1 = _adding(
     fractions=None,
     delivery="ideal",
     segment_limits={},
+    noncoplanar=False,
+    couch_positions=3,
+    manual_couch_deg=[],
+    clinic_couch_deg=[],
 )
-_plan_1 = _adding(delivery=None, sparing=None, sequencing_costs=[], dose_model="depth-scaled")
+_plan_1 = _adding(
+    delivery=None,
+    sparing=None,
+    sequencing_costs=[],
+    couch_deg=[],
+    direction_map=None,
+    dose_model="depth-scaled",
+)
 _machine_1 = _adding(
     collimator={
         "leaf_boundaries_mm": [*range(-200, -100, 10), *range(-100, 100, 5), *range(100, 201, 10)],
@@ -65,16 +76,29 @@ def _intent_1(fields: Fields) -> Fields:
     return {"aim": None, "derived": [], **fields}
 
 
+def _settings_1(fields: Fields) -> Fields:
+    if isinstance(constraints := fields.get("constraints"), dict):
+        fields = {**fields, "constraints": {"fixed_couch_deg": [], **constraints}}
+    return _settings_added_1(fields)
+
+
+def _event_1(fields: Fields) -> Fields:
+    if isinstance(detail := fields.get("detail"), dict) and detail.get("kind") == "advance":
+        return {**fields, "detail": {"best_couch_deg": [], **detail}}
+    return fields
+
+
 STEPS: dict[str, tuple[Step, ...]] = {
     "bao-protocol": (_protocol_1,),
     "bao-intent": (_intent_1,),
     "bao-settings": (_settings_1,),
     "bao-machine": (_machine_1,),
     "bao-plan": (_plan_1,),
-    "bao-event": (),
+    "bao-event": (_event_1,),
     "bao-sensitivity": (),
     "bao-two-beam-surface": (),
     "bao-agreement": (),
+    "bao-setup-error": (),
 }
 
 

@@ -10,6 +10,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from optimizer.errors import InputError
+from optimizer.model.direction import (
+    Direction,
+    Directions,
+    direction_set,
+    paired,
+    separation_deg,
+    wound_deg,
+)
 
 BeamSet = tuple[float, ...]
 """Gantry angles in [0, 360), ascending."""
@@ -19,25 +27,22 @@ _SLACK_DEG = 1e-6
 
 def beam_set(gantry_deg: Iterable[float]) -> BeamSet:
     """The one spelling of a set of angles, whatever their order and winding."""
-    return tuple(sorted(round(float(angle) % 360, 6) % 360 for angle in gantry_deg))
+    return tuple(sorted(map(wound_deg, gantry_deg)))
 
 
 def equispaced(beam_count: int) -> BeamSet:
     return beam_set(360 * beam / beam_count for beam in range(beam_count))
 
 
-def separation_deg(first: float, second: float) -> float:
-    """The shorter way round between two angles."""
-    return abs((first - second + 180) % 360 - 180)
-
-
-def check_angles(gantry_deg: Sequence[float], what: str) -> None:
+def check_angles(gantry_deg: Sequence[float], what: str, couch_deg: Sequence[float] = ()) -> None:
     """Refuse angles that are not numbers, or that name one direction twice."""
-    if not all(isfinite(angle) for angle in gantry_deg):
+    if not all(isfinite(angle) for angle in (*gantry_deg, *couch_deg)):
         raise InputError(f"The {what} must be numbers of degrees.")
-    for first, second in combinations(beam_set(gantry_deg), 2):
+    for first, second in combinations(direction_set(paired(gantry_deg, couch_deg)), 2):
         if first == second:
-            raise InputError(f"The {what} name {first:g}° twice.")
+            raise InputError(f"The {what} name {first.label} twice.")
+        if first.angle_deg(second) < _SLACK_DEG / 2:
+            raise InputError(f"Of the {what}, {first.label} and {second.label} are one direction.")
 
 
 @dataclass(frozen=True)
@@ -64,19 +69,23 @@ class Sector:
 @dataclass(frozen=True)
 class Constraints:
     forbidden: tuple[Sector, ...] = ()
+    """For the gantry, at any couch angle."""
     min_separation_deg: float = 0.0
+    """The angle in space."""
     fixed_deg: tuple[float, ...] = ()
     """Beams that every searched plan has. They count toward its beam count."""
     grid_deg: int = 1
     """The beams that a search chooses lie on multiples of this."""
+    fixed_couch_deg: tuple[float, ...] = ()
+    """One for each of `fixed_deg`, or none where all are 0."""
 
     def __post_init__(self) -> None:
         if not 0 <= self.min_separation_deg <= 180:
             raise InputError("The least separation between beams must be from 0° to 180°.")
         if self.grid_deg < 1 or 360 % self.grid_deg:
             raise InputError(f"The angle grid must divide 360°, which {self.grid_deg}° does not.")
-        check_angles(self.fixed_deg, "fixed beams")
-        if reason := self.violation(self.fixed):
+        check_angles(self.fixed_deg, "fixed beams", self.fixed_couch_deg)
+        if reason := self.violation(self.fixed_directions):
             raise InputError(f"The fixed beams break a constraint: {reason}.")
 
     @cached_property
@@ -84,14 +93,23 @@ class Constraints:
         return beam_set(self.fixed_deg)
 
     @cached_property
+    def fixed_directions(self) -> Directions:
+        return direction_set(paired(self.fixed_deg, self.fixed_couch_deg))
+
+    @cached_property
     def candidates_deg(self) -> BeamSet:
         """Where a search may put a beam, given the sectors and the fixed beams."""
         return tuple(
             float(angle)
             for angle in range(0, 360, self.grid_deg)
-            if self._is_clear_of(angle, self.fixed)
-            and not any(angle in sector for sector in self.forbidden)
+            if self.is_apart(Direction(angle), self.fixed_directions) and not self.forbids(angle)
         )
+
+    def forbids(self, gantry_deg: float) -> bool:
+        return any(gantry_deg in sector for sector in self.forbidden)
+
+    def is_apart(self, beam: Direction, others: Iterable[Direction]) -> bool:
+        return all(beam.angle_deg(other) >= self._least_gap_deg for other in others)
 
     def with_fixed(self, free_deg: Iterable[float]) -> BeamSet:
         return beam_set([*self.fixed, *free_deg])
@@ -99,20 +117,22 @@ class Constraints:
     def free(self, beams: BeamSet) -> BeamSet:
         return tuple(angle for angle in beams if angle not in self.fixed)
 
-    def violation(self, beams: BeamSet) -> str | None:
+    def violation(self, beams: Iterable[Direction | float]) -> str | None:
         """In words, the first sector, separation or fixed beam that these beams do not honour."""
+        directions = direction_set(beams)
         for sector in self.forbidden:
-            for angle in beams:
-                if angle in sector:
-                    return f"{angle:g}° lies in the forbidden sector {sector}"
-        for first, second in combinations(beams, 2):
-            if not self._is_clear_of(first, [second]):
+            for beam in directions:
+                if beam.gantry_deg in sector:
+                    return f"{beam.label} lies in the forbidden sector {sector}"
+        for first, second in combinations(directions, 2):
+            if not self.is_apart(first, [second]):
                 return (
-                    f"{first:g}° and {second:g}° are less than {self.min_separation_deg:g}° apart"
+                    f"{first.label} and {second.label} are less than "
+                    f"{self.min_separation_deg:g}° apart"
                 )
-        for angle in self.fixed:
-            if angle not in beams:
-                return f"the fixed beam at {angle:g}° is missing"
+        for beam in self.fixed_directions:
+            if beam not in directions:
+                return f"the fixed beam at {beam.label} is missing"
         return None
 
     def allows(self, free_deg: Iterable[float]) -> bool:

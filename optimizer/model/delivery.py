@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from optimizer.errors import FieldError, InputError
+from optimizer.model.direction import Direction
 
 MOST_SEGMENTS = 100
 
@@ -40,6 +41,7 @@ class Field:
     """(control points, 2, pairs): banks X1 and X2, from the pair of lowest Y. None is no MLC."""
     jaws_mm: NDArray[np.float64]
     """(control points, 2, 2): X1 and X2, then Y1 and Y2."""
+    couch_deg: float = 0.0
 
     def __post_init__(self) -> None:
         weights, leaves_mm, jaws_mm = self.meterset_weights, self.leaves_mm, self.jaws_mm
@@ -54,6 +56,10 @@ class Field:
             leaves_mm.shape[:-1] != (count, 2) or not np.isfinite(leaves_mm).all()
         ):
             raise InputError("A field needs both banks of leaves at each control point.")
+
+    @property
+    def direction(self) -> Direction:
+        return Direction(self.gantry_deg, self.couch_deg)
 
     @property
     def control_points(self) -> int:

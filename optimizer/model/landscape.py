@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from optimizer.model.constraints import separation_deg
+from optimizer.model.direction import separation_deg
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,7 @@ from optimizer.model.aim import Sparing
 from optimizer.model.assessment import Assessment
 from optimizer.model.case import Grid, Point
 from optimizer.model.delivery import DeliverySummary, Field, SequencingCost
+from optimizer.model.direction import Direction, DirectionMap, Directions, paired
 from optimizer.model.dose_model import DOSE_MODEL, DoseModel
 
 
@@ -97,6 +98,23 @@ class Plan:
     sequencing_costs: tuple[SequencingCost, ...] = ()
     """Of smoothing, leaves and leakage together, for the targets and the organs."""
     dose_model: DoseModel = DOSE_MODEL
+    couch_deg: tuple[float, ...] = ()
+    """In [0, 360), one for each gantry angle. Left out, all are 0."""
+    direction_map: DirectionMap | None = None
+    """Only the non-coplanar search's plan has it."""
+
+    def __post_init__(self) -> None:
+        if self.is_coplanar:
+            object.__setattr__(self, "couch_deg", (0.0,) * len(self.gantry_deg))
+
+    @property
+    def directions(self) -> Directions:
+        return paired(self.gantry_deg, self.couch_deg)
+
+    @property
+    def is_coplanar(self) -> bool:
+        """Whether the couch stays at 0."""
+        return not any(self.couch_deg)
 
     @property
     def decrease_pct(self) -> float:
@@ -122,6 +140,11 @@ class Fluence:
     first_row: float
     first_column: float
     weights: NDArray[np.float32]
+    couch_deg: float = 0.0
+
+    @property
+    def direction(self) -> Direction:
+        return Direction(self.gantry_deg, self.couch_deg)
 
     @property
     def reach_mm(self) -> float:

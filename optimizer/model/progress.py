@@ -5,6 +5,8 @@ from dataclasses import dataclass, replace
 from enum import StrEnum
 from typing import Literal
 
+from optimizer.model.direction import DirectionMap
+
 
 class Stage(StrEnum):
     PREPARING = "preparing"
@@ -44,6 +46,8 @@ class SearchAdvanced:
     activity: str
     """A few words on what the search is doing."""
     kind: Literal["advance"] = "advance"
+    best_couch_deg: tuple[float, ...] = ()
+    """One for each of `best_gantry_deg`, or none where all are 0."""
 
 
 class HypercubeStatus(StrEnum):
@@ -93,7 +97,22 @@ class CandidatesScanned:
     kind: Literal["candidates"] = "candidates"
 
 
-Detail = StageBegan | BaselineSolved | SearchAdvanced | HypercubesPolled | CandidatesScanned
+@dataclass(frozen=True)
+class DirectionsMapped:
+    """The non-coplanar search's whole map, in place of any earlier one."""
+
+    map: DirectionMap
+    kind: Literal["directions"] = "directions"
+
+
+Detail = (
+    StageBegan
+    | BaselineSolved
+    | SearchAdvanced
+    | HypercubesPolled
+    | CandidatesScanned
+    | DirectionsMapped
+)
 
 
 def with_values(detail: Detail, change: Callable[[float], float]) -> Detail:

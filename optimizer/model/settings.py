@@ -8,11 +8,15 @@ from optimizer.model.case import Point
 from optimizer.model.constraints import Constraints, check_angles
 from optimizer.model.delivery import SegmentLimits, Sequencing, Technique
 from optimizer.model.density import Density, check_density
+from optimizer.model.direction import Directions, couch_angles, direction_set, paired
 from optimizer.model.protocol import MAX_FRACTIONS, Protocol
-from optimizer.model.strategies import STRATEGIES
+from optimizer.model.strategies import NONCOPLANAR, STRATEGIES
 
 STRATEGY_TITLES = {name: strategy.title for name, strategy in STRATEGIES.items()}
 SEARCHES = tuple(name for name, strategy in STRATEGIES.items() if strategy.is_search)
+COPLANAR_SEARCHES = tuple(name for name in SEARCHES if name != NONCOPLANAR)
+CHOSEN_STRATEGIES = tuple(name for name in STRATEGIES if name != NONCOPLANAR)
+"""Those that `Settings.strategies` may name."""
 MAX_SEARCHED_BEAMS = 9
 MAX_RECOMMENDED_BEAMS = 12
 RECOMMENDED_BEAMS = 7
@@ -63,6 +67,14 @@ class Settings:
     """None takes the protocol's, or else 2 Gy a fraction to the top target."""
     delivery: Technique = Technique.IDEAL
     segment_limits: SegmentLimits = field(default_factory=SegmentLimits)
+    noncoplanar: bool = False
+    """One more plan for a recommendation: from the best searched beams, with the couch free."""
+    couch_positions: int = 3
+    """The most couch angles in that plan, 0° among them."""
+    manual_couch_deg: tuple[float, ...] = ()
+    """One for each of `manual_deg`, or none where all are 0."""
+    clinic_couch_deg: tuple[float, ...] = ()
+    """Likewise for `clinic_deg`."""
 
     def __post_init__(self) -> None:
         if self.fractions is not None and not 1 <= self.fractions <= MAX_FRACTIONS:
@@ -71,6 +83,7 @@ class Settings:
             raise InputError(f"The delivery must be one of {', '.join(Technique)}.")
         self._check_strategies()
         self._check_beams()
+        self._check_couch()
         if self.isocentre_mm and not all(map(isfinite, self.isocentre_mm)):
             raise InputError("The isocentre must be three numbers of mm.")
         if self.metal_density is not None:
@@ -103,7 +116,14 @@ class Settings:
             for count in self.beam_counts
             for strategy in self.strategies
         )
-        return tuple(dict.fromkeys(pairs))
+        turned = [(NONCOPLANAR, self.beam_count)] * self.noncoplanar
+        return (*dict.fromkeys(pairs), *turned)
+
+    @property
+    def turns_couch(self) -> bool:
+        """Whether any plan may have a beam out of the plane."""
+        given = (*self.manual_couch_deg, *self.clinic_couch_deg, *self.constraints.fixed_couch_deg)
+        return self.noncoplanar or any(angle % 360 for angle in given)
 
     def fraction_count(self, protocol: Protocol) -> int:
         return self.fractions or protocol.fractions or assumed_fractions(protocol.top_gy)
@@ -118,12 +138,17 @@ class Settings:
         """The angles of a strategy that keeps its own; none for any other."""
         return {"manual": self.manual_deg, "clinic": self.clinic_deg}.get(strategy, ())
 
+    def given(self, strategy: str) -> Directions:
+        """`given_deg` with its couch angles, in a plan's order."""
+        couch_deg = {"manual": self.manual_couch_deg, "clinic": self.clinic_couch_deg}
+        return direction_set(paired(self.given_deg(strategy), couch_deg.get(strategy, ())))
+
     def _check_strategies(self) -> None:
         if not self.strategies:
             raise InputError("Choose at least one strategy.")
         for strategy in self.strategies:
-            if strategy not in STRATEGY_TITLES:
-                known = ", ".join(STRATEGY_TITLES)
+            if strategy not in CHOSEN_STRATEGIES:
+                known = ", ".join(CHOSEN_STRATEGIES)
                 raise InputError(f"There is no strategy '{strategy}'; choose from {known}.")
         if "manual" in self.strategies and not self.manual_deg:
             raise InputError("The manual strategy needs gantry angles.")
@@ -133,10 +158,10 @@ class Settings:
             raise InputError("The clinic strategy needs the angles of the clinic's plan.")
 
     def _check_beams(self) -> None:
-        check_angles(self.clinic_deg, "clinic's angles")
+        check_angles(self.clinic_deg, "clinic's angles", self.clinic_couch_deg)
         if max(len(self.manual_deg), len(self.clinic_deg)) > MAX_MANUAL_BEAMS:
             raise InputError(f"A manual plan takes at most {MAX_MANUAL_BEAMS} beams.")
-        check_angles(self.manual_deg, "manual angles")
+        check_angles(self.manual_deg, "manual angles", self.manual_couch_deg)
         searches = any(strategy in SEARCHES for strategy in self.strategies)
         most = MAX_RECOMMENDED_BEAMS if self.recommend else MAX_SEARCHED_BEAMS
         if self.recommend and self.sweep and self.beam_count not in SWEEP_BEAM_COUNTS:
@@ -153,6 +178,30 @@ class Settings:
         if searches:
             for count in self.beam_counts:
                 self.constraints.check_room_for(count)
+
+    def _check_couch(self) -> None:
+        if not 1 <= self.couch_positions <= MAX_RECOMMENDED_BEAMS:
+            raise InputError(
+                f"The number of couch positions must be from 1 to {MAX_RECOMMENDED_BEAMS}."
+            )
+        if not self.noncoplanar:
+            return
+        if not self.recommend:
+            raise InputError(
+                "Only a recommendation turns the couch. The paper's comparison stays coplanar."
+            )
+        if not any(strategy in SEARCHES for strategy in self.strategies):
+            raise InputError(
+                "The non-coplanar search starts from searched coplanar beams; add the strategy "
+                "exchange."
+            )
+        fixed = self.constraints.fixed_directions
+        needed = {*couch_angles(fixed), *[0.0] * (len(fixed) < self.beam_count)}
+        if len(needed) > self.couch_positions:
+            raise InputError(
+                f"The fixed beams and the search's start at couch 0° need {len(needed)} couch "
+                f"positions, and the limit is {self.couch_positions}."
+            )
 
 
 RECOMMENDATION = Settings(

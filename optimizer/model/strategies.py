@@ -31,6 +31,9 @@ class Strategy:
         return self.search_cost > 0
 
 
+NONCOPLANAR = "noncoplanar"
+"""No strategy to choose: `Settings.noncoplanar` adds it, and it goes on from a search's result."""
+
 STRATEGIES = {
     "equispaced": Strategy(
         "Equispaced", Line("#5b6773", "2px,3px"), "Evenly spread beams: the baseline."
@@ -51,6 +54,12 @@ STRATEGIES = {
         "Exchange",
         Line("#0b6fa4", "solid"),
         "Swaps beams for better ones; the quickest search.",
+        search_cost=4,
+        takes_limits=True,
+    ),
+    NONCOPLANAR: Strategy(
+        "Non-coplanar",
+        Line("#0f766e", "12px,3px,2px,3px,2px,3px"),
         search_cost=4,
         takes_limits=True,
     ),

@@ -7,7 +7,7 @@ import pytest
 
 import optimizer
 from optimizer.model.constraints import Constraints
-from optimizer.model.settings import SEARCHES
+from optimizer.model.settings import COPLANAR_SEARCHES
 from optimizer.search import journal
 from optimizer.search.evaluator import Evaluator
 from optimizer.search.strategies import run_search
@@ -28,7 +28,7 @@ def search(strategy, pages=(), size=1):
     return (evaluator.best, evaluator.evaluations), written
 
 
-@pytest.mark.parametrize("strategy", SEARCHES)
+@pytest.mark.parametrize("strategy", COPLANAR_SEARCHES)
 def test_only_the_rest_is_solved_and_the_result_is_the_same(strategy):
     found, pages = search(strategy)
     half = len(pages) // 2

@@ -11,14 +11,14 @@ from optimizer.errors import InputError
 from optimizer.model.constraints import Constraints, Sector, equispaced, separation_deg
 from optimizer.model.plan import SearchStop
 from optimizer.model.progress import CandidatesScanned, SearchAdvanced
-from optimizer.model.settings import SEARCHES
+from optimizer.model.settings import COPLANAR_SEARCHES
 from optimizer.search.evaluator import Evaluator
 from optimizer.search.robust import REPORTING_SHIFTS
 from optimizer.search.strategies import run_search
 from tests.support.analytic import AnalyticSolver, rugged
 
 FREE = Constraints()
-every_search = pytest.mark.parametrize("name", SEARCHES)
+every_search = pytest.mark.parametrize("name", COPLANAR_SEARCHES)
 
 
 def search(name, beam_count=3, constraints=FREE, solver=None, **options):
