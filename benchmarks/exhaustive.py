@@ -9,7 +9,7 @@ from optimizer.comparison import compare
 from optimizer.fmo.problem import build_problem
 from optimizer.fmo.request import SEARCH
 from optimizer.formats.machines import default_machine
-from optimizer.model.constraints import BeamSet, Constraints
+from optimizer.model.constraints import Angles, Constraints
 from optimizer.model.settings import Settings
 from optimizer.search.evaluator import Evaluator, Trial
 from optimizer.search.exchange import ALIGNMENTS
@@ -30,7 +30,7 @@ def row(data: Path, name: str) -> list[str]:
         pool.start(lambda: None)
         evaluator = Evaluator(pool)
 
-        def values(sets: list[BeamSet]) -> dict[BeamSet, list[float]]:
+        def values(sets: list[Angles]) -> dict[Angles, list[float]]:
             scores = [
                 evaluator.evaluate([Trial(beams, alignment=each) for beams in sets])
                 for each in ALIGNMENTS

@@ -21,7 +21,7 @@ from optimizer.fmo.problem import Problem, build_problem
 from optimizer.formats.records import from_record
 from optimizer.model.aim import SAME_COVERAGE_GY
 from optimizer.model.case import Case
-from optimizer.model.constraints import BeamSet, Constraints
+from optimizer.model.constraints import Angles, Constraints
 from optimizer.model.plan import Plan, decrease_pct
 from optimizer.model.protocol import Intent
 from optimizer.model.settings import Settings
@@ -37,7 +37,7 @@ def at_shifts(problem: Problem) -> list[Problem]:
 
 
 def replanned_value(
-    python: Path, case: Case, intent: Intent, problem: Problem, beams: BeamSet
+    python: Path, case: Case, intent: Intent, problem: Problem, beams: Angles
 ) -> float:
     matrix = peer.matrix(python, case, intent, problem, beams)
     penalties = problem.penalties()

@@ -13,7 +13,7 @@ from scipy import sparse
 
 from optimizer.fmo.problem import Problem
 from optimizer.model.case import Case
-from optimizer.model.constraints import BeamSet
+from optimizer.model.constraints import Angles
 from optimizer.model.protocol import Intent, Role
 
 BEAMLET_MM = 5.0
@@ -33,7 +33,7 @@ def add_argument(arguments: argparse.ArgumentParser) -> None:
 
 
 def matrix(
-    python: Path, case: Case, intent: Intent, problem: Problem, beams: BeamSet
+    python: Path, case: Case, intent: Intent, problem: Problem, beams: Angles
 ) -> sparse.csr_array:
     """The dose of each of the peer's beamlets in each of the problem's voxels."""
     parts = run(python, "matrix", case, intent, problem, beams)
@@ -43,7 +43,7 @@ def matrix(
 
 
 def run(
-    python: Path, mode: str, case: Case, intent: Intent, problem: Problem, beams: BeamSet
+    python: Path, mode: str, case: Case, intent: Intent, problem: Problem, beams: Angles
 ) -> dict[str, np.ndarray]:
     """The peer gets the box around the body, so that it spends nothing on empty space."""
     grid, protocol = case.grid, intent.protocol

@@ -11,7 +11,7 @@ from optimizer.fmo.aim_problem import AimProblem
 from optimizer.fmo.fitting import Fit, Fitting, fit
 from optimizer.fmo.problem import penalty_terms
 from optimizer.model.case import Case
-from optimizer.model.constraints import BeamSet
+from optimizer.model.constraints import Angles
 from optimizer.model.protocol import Intent
 
 _FIRST_ITERATIONS, _ITERATIONS = 200, 50
@@ -53,7 +53,7 @@ class _Solver:
         return matrix @ self._weights.astype(np.float32), value_and_gradient(start)[0] - result.fun
 
 
-def replanned(python: Path, case: Case, intent: Intent, problem: AimProblem, beams: BeamSet) -> Fit:
+def replanned(python: Path, case: Case, intent: Intent, problem: AimProblem, beams: Angles) -> Fit:
     """The organs' mean doses are lowered while the multipliers match the aim's coverage."""
     aim, matrix = intent.aim, peer.matrix(python, case, intent, problem, beams)
     fitting = Fitting(aim.holds, aim.multipliers, aim.fall_off)

@@ -78,7 +78,7 @@ def caveats(plan: Plan, constraints: Constraints) -> list[str]:
     if plan.solver_stop is not SolverStop.CONVERGED:
         doubt = "its doses are less certain" if plan.sparing else "the FMO value is an upper bound"
         found.append(f"The fluence did not converge, so {doubt}.")
-    if violation := constraints.violation(plan.gantry_deg):
+    if violation := constraints.violation(plan.directions):
         found.append(f"Breaks a constraint: {violation}.")
     return found
 

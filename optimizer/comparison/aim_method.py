@@ -20,14 +20,14 @@ from optimizer.comparison.aim_results import (
     organ_dose_gy,
     unreached,
 )
-from optimizer.comparison.method import Method
+from optimizer.comparison.method import Method, equispaced_beams
 from optimizer.fmo.aim_problem import Values, build_aim_problem
 from optimizer.fmo.fitting import Fit, Fitting, organ_metrics, watched
 from optimizer.fmo.holds import MATCHED, asked_holds, prices, reached_holds
 from optimizer.fmo.problem import Problem
 from optimizer.fmo.request import SEARCH, Request, Solution
 from optimizer.model.aim import Aim, Baseline, Control, Hold, OrganDose, Sparing
-from optimizer.model.constraints import BeamSet, equispaced
+from optimizer.model.direction import Directions
 from optimizer.model.plan import PlanDose, RobustDecrease, SolverStop, decrease_pct
 from optimizer.model.progress import Detail, with_values
 from optimizer.model.protocol import Intent, Role
@@ -64,7 +64,7 @@ class AimMethod(Method):
     """The fits take the rest of the time."""
 
     @cached_property
-    def _fitted(self) -> dict[BeamSet, _Fitted]:
+    def _fitted(self) -> dict[Directions, _Fitted]:
         return {}
 
     @property
@@ -87,7 +87,7 @@ class AimMethod(Method):
         return self.intent.aim is None
 
     def tune(self) -> Intent:
-        protocol, beams = self.intent.protocol, equispaced(self.settings.beam_count)
+        protocol, beams = self.intent.protocol, equispaced_beams(self.settings.beam_count)
         asked = asked_holds(protocol)
         first = self._fit(Request(beams), Fitting(asked, {}, None), self._wait_for)
         self.pool.reweight(first.fit.multipliers)
@@ -108,7 +108,7 @@ class AimMethod(Method):
         self.intent = intent
         self.pool.reweight(self._aim.multipliers)
 
-    def solve(self, beams: BeamSet) -> Solution:
+    def solve(self, beams: Directions) -> Solution:
         fitted = self._plan(beams)
         return replace(
             fitted.solution,
@@ -120,13 +120,13 @@ class AimMethod(Method):
         known = self._aim.baseline
         if known and known.beam_count == beam_count:
             return known.dose_gy
-        return self.solve(equispaced(beam_count)).value
+        return self.solve(equispaced_beams(beam_count)).value
 
     def robust(self, solution: Solution, *, is_judged: bool) -> RobustDecrease:
         if not is_judged:
             return NO_DECREASE
         own = self._result(solution.beams)
-        if solution.beams == equispaced(own.beam_count):
+        if solution.beams == equispaced_beams(own.beam_count):
             return NO_DECREASE
         baseline = self._baseline(own.beam_count)
         fitted = self._plan(solution.beams)
@@ -171,7 +171,7 @@ class AimMethod(Method):
     def _per_price(self, value: float) -> float:
         return value / sum(prices(self.intent.protocol).values())
 
-    def _plan(self, beams: BeamSet) -> _Fitted:
+    def _plan(self, beams: Directions) -> _Fitted:
         if beams not in self._fitted:
             # So many beams stand for an arc, which no fixed fields deliver.
             request = Request(beams, is_ideal=len(beams) > MAX_MANUAL_BEAMS)
@@ -199,9 +199,9 @@ class AimMethod(Method):
         known = self._aim.baseline
         if known and known.beam_count == beam_count:
             return known
-        return self._result(equispaced(beam_count))
+        return self._result(equispaced_beams(beam_count))
 
-    def _result(self, beams: BeamSet) -> Baseline:
+    def _result(self, beams: Directions) -> Baseline:
         """Of these beams, planned anew at each shift of the beamlet grid."""
         fitted, protocol = self._plan(beams), self.intent.protocol
         if fitted.shifts is None:

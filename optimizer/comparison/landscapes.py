@@ -10,7 +10,8 @@ from optimizer.errors import InputError
 from optimizer.fmo.problem import build_problem
 from optimizer.formats.machines import default_machine
 from optimizer.model.case import Case
-from optimizer.model.constraints import BeamSet, Constraints, beam_set
+from optimizer.model.constraints import Constraints, beam_set
+from optimizer.model.direction import Direction, Directions, direction_set
 from optimizer.model.landscape import BeamSensitivity, PathPoint, Sensitivity, TwoBeamSurface
 from optimizer.model.machine import Machine
 from optimizer.model.progress import Detail, SearchAdvanced
@@ -36,24 +37,29 @@ def beam_sensitivity(
     case: Case,
     intent: Intent,
     settings: Settings,
-    gantry_deg: Sequence[float],
+    gantry_deg: Sequence[Direction | float],
     *,
     machine: Machine | None = None,
     workers: int | None = None,
     on_progress: OnProgress = lambda _: None,
     step_deg: int = STEP_DEG,
 ) -> Sensitivity:
-    """Move each beam of a plan round the circle. `intent` is the plan's own, as it was tuned."""
-    plan = beam_set(gantry_deg)
+    """Move each beam's gantry round the circle, at its own couch angle.
+
+    `intent` is the plan's own, as it was tuned.
+    """
+    plan = direction_set(gantry_deg)
     curves = []
     with _pool(case, intent, settings, machine, workers, on_progress) as pool:
         evaluator = Evaluator(pool)
         evaluator.evaluate([Trial(plan)])
-        for place, beam_deg in enumerate(plan):
-            others = plan[:place] + plan[place + 1 :]
+        for place, beam in enumerate(plan):
+            beam_deg, others = beam.gantry_deg, plan[:place] + plan[place + 1 :]
             around = beam_set([*range(0, 360, step_deg), *(beam_deg + off for off in _NEAR_DEG)])
-            angles = tuple(sorted(set(around) - set(others)))
-            trials = [Trial(beam_set([*others, angle]), plan) for angle in angles]
+            moved = (Direction(angle, beam.couch_deg) for angle in dict.fromkeys(around))
+            free = [each for each in moved if Constraints().is_apart(each, others)]
+            angles = tuple(each.gantry_deg for each in free)
+            trials = [Trial(direction_set([*others, each]), plan) for each in free]
             values: list[float | None] = []
             for start in range(0, len(trials), _ROUND):
                 values += _optima(evaluator, trials[start : start + _ROUND])
@@ -76,7 +82,7 @@ def two_beam_surface(
     """Score every pair of angles on a grid, then search two beams, free of constraints."""
     angles = beam_set(range(0, 360, step_deg))
     pair_count = len(angles) * (len(angles) + 1) / 2
-    held: list[BeamSet] = []
+    held: list[tuple[float, ...]] = []
 
     def follow(detail: Detail) -> None:
         if isinstance(detail, SearchAdvanced):
@@ -86,7 +92,7 @@ def two_beam_surface(
 
     with _pool(case, intent, settings, machine, workers, on_progress) as pool:
         evaluator = Evaluator(pool)
-        values: dict[BeamSet, float | None] = {}
+        values: dict[Directions, float | None] = {}
         for row, first in enumerate(angles):
             trials = [
                 Trial(_pair(first, second), _pair(angles[row - 1], second) if row else None)
@@ -97,7 +103,7 @@ def two_beam_surface(
         searcher = Evaluator(pool, follow)
         run_search(strategy, searcher, 2, Constraints())
         # A search may hold a plan by a brief solve, or by a mean over shifted grids.
-        optima = _optima(searcher, [Trial(beams) for beams in held])
+        optima = _optima(searcher, [Trial(direction_set(beams)) for beams in held])
     path = tuple(PathPoint((a, b), value) for (a, b), value in zip(held, optima, strict=True))
     surface = tuple(tuple(values[_pair(first, second)] for second in angles) for first in angles)
     return TwoBeamSurface(angles, surface, strategy, path)
@@ -107,8 +113,8 @@ def _optima(evaluator: Evaluator, trials: Sequence[Trial]) -> list[float | None]
     return [None if score.is_upper_bound else score.value for score in evaluator.evaluate(trials)]
 
 
-def _pair(first_deg: float, second_deg: float) -> BeamSet:
-    return beam_set({first_deg, second_deg})
+def _pair(first_deg: float, second_deg: float) -> Directions:
+    return direction_set({first_deg, second_deg})
 
 
 @contextmanager

@@ -13,7 +13,8 @@ from optimizer.fmo.problem import Problem
 from optimizer.fmo.request import Solution
 from optimizer.model.aim import Sparing
 from optimizer.model.case import Case
-from optimizer.model.constraints import BeamSet
+from optimizer.model.constraints import equispaced
+from optimizer.model.direction import Directions, direction_set
 from optimizer.model.machine import Machine
 from optimizer.model.plan import Fluence, PlanDose, RobustDecrease
 from optimizer.model.progress import Detail
@@ -22,6 +23,10 @@ from optimizer.model.settings import Settings
 from optimizer.search.pool import PlannerPool, results
 
 _Result = TypeVar("_Result")
+
+
+def equispaced_beams(beam_count: int) -> Directions:
+    return direction_set(equispaced(beam_count))
 
 
 class Method(ABC):
@@ -66,7 +71,7 @@ class Method(ABC):
         """Go on with what an earlier tuning gave."""
 
     @abstractmethod
-    def solve(self, beams: BeamSet) -> Solution:
+    def solve(self, beams: Directions) -> Solution:
         """From a cold start, so that the same angles give the same plan however they were found.
 
         Not open to Cancel: it is short, and a cancelled search needs it to keep its plan.
@@ -107,6 +112,6 @@ class Method(ABC):
     def _delivered(self, solution: Solution, wanted: Fluence) -> Fluence:
         if not (solution.fields and self.problem.sequencing):
             return wanted
-        if fields := [each for each in solution.fields if each.gantry_deg == wanted.gantry_deg]:
+        if fields := [each for each in solution.fields if each.direction == wanted.direction]:
             return as_fluence(fields, self._machine, self.problem.sequencing.fractions, CELL_MM)
         return replace(wanted, weights=np.zeros_like(wanted.weights))

@@ -6,11 +6,11 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from optimizer.comparison.method import Method
+from optimizer.comparison.method import Method, equispaced_beams
 from optimizer.fmo.problem import Problem, build_problem
 from optimizer.fmo.request import SEARCH, Request, Solution
 from optimizer.fmo.tuning import tune_weights
-from optimizer.model.constraints import BeamSet, equispaced
+from optimizer.model.direction import Directions
 from optimizer.model.plan import PlanDose, RobustDecrease
 from optimizer.model.protocol import Intent, Objective
 from optimizer.search.robust import NO_DECREASE, robust_decrease, shifted_requests
@@ -18,11 +18,11 @@ from optimizer.search.robust import NO_DECREASE, robust_decrease, shifted_reques
 
 class PenaltyMethod(Method):
     @cached_property
-    def _solutions(self) -> dict[BeamSet, Solution]:
+    def _solutions(self) -> dict[Directions, Solution]:
         return {}
 
     @cached_property
-    def _shifted_values(self) -> dict[BeamSet, list[float]]:
+    def _shifted_values(self) -> dict[Directions, list[float]]:
         return {}
 
     def _build_problem(self) -> Problem:
@@ -33,7 +33,7 @@ class PenaltyMethod(Method):
         return self.settings.tune_weights
 
     def tune(self) -> Intent:
-        request = Request(equispaced(self.settings.beam_count), effort=SEARCH)
+        request = Request(equispaced_beams(self.settings.beam_count), effort=SEARCH)
 
         def dose_gy(objectives: tuple[Objective, ...]) -> NDArray[np.float32]:
             nonlocal request
@@ -49,7 +49,7 @@ class PenaltyMethod(Method):
         self.intent = intent
         self.pool.reweight(intent.protocol.objectives)
 
-    def solve(self, beams: BeamSet) -> Solution:
+    def solve(self, beams: Directions) -> Solution:
         self._solutions[beams] = self.pool.deliver(Request(beams)).result()
         return self._solutions[beams]
 
@@ -59,7 +59,7 @@ class PenaltyMethod(Method):
 
     def robust(self, solution: Solution, *, is_judged: bool) -> RobustDecrease:  # noqa: ARG002
         count = len(solution.beams)
-        if solution.beams == equispaced(count):
+        if solution.beams == equispaced_beams(count):
             return NO_DECREASE
         if count not in self.baselines:
             baseline = self._equispaced(count)
@@ -77,7 +77,7 @@ class PenaltyMethod(Method):
         return self._with_dose(ideal)
 
     def _equispaced(self, beam_count: int) -> Solution:
-        beams = equispaced(beam_count)
+        beams = equispaced_beams(beam_count)
         return self._solutions.get(beams) or self.solve(beams)
 
     def _shifted(self, nominal: Solution) -> list[float]:

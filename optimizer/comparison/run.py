@@ -8,7 +8,7 @@ from optimizer.analysis.assess import assess
 from optimizer.analysis.sequencing import sequencing_costs
 from optimizer.comparison.aim_method import AimMethod
 from optimizer.comparison.materials import prepare
-from optimizer.comparison.method import Method
+from optimizer.comparison.method import Method, equispaced_beams
 from optimizer.comparison.observer import Observer, Resume
 from optimizer.comparison.penalty_method import PenaltyMethod
 from optimizer.comparison.warnings import plan_warnings
@@ -16,8 +16,9 @@ from optimizer.delivery.summary import summarize
 from optimizer.fmo.request import Solution
 from optimizer.formats.machines import default_machine
 from optimizer.model.case import Case
-from optimizer.model.constraints import BeamSet, beam_set, equispaced
+from optimizer.model.constraints import equispaced
 from optimizer.model.delivery import DeliverySummary, Field
+from optimizer.model.direction import Directions, couch_angles, gantry_angles
 from optimizer.model.machine import Machine
 from optimizer.model.plan import Plan, SearchStop, Timing
 from optimizer.model.progress import (
@@ -140,7 +141,9 @@ class _Run:
         search_s = self._set_up_s + time.perf_counter() - began
         if beam_count not in self._baselines:
             self._keep_baseline(beam_count, solution.value)
-        self._emit(SearchAdvanced(evaluations, search_s, 1.0, beams, solution.value, "Finished"))
+        self._emit(
+            SearchAdvanced.holding(beams, solution.value, evaluations, search_s, 1.0, "Finished")
+        )
         self._work_done += STRATEGIES[strategy].search_cost
 
         self._emit(StageBegan(Stage.FINISHING))
@@ -149,7 +152,8 @@ class _Run:
         assessment = assess(self._case, self.intent, plan_dose.dose_gy)
         plan = Plan(
             strategy=strategy,
-            gantry_deg=beams,
+            gantry_deg=gantry_angles(beams),
+            couch_deg=couch_angles(beams),
             isocentre_mm=method.problem.isocentre_mm,
             fmo_value=solution.value,
             equispaced_value=self._baselines[beam_count],
@@ -195,10 +199,10 @@ class _Run:
 
     def _choose_beams(
         self, strategy: str, beam_count: int, journal: Journal
-    ) -> tuple[BeamSet, int, SearchStop]:
+    ) -> tuple[Directions, int, SearchStop]:
         settings = self._settings
         if strategy not in SEARCHES:
-            given = beam_set(settings.given_deg(strategy)) or equispaced(beam_count)
+            given = settings.given(strategy) or equispaced_beams(beam_count)
             return given, 1, SearchStop.COMPLETED
         is_limited = STRATEGIES[strategy].takes_limits
         limits = (settings.max_evaluations, settings.time_limit_s) if is_limited else ()

@@ -1,4 +1,4 @@
-"""From gantry angles to optimal fluence and its dose, for one case. Each pool child holds one."""
+"""From directions to optimal fluence and its dose, for one case. Each pool child holds one."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -20,8 +20,8 @@ from optimizer.fmo.segment_solving import SegmentSolving, fine_aperture
 from optimizer.fmo.solver import FluenceProblem
 from optimizer.fmo.solving import BeamSetUp, LeafSolving, Solving, as_solution, fluence_problem
 from optimizer.model.case import Case
-from optimizer.model.constraints import BeamSet, separation_deg
 from optimizer.model.delivery import Technique
+from optimizer.model.direction import Direction, Directions, direction_set, separation_deg
 from optimizer.model.machine import Machine
 from optimizer.model.plan import Fluence
 
@@ -56,7 +56,7 @@ class Planner:
         # A view and an operator each hold 16 bytes a voxel at most.
         capacity = max(cache_bytes // (2 * 16 * problem.voxels.size), 1)
         self._views: LRUCache[Beam, View] = LRUCache(capacity)
-        self._set_ups: LRUCache[tuple[float, Alignment, bool], BeamSetUp] = LRUCache(capacity)
+        self._set_ups: LRUCache[tuple[Direction, Alignment, bool], BeamSetUp] = LRUCache(capacity)
 
     def reweight(self, weights: Weights) -> None:
         if weights != self._problem.weights:
@@ -67,7 +67,9 @@ class Planner:
         self._views.clear()
         self._set_ups.clear()
 
-    def fluence_problem(self, beams: BeamSet, alignment: Alignment = NOMINAL) -> FluenceProblem:
+    def fluence_problem(
+        self, beams: tuple[Direction | float, ...], alignment: Alignment = NOMINAL
+    ) -> FluenceProblem:
         set_ups, _ = self._begin(Request(beams, alignment=alignment))
         return fluence_problem(set_ups, self._problem, self._penalties, self._prices)
 
@@ -102,13 +104,13 @@ class Planner:
 
     def problem_dose_gy(self, fluences: Sequence[Fluence]) -> Singles:
         """The dose in each of the problem's voxels."""
-        beams = [self._set_up(fluence.gantry_deg, NOMINAL, is_ideal=False) for fluence in fluences]
+        beams = [self._set_up(fluence.direction, NOMINAL, is_ideal=False) for fluence in fluences]
         problem = FluenceProblem([beam.operator for beam in beams], self._penalties)
         return problem.dose(list(map(_laid_on, fluences, beams)))
 
     def body_dose_gy(self, fluence: Fluence) -> Singles:
         """One beam's dose in each of the body's voxels."""
-        beam = self._beam(fluence.gantry_deg, NOMINAL)
+        beam = self._beam(fluence.direction, NOMINAL)
         return self._engine.dose(beam, Aperture.of(fluence), fluence.weights, self._body_mm)
 
     @cached_property
@@ -129,27 +131,27 @@ class Planner:
     def _finer(self, own: BeamSetUp, alignment: Alignment) -> BeamSetUp:
         if (aperture := fine_aperture(own.aperture)) is own.aperture:
             return own
-        view = self._engine.view(self._beam(own.gantry_deg, alignment), self._points_mm)
-        return BeamSetUp(own.gantry_deg, aperture, self._engine.operator(view, aperture), None)
+        view = self._engine.view(self._beam(own.direction, alignment), self._points_mm)
+        return BeamSetUp(own.direction, aperture, self._engine.operator(view, aperture), None)
 
     def _begin(self, request: Request) -> tuple[list[BeamSetUp], list[Singles] | None]:
+        directions = direction_set(request.beams)
         beams = [
-            self._set_up(angle, request.alignment, is_ideal=request.is_ideal)
-            for angle in request.beams
+            self._set_up(beam, request.alignment, is_ideal=request.is_ideal) for beam in directions
         ]
-        sources = _starting_fluences(request.beams, request.start)
+        sources = _starting_fluences(directions, request.start)
         return beams, list(map(_laid_on, sources, beams)) if any(sources) else None
 
-    def _beam(self, gantry_deg: float, alignment: Alignment) -> Beam:
+    def _beam(self, direction: Direction, alignment: Alignment) -> Beam:
         shift_mm = self._beamlet_mm * np.array(alignment.isocentre_shift)
         x, y, z = (shift_mm + self._problem.isocentre_mm).tolist()
-        return Beam(gantry_deg, (x, y, z), self._case.position)
+        return Beam.along(direction, (x, y, z), self._case.position)
 
-    def _set_up(self, gantry_deg: float, alignment: Alignment, *, is_ideal: bool) -> BeamSetUp:
+    def _set_up(self, direction: Direction, alignment: Alignment, *, is_ideal: bool) -> BeamSetUp:
         has_leaves = self._problem.sequencing is not None and not is_ideal
-        key = gantry_deg, alignment, has_leaves
+        key = direction, alignment, has_leaves
         if key not in self._set_ups:
-            beam, collimator = self._beam(gantry_deg, alignment), self._engine.machine.collimator
+            beam, collimator = self._beam(direction, alignment), self._engine.machine.collimator
             if beam not in self._views:
                 self._views[beam] = self._engine.view(beam, self._points_mm)
             u_mm, v_mm = (self._beamlet_mm * offset for offset in alignment.grid_offset)
@@ -161,18 +163,18 @@ class Planner:
                 under_leaves(aperture, collimator) if has_leaves else (aperture, None)
             )
             operator = self._engine.operator(self._views[beam], aperture)
-            self._set_ups[key] = BeamSetUp(gantry_deg, aperture, operator, leaves)
+            self._set_ups[key] = BeamSetUp(direction, aperture, operator, leaves)
         return self._set_ups[key]
 
 
-def _starting_fluences(beams: BeamSet, start: Sequence[Fluence]) -> list[Fluence | None]:
+def _starting_fluences(beams: Directions, start: Sequence[Fluence]) -> list[Fluence | None]:
     """For each beam, the start's fluence that is nearest in angle, each used once.
 
     An opposed beam sees the same outlines in a mirror, so its fluence will also do.
     """
     pairs = sorted(
-        (separation_deg(angle, fluence.gantry_deg + turn_deg), turn_deg, beam, source)
-        for beam, angle in enumerate(beams)
+        (_apart_deg(direction, fluence, turn_deg), turn_deg, beam, source)
+        for beam, direction in enumerate(beams)
         for source, fluence in enumerate(start)
         for turn_deg in (0, 180)
     )
@@ -183,6 +185,12 @@ def _starting_fluences(beams: BeamSet, start: Sequence[Fluence]) -> list[Fluence
             chosen[beam] = _mirrored(start[source]) if turn_deg else start[source]
             used.add(source)
     return chosen
+
+
+def _apart_deg(beam: Direction, fluence: Fluence, turn_deg: float) -> float:
+    """A turn of the couch also turns the patient in the beam's eye, so it counts in full."""
+    turned = Direction(fluence.gantry_deg + turn_deg, fluence.couch_deg)
+    return max(beam.angle_deg(turned), separation_deg(beam.couch_deg, fluence.couch_deg))
 
 
 def _mirrored(fluence: Fluence) -> Fluence:

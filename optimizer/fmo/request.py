@@ -5,8 +5,8 @@ from math import inf
 
 from optimizer.delivery.segments import Segments
 from optimizer.model.case import Point
-from optimizer.model.constraints import BeamSet
 from optimizer.model.delivery import Field
+from optimizer.model.direction import Direction, Directions
 from optimizer.model.plan import Fluence, SolverStop
 
 
@@ -48,7 +48,8 @@ NOMINAL = Alignment()
 
 @dataclass(frozen=True, eq=False)
 class Request:
-    beams: BeamSet
+    beams: tuple[Direction | float, ...]
+    """A number is a gantry angle at couch 0."""
     start: tuple[Fluence, ...] = ()
     """The fluences of a similar beam set; without them the solve starts cold."""
     effort: Effort = FINAL
@@ -76,5 +77,5 @@ class Solution:
     """Of each beam, for step and shoot."""
 
     @property
-    def beams(self) -> BeamSet:
-        return tuple(fluence.gantry_deg for fluence in self.fluences)
+    def beams(self) -> Directions:
+        return tuple(fluence.direction for fluence in self.fluences)

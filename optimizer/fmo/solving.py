@@ -18,6 +18,7 @@ from optimizer.fmo.problem import Problem, less_background
 from optimizer.fmo.request import Effort, Solution
 from optimizer.fmo.solver import FluenceProblem, Optimum
 from optimizer.model.delivery import Field, Sequencing
+from optimizer.model.direction import Direction
 from optimizer.model.machine import Machine
 from optimizer.model.plan import Fluence
 
@@ -29,7 +30,7 @@ _FAR = 0.15
 
 @dataclass(frozen=True, eq=False)
 class BeamSetUp:
-    gantry_deg: float
+    direction: Direction
     aperture: Aperture
     operator: BeamOperator
     leaves: Leaves | None
@@ -39,9 +40,8 @@ class BeamSetUp:
         aperture = self.aperture
         rows, columns = aperture.is_open.shape
         first = aperture.first_row, aperture.first_column
-        return Fluence(
-            self.gantry_deg, aperture.beamlet_mm, *first, weights[:rows, :columns].copy()
-        )
+        beam, own = self.direction, weights[:rows, :columns].copy()
+        return Fluence(beam.gantry_deg, aperture.beamlet_mm, *first, own, beam.couch_deg)
 
 
 def fluence_problem(

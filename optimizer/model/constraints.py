@@ -19,18 +19,18 @@ from optimizer.model.direction import (
     wound_deg,
 )
 
-BeamSet = tuple[float, ...]
-"""Gantry angles in [0, 360), ascending."""
+Angles = tuple[float, ...]
+"""Gantry angles at couch 0: in [0, 360), ascending."""
 
 _SLACK_DEG = 1e-6
 
 
-def beam_set(gantry_deg: Iterable[float]) -> BeamSet:
+def beam_set(gantry_deg: Iterable[float]) -> Angles:
     """The one spelling of a set of angles, whatever their order and winding."""
     return tuple(sorted(map(wound_deg, gantry_deg)))
 
 
-def equispaced(beam_count: int) -> BeamSet:
+def equispaced(beam_count: int) -> Angles:
     return beam_set(360 * beam / beam_count for beam in range(beam_count))
 
 
@@ -89,7 +89,8 @@ class Constraints:
             raise InputError(f"The fixed beams break a constraint: {reason}.")
 
     @cached_property
-    def fixed(self) -> BeamSet:
+    def fixed(self) -> Angles:
+        """The gantry angles of `fixed_directions`."""
         return beam_set(self.fixed_deg)
 
     @cached_property
@@ -97,8 +98,8 @@ class Constraints:
         return direction_set(paired(self.fixed_deg, self.fixed_couch_deg))
 
     @cached_property
-    def candidates_deg(self) -> BeamSet:
-        """Where a search may put a beam, given the sectors and the fixed beams."""
+    def candidates_deg(self) -> Angles:
+        """Where a coplanar search may put a beam, given the sectors and the fixed beams."""
         return tuple(
             float(angle)
             for angle in range(0, 360, self.grid_deg)
@@ -111,11 +112,11 @@ class Constraints:
     def is_apart(self, beam: Direction, others: Iterable[Direction]) -> bool:
         return all(beam.angle_deg(other) >= self._least_gap_deg for other in others)
 
-    def with_fixed(self, free_deg: Iterable[float]) -> BeamSet:
-        return beam_set([*self.fixed, *free_deg])
+    def with_fixed(self, free_deg: Iterable[float]) -> Directions:
+        return direction_set([*self.fixed_directions, *free_deg])
 
-    def free(self, beams: BeamSet) -> BeamSet:
-        return tuple(angle for angle in beams if angle not in self.fixed)
+    def free(self, beams: Directions) -> Angles:
+        return tuple(beam.gantry_deg for beam in beams if beam not in self.fixed_directions)
 
     def violation(self, beams: Iterable[Direction | float]) -> str | None:
         """In words, the first sector, separation or fixed beam that these beams do not honour."""
@@ -145,7 +146,7 @@ class Constraints:
         is_fine = np.isin(sets_deg, self.candidates_deg) & (gaps_deg >= self._least_gap_deg)
         return np.asarray(is_fine.all(axis=1))
 
-    def completion(self, free_deg: Sequence[float], more: int) -> BeamSet | None:
+    def completion(self, free_deg: Sequence[float], more: int) -> Angles | None:
         """`more` beams that may join these free ones, or None where they cannot be placed.
 
         Taking the next open angle round the circle packs the most beams for a given first one, so
@@ -167,7 +168,7 @@ class Constraints:
         """The angles that may join these free beams and still leave room for `more`."""
         return (angle for angle in self.candidates_deg if self._fits(angle, free_deg, more))
 
-    def nearest_allowed(self, wanted_deg: Sequence[float]) -> BeamSet:
+    def nearest_allowed(self, wanted_deg: Sequence[float]) -> Angles:
         """Free beams near the wanted ones: each takes the closest angle that leaves room."""
         if self.allows(wanted_deg):
             return beam_set(wanted_deg)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from enum import StrEnum
 from typing import Literal
 
-from optimizer.model.direction import DirectionMap
+from optimizer.model.direction import DirectionMap, Directions, couch_angles, gantry_angles
 
 
 class Stage(StrEnum):
@@ -48,6 +48,20 @@ class SearchAdvanced:
     kind: Literal["advance"] = "advance"
     best_couch_deg: tuple[float, ...] = ()
     """One for each of `best_gantry_deg`, or none where all are 0."""
+
+    @classmethod
+    def holding(
+        cls,
+        beams: Directions,
+        value: float | None,
+        evaluations: int,
+        seconds: float,
+        fraction_done: float,
+        activity: str,
+    ) -> "SearchAdvanced":
+        gantry_deg, couch_deg = gantry_angles(beams) or None, couch_angles(beams)
+        event = cls(evaluations, seconds, fraction_done, gantry_deg, value, activity)
+        return replace(event, best_couch_deg=couch_deg) if any(couch_deg) else event
 
 
 class HypercubeStatus(StrEnum):

@@ -13,7 +13,7 @@ from math import inf
 from typing import Protocol
 
 from optimizer.fmo.request import NOMINAL, SEARCH, Alignment, Effort, Request, Solution
-from optimizer.model.constraints import BeamSet
+from optimizer.model.direction import Directions
 from optimizer.model.plan import SearchStop, SolverStop
 from optimizer.model.progress import Detail, SearchAdvanced
 from optimizer.search.journal import Journal, request_key
@@ -35,8 +35,8 @@ class SearchEnded(Exception):  # noqa: N818 - no error: it unwinds a strategy fr
 
 @dataclass(frozen=True)
 class Trial:
-    beams: BeamSet
-    parent: BeamSet | None = None
+    beams: Directions
+    parent: Directions | None = None
     """A beam set that has been scored, whose fluence gives the warm start."""
     cut_off: float = inf
     """The value to beat. A solve that cannot is cut short."""
@@ -46,7 +46,7 @@ class Trial:
 
 @dataclass(frozen=True)
 class Score:
-    beams: BeamSet
+    beams: Directions
     value: float
     is_upper_bound: bool
     """The solve stopped before its optimum."""
@@ -138,7 +138,7 @@ class Evaluator:
         self._journal = journal or Journal()
         self._began = time.perf_counter() - self._journal.earlier_s
         self._time_limit_s = inf if time_limit_s is None else time_limit_s
-        self._memo: dict[BeamSet, dict[Alignment, _Answer]] = {}
+        self._memo: dict[Directions, dict[Alignment, _Answer]] = {}
         self._fraction_done = 0.0
 
     @property
@@ -173,10 +173,11 @@ class Evaluator:
 
     def advance(self, fraction_done: float, activity: str) -> None:
         self._fraction_done = min(max(self._fraction_done, fraction_done), 1.0)
-        beams, value = (self.best.beams, self.best.value) if self.best else (None, None)
+        beams = self.best.beams if self.best else ()
+        value = self.best.value if self.best else None
         self.report(
-            SearchAdvanced(
-                self.evaluations, self.seconds, self._fraction_done, beams, value, activity
+            SearchAdvanced.holding(
+                beams, value, self.evaluations, self.seconds, self._fraction_done, activity
             )
         )
 

@@ -14,7 +14,8 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from optimizer.fmo.request import Alignment, Effort
-from optimizer.model.constraints import BeamSet, Constraints, equispaced
+from optimizer.model.constraints import Angles, Constraints, equispaced
+from optimizer.model.direction import Directions
 from optimizer.model.plan import SearchStop
 from optimizer.search.evaluator import Evaluator, Score, SearchEnded, Trial
 from optimizer.search.moves import Moves
@@ -181,7 +182,7 @@ class _Exchange:
         predicted = surrogate.predict(_as_sets(sets))
         return [sets[n] for n in np.argsort(predicted, kind="stable")], exp(predicted.min())
 
-    def _beams(self, free: Free) -> BeamSet:
+    def _beams(self, free: Free) -> Directions:
         return self._constraints.with_fixed(free)
 
 
@@ -197,7 +198,7 @@ def _diverse(ranked: list[Free], count: int, apart: float) -> list[Free]:
     return chosen
 
 
-def _whole(free_deg: BeamSet) -> Free:
+def _whole(free_deg: Angles) -> Free:
     return tuple(map(round, free_deg))
 
 

@@ -4,7 +4,8 @@ from collections.abc import Iterator, Sequence
 from functools import partial
 from math import inf
 
-from optimizer.model.constraints import BeamSet, Constraints, beam_set, separation_deg
+from optimizer.model.constraints import Constraints
+from optimizer.model.direction import Directions, separation_deg
 from optimizer.model.progress import Candidate, CandidatesScanned
 from optimizer.search.evaluator import Evaluator, Score, Trial
 
@@ -23,9 +24,13 @@ def search(evaluator: Evaluator, beam_count: int, constraints: Constraints) -> N
         scores: dict[float, Score] = {}
         for angles in _rounds(candidates_deg):
             cut_off = min((score.value for score in scores.values()), default=inf)
-            before = beam_set(chosen) if free else None
+            before = constraints.with_fixed(free) if free else None
             trials = [
-                Trial(beam_set([*chosen, angle]), _neighbour(angle, scores) or before, cut_off)
+                Trial(
+                    constraints.with_fixed([*free, angle]),
+                    _neighbour(angle, scores) or before,
+                    cut_off,
+                )
                 for angle in angles
             ]
             new = dict(zip(angles, evaluator.evaluate(trials), strict=True))
@@ -53,5 +58,5 @@ def _rounds(candidates_deg: Sequence[float]) -> Iterator[list[float]]:
             yield angles[first : first + _ROUND_SIZE]
 
 
-def _neighbour(angle: float, scores: dict[float, Score]) -> BeamSet | None:
+def _neighbour(angle: float, scores: dict[float, Score]) -> Directions | None:
     return scores[min(scores, key=partial(separation_deg, angle))].beams if scores else None

@@ -12,6 +12,7 @@ import io
 import json
 import time
 from collections.abc import Callable, Iterable
+from dataclasses import astuple
 from functools import cache
 from importlib import metadata
 from pathlib import Path
@@ -27,7 +28,7 @@ from optimizer.model.plan import Fluence, SolverStop
 
 PAGE_INTERVAL_S = 2.0
 
-_FORMAT, _VERSION = "bao-journal", 1
+_FORMAT, _VERSION = "bao-journal", 2
 _WEIGHT = np.dtype("<f4")
 _LIBRARIES = ("numpy", "scipy", "numba", "llvmlite")
 
@@ -87,7 +88,12 @@ class Journal:
 
 def _outline(fluence: Fluence) -> list[Any]:
     place = np.asarray(fluence.first_row).item(), np.asarray(fluence.first_column).item()
-    return [float(fluence.gantry_deg), fluence.beamlet_mm, *place, fluence.weights.shape]
+    return [
+        *map(float, astuple(fluence.direction)),
+        fluence.beamlet_mm,
+        *place,
+        fluence.weights.shape,
+    ]
 
 
 def _dump(search_s: float, solutions: dict[str, Solution]) -> bytes:
@@ -106,11 +112,21 @@ def _parse(page: bytes) -> tuple[float, dict[str, Solution]]:
     check_format(header["format"], header["version"], _FORMAT, _VERSION)
 
     def fluence(
-        gantry_deg: float, beamlet_mm: float, row: float, column: float, shape: list[int]
+        gantry_deg: float,
+        couch_deg: float,
+        beamlet_mm: float,
+        row: float,
+        column: float,
+        shape: list[int],
     ) -> Fluence:
         weights = np.frombuffer(stream.read(_WEIGHT.itemsize * shape[0] * shape[1]), _WEIGHT)
         return Fluence(
-            gantry_deg, beamlet_mm, row, column, weights.astype(np.float32).reshape(shape)
+            gantry_deg,
+            beamlet_mm,
+            row,
+            column,
+            weights.astype(np.float32).reshape(shape),
+            couch_deg,
         )
 
     return header["search_s"], {

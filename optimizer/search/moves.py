@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from optimizer.model.constraints import BeamSet, Constraints
+from optimizer.model.constraints import Angles, Constraints
 
 Sets = NDArray[np.intp]
 
@@ -22,7 +22,7 @@ class Moves:
         self._fine = np.array(constraints.candidates_deg, dtype=np.intp)
         self._coarse = self._fine[:: max(self._fine.size // _COARSE_COUNT, 1)]
 
-    def starting_set(self, count: int) -> BeamSet:
+    def starting_set(self, count: int) -> Angles:
         """Axes spread over the half circle, entered mostly from alternate sides."""
         random, beams = self._random, np.arange(count)
         axes_deg = (

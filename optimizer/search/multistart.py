@@ -6,7 +6,8 @@ from dataclasses import replace
 from itertools import combinations_with_replacement
 from math import log2
 
-from optimizer.model.constraints import BeamSet, Constraints, beam_set
+from optimizer.model.constraints import Angles, Constraints, beam_set
+from optimizer.model.direction import Directions, gantry_angles
 from optimizer.model.progress import HypercubesPolled, HypercubeState, HypercubeStatus
 from optimizer.search.evaluator import Evaluator, Score, Trial
 
@@ -27,7 +28,7 @@ def hypercube_of(gantry_deg: Iterable[float]) -> Hypercube:
     return tuple(int(angle // 90) for angle in beam_set(gantry_deg))
 
 
-def start_of(hypercube: Hypercube) -> BeamSet:
+def start_of(hypercube: Hypercube) -> Angles:
     """Each quadrant's beams spread evenly in it, on whole degrees."""
     return beam_set(
         90 * quadrant + int(90 * (beam + 0.5) / count)
@@ -45,6 +46,7 @@ class _Multistart:
         self._evaluator = evaluator
         self._constraints = constraints
         self._states: dict[Hypercube, HypercubeState] = {}
+        self._beams: dict[Hypercube, Directions] = {}
         self._halvings = max(int(log2(FIRST_STEP_DEG / constraints.grid_deg)), 0)
 
     def run(self, free_count: int) -> None:
@@ -84,14 +86,15 @@ class _Multistart:
             self._offer(success, step_deg, HypercubeStatus.TAKEN_OVER)
 
     def _poll(self, state: HypercubeState) -> list[Trial]:
-        free = self._constraints.free(state.gantry_deg)
+        beams = self._beams[state.quadrants]
+        free = self._constraints.free(beams)
         moves = (
             (*free[:beam], free[beam] + step_deg, *free[beam + 1 :])
             for beam in range(len(free))
             for step_deg in (state.step_deg, -state.step_deg)
         )
         return [
-            Trial(self._constraints.with_fixed(moved), state.gantry_deg, state.best_value)
+            Trial(self._constraints.with_fixed(moved), beams, state.best_value)
             for moved in moves
             if self._constraints.allows(moved)
         ]
@@ -101,8 +104,9 @@ class _Multistart:
         hypercube = self._hypercube(score)
         if hypercube not in self._states or score.value < self._states[hypercube].best_value:
             self._states[hypercube] = HypercubeState(
-                hypercube, score.beams, score.value, step_deg, status
+                hypercube, gantry_angles(score.beams), score.value, step_deg, status
             )
+            self._beams[hypercube] = score.beams
             self._evaluator.hold(score)
 
     def _hypercube(self, score: Score) -> Hypercube:

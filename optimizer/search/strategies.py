@@ -13,7 +13,7 @@ def run_search(
     """Afterwards `evaluator.best` is the result; it is None only after an early cancel."""
     try:
         if beam_count == len(constraints.fixed):
-            evaluator.hold(*evaluator.evaluate([Trial(constraints.fixed)]))
+            evaluator.hold(*evaluator.evaluate([Trial(constraints.fixed_directions)]))
         else:
             import_module(f"{__package__}.{name}").search(evaluator, beam_count, constraints)
     except SearchEnded as ended:

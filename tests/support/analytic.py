@@ -7,6 +7,7 @@ from math import cos, radians
 import numpy as np
 
 from optimizer.fmo.request import Solution
+from optimizer.model.direction import direction_set, gantry_angles
 from optimizer.model.plan import Fluence, SolverStop
 
 
@@ -36,12 +37,18 @@ class AnalyticSolver:
         future.set_result(self._solve(request, 0))
         return future
 
+    def _seen(self, beams):
+        return gantry_angles(direction_set(beams))
+
     def _solve(self, request, delay_s):
         if delay_s:
             time.sleep(delay_s)
         extra = (request.alignment,) if self._with_alignment else ()
-        value = self._function(request.beams, *extra)
-        fluences = tuple(Fluence(a, 5.0, 0, 0, np.ones((1, 1), np.float32)) for a in request.beams)
+        value = self._function(self._seen(request.beams), *extra)
+        fluences = tuple(
+            Fluence(b.gantry_deg, 5.0, 0, 0, np.ones((1, 1), np.float32), b.couch_deg)
+            for b in direction_set(request.beams)
+        )
         if value > request.cut_off:
             return Solution(value * 1.01, value, SolverStop.CUT_OFF, 4, fluences)
         return Solution(value, value, SolverStop.CONVERGED, 50, fluences)

@@ -25,7 +25,7 @@ def contrast(
     organs = organ_changes(baseline, plan)
     shifts = paired(old.shifts_gy, new.shifts_gy, old, new)
     breaches = list(aim_breaches(baseline, plan))
-    if violation := constraints.violation(plan.gantry_deg):
+    if violation := constraints.violation(plan.directions):
         breaches.append(f"it breaks a constraint ({violation})")
     change_gy = plan.fmo_value - baseline.fmo_value
     doubts = tuple(_doubts(change_gy, shifts, organs))

@@ -62,8 +62,8 @@ def recommendation(
     rivals = sorted(
         (against(baseline, p) for p in places if _is_rival(plans[p], beam_count)), key=_rank
     )
-    violation = constraints.violation(plans[baseline].gantry_deg)
-    allowed = (r for r in rivals if not constraints.violation(plans[r.plan].gantry_deg))
+    violation = constraints.violation(plans[baseline].directions)
+    allowed = (r for r in rivals if not constraints.violation(plans[r.plan].directions))
     best = next((each for each in allowed if each.is_clear_gain or violation), None)
     old, new = plans[baseline], plans[best.plan if best else baseline]
     if best is None:
@@ -115,7 +115,7 @@ def _is_better_baseline(
     clinic: Contrast, plans: Sequence[Plan], even: int, constraints: Constraints
 ) -> bool:
     """Any lead will do: a new plan has to beat whichever the clinic could have for nothing."""
-    is_needed = constraints.violation(plans[even].gantry_deg) is not None
+    is_needed = constraints.violation(plans[even].directions) is not None
     return not clinic.breaches and (is_needed or _gain_gy(clinic) > 0)
 
 

@@ -25,7 +25,7 @@ def histories(values):
                 cube.step_deg,
                 cube.status,
             )
-    return courses, [request.beams[0] for request in solver.requests]
+    return courses, [request.beams[0].gantry_deg for request in solver.requests]
 
 
 def test_there_are_20_hypercubes_for_three_beams_and_56_for_five():

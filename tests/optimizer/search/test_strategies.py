@@ -8,7 +8,8 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from optimizer.errors import InputError
-from optimizer.model.constraints import Constraints, Sector, equispaced, separation_deg
+from optimizer.model.constraints import Constraints, Sector, equispaced
+from optimizer.model.direction import gantry_angles, separation_deg
 from optimizer.model.plan import SearchStop
 from optimizer.model.progress import CandidatesScanned, SearchAdvanced
 from optimizer.model.settings import COPLANAR_SEARCHES
@@ -26,6 +27,10 @@ def search(name, beam_count=3, constraints=FREE, solver=None, **options):
     evaluator = Evaluator(solver, details.append, **options)
     evaluator.stop = run_search(name, evaluator, beam_count, constraints)
     return evaluator, solver, details
+
+
+def held(evaluator):
+    return gantry_angles(evaluator.best.beams)
 
 
 def advances(details):
@@ -54,7 +59,7 @@ def test_holds_a_full_set_at_its_true_value_and_beats_equispaced(name, beam_coun
     evaluator, _, details = search(name, beam_count)
     best = evaluator.best
     assert len(set(best.beams)) == beam_count
-    assert best.value == rugged(best.beams) < rugged(equispaced(beam_count))
+    assert best.value == rugged(held(evaluator)) < rugged(equispaced(beam_count))
     assert evaluator.stop is SearchStop.COMPLETED
     fractions = [advance.fraction_done for advance in advances(details)]
     assert fractions == sorted(fractions)
@@ -89,7 +94,7 @@ def test_every_proposal_honours_the_constraints(
         assume(False)
     evaluator, solver, _ = search(name, beam_count, constraints, budget=60)
     assert len(evaluator.best.beams) == beam_count
-    for beams in {request.beams for request in solver.requests}:
+    for beams in {gantry_angles(request.beams) for request in solver.requests}:
         assert fixed <= set(beams)
         assert all(angle % grid_deg == 0 for angle in set(beams) - fixed)
         assert all((a - start) % 360 > width for a in beams for start, width in sectors)
@@ -104,7 +109,7 @@ def test_cancel_ends_it_at_once_with_the_best_so_far(name):
     assert evaluator.stop is SearchStop.CANCELLED
     assert len(solver.requests) <= at + 1
     assert len(evaluator.best.beams) == 3
-    assert evaluator.best.value == rugged(evaluator.best.beams)
+    assert evaluator.best.value == rugged(held(evaluator))
 
 
 @every_search
@@ -126,7 +131,7 @@ def test_iterative_takes_1790_evaluations_and_adds_the_best_beam_each_time():
         others = (angle for angle in range(360) if angle not in chosen)
         chosen.append(min(others, key=lambda angle: rugged([*chosen, angle])))
     assert evaluator.evaluations == 1790
-    assert evaluator.best.beams == tuple(sorted(chosen))
+    assert held(evaluator) == tuple(sorted(chosen))
 
     scans = [detail for detail in details if isinstance(detail, CandidatesScanned)]
     assert scans[-1].chosen_deg == tuple(chosen[:4])
@@ -155,7 +160,7 @@ def test_exchange_keeps_to_its_budget_and_always_holds_a_plan(budget):
 
 def test_exchange_holds_a_plan_however_short_its_time():
     evaluator, _, _ = search("exchange", time_limit_s=1e-9)
-    assert (evaluator.stop, evaluator.best.beams) == (SearchStop.TIME_LIMIT, equispaced(3))
+    assert (evaluator.stop, held(evaluator)) == (SearchStop.TIME_LIMIT, equispaced(3))
 
 
 def test_exchange_averages_out_a_grid_effect_that_multistart_follows():
@@ -168,7 +173,7 @@ def test_exchange_averages_out_a_grid_effect_that_multistart_follows():
         return 100 - 3 * cos(radians(angle - 120)) - grid_effect
 
     def choice(name):
-        return search(name, 1, solver=AnalyticSolver(aliased, with_alignment=True))[0].best.beams
+        return held(search(name, 1, solver=AnalyticSolver(aliased, with_alignment=True))[0])
 
     assert separation_deg(*choice("multistart"), 300) <= 1
     assert separation_deg(*choice("exchange"), 120) < 30
