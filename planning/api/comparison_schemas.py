@@ -13,6 +13,7 @@ class EntryOut(Schema):
     key: str = Field(description="`plan-7` for the plan with the id 7, `dose-2` for a dose.")
     title: str
     gantry_deg: list[float] | None = Field(None, validation_alias="plan.gantry_deg")
+    couch_deg: list[float] | None = Field(None, validation_alias="plan.couch_deg")
     robust_decrease_pct: float | None = Field(None, validation_alias="plan.robust.mean_pct")
     is_clear_gain: bool = Field(False, validation_alias="row.is_clear_gain")
     decrease_pct: float | None = Field(None, validation_alias="plan.decrease_pct")
@@ -84,6 +85,7 @@ class FieldOut(Schema):
 
 class BeamOut(Schema):
     gantry_deg: float
+    couch_deg: float
     beamlet_mm: float
     first_u_mm: float
     first_v_mm: float = Field(description="With `first_u_mm`, the centre of `weights[0][0]`.")

@@ -5,6 +5,7 @@ from django.shortcuts import get_object_or_404
 from ninja import Field, Router, Schema, Status
 from pydantic import BaseModel, ConfigDict
 
+from optimizer.model.direction import paired
 from optimizer.model.dose_model import DoseModel
 from planning import access, audit, models
 from planning.api.run_schemas import RunDetail
@@ -23,6 +24,7 @@ class WhatIfIn(BaseModel):
     model_config = ConfigDict(extra="forbid")
 
     gantry_deg: list[float] = Field(examples=[[20, 100, 180, 260, 340]])
+    couch_deg: list[float] = Field([], description="One for each gantry angle; by default, 0.")
 
 
 class WhatIfOut(Schema):
@@ -51,8 +53,9 @@ def start_what_if(
     request: HttpRequest, plan_id: int, body: WhatIfIn
 ) -> Status[dict[str, Run | str | None]]:
     """Queue a plan with these angles on this plan's objective, so that their FMO values compare."""
-    run = what_if.start(request, access.get_plan(request, plan_id, Right.PLAN), body.gantry_deg)
-    violation = run.settings.constraints.violation(run.settings.manual_deg)
+    old = access.get_plan(request, plan_id, Right.PLAN)
+    run = what_if.start(request, old, paired(body.gantry_deg, body.couch_deg))
+    violation = run.settings.constraints.violation(run.settings.given("manual"))
     return Status(202, {"run": run, "broken_constraint": violation})
 
 

@@ -8,6 +8,7 @@ from pydantic import ConfigDict
 from optimizer.matching.proposals import Reading
 from optimizer.model.protocol import Role
 from planning.models import Patient, Status, Structure
+from planning.models.imported import ClinicPlan
 from planning.models.job import Reason
 from planning.patients import outdated
 from planning.patients.densities import densities_of
@@ -31,7 +32,12 @@ class ClinicPlanOut(Schema):
     id: int
     name: str
     gantry_deg: list[float]
+    couch_deg: list[float]
     isocentre_mm: list[float] | None
+
+    @staticmethod
+    def resolve_couch_deg(plan: ClinicPlan) -> list[float]:
+        return [beam.couch_deg for beam in plan.directions]
 
 
 class OverrideOut(Schema):

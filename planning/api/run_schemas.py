@@ -11,6 +11,7 @@ from optimizer.formats.export.dicom import plan_stem
 from optimizer.model.delivery import Technique
 from optimizer.model.dose_model import DoseModel
 from optimizer.model.plan import SearchStop, SolverStop
+from planning.api.values.directions import DirectionMap
 from planning.api.values.dose import GoalResult, StructureDose
 from planning.api.values.events import Event
 from planning.api.values.protocol import Margin, Objective
@@ -64,7 +65,7 @@ class PlanOut(Schema):
         validation_alias="outline.dose_model", description="Doses of two models do not compare."
     )
     file: str = Field(description="The stem of its files in an export.")
-    couch_deg: list[float]
+    couch_deg: list[float] = Field(validation_alias="outline.couch_deg")
     delivery: Delivery
     sequencing_costs: list[SequencingCost] = Field(validation_alias="outline.sequencing_costs")
     sparing: Sparing | None = Field(
@@ -81,10 +82,6 @@ class PlanOut(Schema):
         return plan_stem(plan.strategy, plan.beam_count)
 
     @staticmethod
-    def resolve_couch_deg(plan: Plan) -> list[float]:
-        return [0.0] * plan.beam_count
-
-    @staticmethod
     def resolve_delivery(plan: Plan) -> object:
         return plan.outline.delivery or Delivery(technique=Technique.IDEAL)
 
@@ -92,6 +89,9 @@ class PlanOut(Schema):
 class PlanDetail(PlanOut):
     isocentre_mm: tuple[float, float, float] = Field(validation_alias="outline.isocentre_mm")
     structures: list[StructureDose]
+    direction_map: DirectionMap | None = Field(
+        validation_alias="value.direction_map", description="Only the non-coplanar search has one."
+    )
 
     @staticmethod
     def resolve_structures(plan: Plan) -> Sequence[object]:

@@ -7,6 +7,7 @@ from optimizer.analysis.cohort_grids import TextGrid
 from optimizer.analysis.recommendation import grids
 from optimizer.analysis.recommendation.findings import Recommendation
 from optimizer.model.assessment import Assessment
+from optimizer.model.direction import Directions
 from optimizer.model.settings import SEARCHES
 from planning.models import Plan, Run
 from planning.storage.cached import increase_of
@@ -40,9 +41,9 @@ class Advice:
         return self.verdict.recommended == self.verdict.baseline
 
     @property
-    def gantry_deg(self) -> tuple[float, ...]:
+    def directions(self) -> Directions:
         """The angles to take; none where there are none, or nothing was judged."""
-        angles = self.recommended.value.gantry_deg
+        angles = self.recommended.value.directions
         is_checked = any(rival.shifts.changes_gy for rival in self.verdict.rivals)
         return angles if is_checked and not self.run.settings.constraints.violation(angles) else ()
 

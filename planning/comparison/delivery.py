@@ -11,6 +11,10 @@ TECHNIQUE_TITLES = {
     Technique.STEP_AND_SHOOT: "Step and shoot",
     Technique.IDEAL: "Ideal fluence, no leaves",
 }
+SCREEN_CAVEAT = (
+    "The collision check is a screen, not a guarantee: try each couch angle in the room before "
+    "any treatment."
+)
 _COST_NOTE = (
     "The dose of the leaves less that of an ideal fluence on the same angles: the cost of "
     "smoothing, sequencing and leakage together."

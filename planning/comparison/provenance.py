@@ -1,14 +1,17 @@
 """What a run's plans were made from, as the page and the report both list it."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 from optimizer.comparison.materials import override_rows, with_densities
 from optimizer.model.case import Point
 from optimizer.model.delivery import Sequencing, Technique
+from optimizer.model.direction import Direction
+from optimizer.model.settings import SEARCHES, STRATEGY_TITLES
 from optimizer.wording import counted
 from planning.comparison.delivery import TECHNIQUE_TITLES
 from planning.comparison.result import Comparison
 from planning.models import Run
+from planning.models.run import search_title
 from planning.storage.cached import case_of
 
 WeightRow = tuple[str, list[tuple[float, float, str]]]
@@ -18,8 +21,20 @@ def format_point(point_mm: Point) -> str:
     return ", ".join(f"{mm:z.1f}".replace("-", "−") for mm in point_mm) + "\u00a0mm"
 
 
-def format_angles(gantry_deg: Iterable[float]) -> str:
-    return ", ".join(f"{round(angle, 1):g}°" for angle in gantry_deg)
+def format_direction(beam: Direction) -> str:
+    return Direction(round(beam.gantry_deg, 1), round(beam.couch_deg, 1)).label
+
+
+def format_angles(beams: Sequence[Direction]) -> str:
+    is_turned = any(beam.couch_deg for beam in beams)
+    return ", ".join(map(format_direction, beams)) + " (gantry/couch)" * is_turned
+
+
+def typed_angles(beams: Iterable[Direction]) -> str:
+    """As the forms and the dial read them, with every digit that a plan keeps."""
+    return ", ".join(
+        f"{beam.gantry_deg:.9g}" + f"/{beam.couch_deg:.9g}" * bool(beam.couch_deg) for beam in beams
+    )
 
 
 def run_facts(comparison: Comparison, run: Run) -> list[tuple[str, str]]:
@@ -30,6 +45,12 @@ def run_facts(comparison: Comparison, run: Run) -> list[tuple[str, str]]:
     rows = comparison.selection.plan_rows
     models = [row.value.dose_model.description for row in rows if row.run_id == run.pk]
     facts = {
+        "Searches": "; ".join(
+            f"{search_title(name, settings)}: {STRATEGY_TITLES[name]}"
+            for name in settings.strategies
+            if name in SEARCHES
+        ),
+        "What-if": f"Edited from plan {run.edited_from_id}" if run.edited_from_id else "",
         "Protocol": f"{run.protocol}, version {run.protocol.version}",
         "Machine": f"{run.machine}, version {run.machine.version}",
         "Dose model": "; ".join(dict.fromkeys(models)).capitalize(),
@@ -39,7 +60,8 @@ def run_facts(comparison: Comparison, run: Run) -> list[tuple[str, str]]:
         "Electron densities": "; ".join(map(str, override_rows(case))),
         "Metal": "Searches keep beams from entering through it" if settings.avoid_metal else "",
         "Forbidden sectors": ", ".join(map(str, constraints.forbidden)),
-        "Fixed beams": format_angles(constraints.fixed),
+        "Fixed beams": format_angles(constraints.fixed_directions),
+        "Couch positions": f"At most {settings.couch_positions}" if settings.noncoplanar else "",
         "Least separation": f"{separation_deg:g}°" if separation_deg else "",
         "Angle grid": f"{constraints.grid_deg}°",
         "Budget": f"{settings.max_evaluations} evaluations" if settings.max_evaluations else "",

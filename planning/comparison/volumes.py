@@ -6,6 +6,7 @@ the header points into. static/bao/viewer/volumes.js reads it.
 
 import json
 from collections.abc import Mapping
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -84,22 +85,28 @@ def dose_packet(case: Case, row: DoseRow) -> bytes:
         [is_unknown, np.isnan(dose_gy)], [_UNKNOWN, _OUTSIDE], np.rint(known_gy / step_gy)
     )
     packet = _Packet()
-    beams = beams_of(case, row)
     return packet.finish(
         dose=packet.add_volume(Box.of_body(case).grid, steps, "uint16"),
         step_gy=step_gy,
         outside=_OUTSIDE,
         unknown=_UNKNOWN,
-        isocentre_mm=beams[0].isocentre_mm if beams else None,
-        beams=[{"gantry_deg": b.gantry_deg, "to_source": b.axes[2].tolist()} for b in beams],
+        **beam_axes(case, row),
     )
+
+
+def beam_axes(case: Case, row: DoseRow) -> dict[str, Any]:
+    beams = beams_of(case, row)
+    return {
+        "isocentre_mm": beams[0].isocentre_mm if beams else None,
+        "beams": [asdict(b.direction) | {"to_source": b.axes[2].tolist()} for b in beams],
+    }
 
 
 def beams_of(case: Case, row: DoseRow) -> list[Beam]:
     if not isinstance(row, Plan):
         return []
     plan = row.outline
-    return [Beam(angle, plan.isocentre_mm, case.position) for angle in plan.gantry_deg]
+    return [Beam.along(each, plan.isocentre_mm, case.position) for each in plan.directions]
 
 
 def beams_eye_views(case: Case, row: Plan) -> list[dict[str, Any]]:
@@ -110,12 +117,13 @@ def beams_eye_views(case: Case, row: Plan) -> list[dict[str, Any]]:
     views = []
     plan_dose, collimator = row.load_plan_dose(), row.run.machine.value.collimator
     for fluence in plan_dose.fluences:
-        beam = Beam(fluence.gantry_deg, row.outline.isocentre_mm, case.position)
+        beam = Beam.along(fluence.direction, row.outline.isocentre_mm, case.position)
         u, v, _ = beam.axes
         outlines = {name: silhouette(mm, case.grid, beam, sad_mm) for name, mm in surfaces.items()}
         views.append(
             {
                 "gantry_deg": fluence.gantry_deg,
+                "couch_deg": fluence.couch_deg,
                 "beamlet_mm": fluence.beamlet_mm,
                 "first_u_mm": fluence.first_column * fluence.beamlet_mm,
                 "first_v_mm": fluence.first_row * fluence.beamlet_mm,
@@ -131,7 +139,7 @@ def beams_eye_views(case: Case, row: Plan) -> list[dict[str, Any]]:
                 "fields": [
                     _field(field, collimator)
                     for field in plan_dose.fields
-                    if field.gantry_deg == fluence.gantry_deg
+                    if field.direction == fluence.direction
                 ],
             }
         )

@@ -3,13 +3,15 @@ from typing import Any
 
 from django.db import models
 
-from optimizer.formats.records import to_record
+from optimizer.formats.records import from_record, to_record
 from optimizer.model.protocol import Intent
+from optimizer.model.settings import Settings
 from planning.models.run import Run
 
 _ONLY_CHOOSE_BEAMS = frozenset(
     "strategies beam_count manual_deg clinic_deg more_beams sweep constraints "  # noqa: SIM905
-    "max_evaluations time_limit_s tune_weights".split()
+    "max_evaluations time_limit_s tune_weights noncoplanar couch_positions manual_couch_deg "
+    "clinic_couch_deg".split()
 )
 """The settings that leave a plan of given angles and weights as it is. Any other may change it."""
 
@@ -40,5 +42,7 @@ class Baseline(models.Model):
         return {count: tuple(values) for count, values, record in alike if _shaping(record) == own}
 
 
-def _shaping(settings: Mapping[str, Any]) -> dict[str, Any]:
-    return {key: value for key, value in settings.items() if key not in _ONLY_CHOOSE_BEAMS}
+def _shaping(record: Mapping[str, Any]) -> dict[str, Any]:
+    """With a beam out of the plane, the body is sampled more finely for all of a run's plans."""
+    kept = {key: value for key, value in record.items() if key not in _ONLY_CHOOSE_BEAMS}
+    return kept | {"turns_couch": from_record(Settings, record).turns_couch}

@@ -8,8 +8,10 @@ from django.db import models
 
 from optimizer.formats.arrays import parse_clinic_delivery, parse_dose
 from optimizer.model import recalculation
+from optimizer.model.direction import Directions, paired
 from optimizer.model.dose import DoseGrid
 from optimizer.model.settings import Settings
+from planning.models.beams import beam_fields
 from planning.models.frozen import Frozen
 from planning.models.patient import Patient
 
@@ -37,6 +39,8 @@ class ClinicPlan(Frozen):
     patient = models.ForeignKey(Patient, models.CASCADE, related_name="clinic_plans")
     name = models.TextField()
     gantry_deg = ArrayField(models.FloatField())
+    couch_deg = ArrayField(models.FloatField(), default=list)
+    """One for each gantry angle, or none where all are 0."""
     isocentre_mm = ArrayField(models.FloatField(), size=3, null=True)
 
     class Meta:
@@ -45,10 +49,19 @@ class ClinicPlan(Frozen):
     def __str__(self) -> str:
         return self.name
 
+    @property
+    def directions(self) -> Directions:
+        return paired(self.gantry_deg, self.couch_deg)
+
+    @property
+    def distinct_directions(self) -> Directions:
+        """Several fields may share one."""
+        return tuple(dict.fromkeys(self.directions))
+
     def settings(self) -> Settings:
         """These beams as a manual plan beside as many equispaced ones. Raises InputError."""
-        angles = tuple(dict.fromkeys(self.gantry_deg))
-        settings = Settings(("equispaced", "manual"), len(angles), angles)
+        beams = self.distinct_directions
+        settings = Settings(("equispaced", "manual"), len(beams), **beam_fields("manual", beams))
         if not self.isocentre_mm:
             return settings
         x, y, z = self.isocentre_mm

@@ -10,8 +10,8 @@ from planning.templatetags.bao import true_minus
 def draw_advice(paper: Paper, advice: Advice, dose_note: str) -> None:
     verdict = advice.verdict
     paper.paragraph(verdict.headline, 13, bold=True)
-    if advice.gantry_deg:
-        paper.paragraph(f"Gantry angles: {format_angles(advice.gantry_deg)}", bold=True)
+    if advice.directions:
+        paper.paragraph(f"Beam angles: {format_angles(advice.directions)}", bold=True)
     for sentences in (verdict.gains, verdict.notes):
         if sentences:
             paper.paragraph(" ".join(sentences), 8.5)

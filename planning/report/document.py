@@ -88,7 +88,7 @@ def _verdict(paper: Paper, comparison: Comparison) -> None:
 
 
 def _plans(paper: Paper, comparison: Comparison) -> None:
-    titles = ["Plan", "Gantry angles", "Robust decrease", "Nominal", "Goals met"]
+    titles = ["Plan", "Beam angles", "Robust decrease", "Nominal", "Goals met"]
     titles += ["FMO value"] * comparison.has_one_objective
     with paper.grid([40, 48, 32, 18, 20, 20][: len(titles)], titles) as table:
         for entry in comparison.entries:
@@ -101,7 +101,7 @@ def _plans(paper: Paper, comparison: Comparison) -> None:
                     robust += "" if plan.robust.is_clear_gain else "\nno clear gain"
             cells = [
                 entry.title + " (baseline)" * (entry is comparison.baseline),
-                format_angles(plan.gantry_deg) if plan else "Imported dose",
+                format_angles(plan.directions) if plan else "Imported dose",
                 robust,
                 nominal,
                 f"{assessment.goals_met} of {len(assessment.goals)}",
@@ -111,7 +111,7 @@ def _plans(paper: Paper, comparison: Comparison) -> None:
 
 
 def _plans_on_aim(paper: Paper, comparison: Comparison) -> None:
-    titles = ["Plan", "Gantry angles", "Goals met"]
+    titles = ["Plan", "Beam angles", "Goals met"]
     titles += ["Organs, by priority"] * comparison.has_one_objective
     paper.heading("Plans")
     with paper.grid([40, 75, 20, 30][: len(titles)], titles) as table:
@@ -119,7 +119,7 @@ def _plans_on_aim(paper: Paper, comparison: Comparison) -> None:
             plan, assessment = entry.plan, entry.assessment
             cells = [
                 entry.title + " (baseline)" * (entry is comparison.baseline),
-                format_angles(plan.gantry_deg) if plan else "Imported dose",
+                format_angles(plan.directions) if plan else "Imported dose",
                 f"{assessment.goals_met} of {len(assessment.goals)}",
                 gy(plan.fmo_value) if plan else "–",
             ]

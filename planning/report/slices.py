@@ -10,10 +10,11 @@ from PIL import Image, ImageColor
 from scipy.ndimage import map_coordinates
 
 from optimizer.analysis.display import Box, body_dose, focus_mm, shares
+from optimizer.dose.geometry import Beam
 from optimizer.figures.style import CT_WINDOWS, DOSE_COLOURS, DoseScale
 from optimizer.model.case import Case, Grid, Point
 from planning.comparison.entries import Entry
-from planning.comparison.provenance import format_angles
+from planning.comparison.provenance import format_direction
 from planning.comparison.result import Comparison
 from planning.comparison.volumes import beams_of
 from planning.report.paper import MUTED, Paper, round_doses_gy
@@ -25,6 +26,9 @@ _PIXELS = 320
 _GAP_MM = 1.5
 _WASH_OPACITY = 0.5
 _BEAM_COLOUR = "#ffe9a8"
+_TURNED_COLOUR = "#6fe0ff"
+_LEAST_IN_PLANE = 0.35
+"""A beam that runs more steeply than this through a slice is left to the other two planes."""
 
 
 @dataclass(frozen=True)
@@ -136,16 +140,24 @@ def _annotate(paper: Paper, cut: _Cut, corner: Doubles, case: Case, entry: Entry
         with paper.local_context(fill_color="#000000"):
             paper.rect(x - 1.5, y - 1.7, 3, 3.4, "F")
         paper.label(letter, x, y)
-    if cut.plane is not _PLANES[0]:
-        return
-    paper.style(6.5, bold=True, colour=_BEAM_COLOUR)
     for beam in beams_of(case, entry.row):
-        start, toward = cut.place(beam.isocentre_mm), beam.axes[2, :2]
-        room = np.where(toward > 0, 0.89 - start, start - 0.11) / np.maximum(np.abs(toward), 1e-9)
-        reach = min(float(room.min()), 0.45)
-        ray = corner + side * (start + np.outer([0, reach - 0.06, reach], toward))
-        paper.stroke(ray[:2], _BEAM_COLOUR, 0.18, "2px,3px")
-        paper.label(format_angles([beam.gantry_deg]), *ray[2])
+        _draw_beam(paper, cut, corner, beam)
+
+
+def _draw_beam(paper: Paper, cut: _Cut, corner: Doubles, beam: Beam) -> None:
+    """A coplanar one on the axial slice; one with the couch turned, projected onto each."""
+    toward = beam.axes[2, [cut.plane.across, cut.plane.down]] * [1, cut.plane.sign]
+    in_plane = float(np.hypot(*toward))
+    if not (in_plane >= _LEAST_IN_PLANE if beam.couch_deg else cut.plane is _PLANES[0]):
+        return
+    start, toward = cut.place(beam.isocentre_mm), toward / in_plane
+    room = np.where(toward > 0, 0.89 - start, start - 0.11) / np.maximum(np.abs(toward), 1e-9)
+    reach = min(float(room.min()), 0.45)
+    ray = corner + row_height_mm(paper) * (start + np.outer([0, reach - 0.06, reach], toward))
+    colour = _TURNED_COLOUR if beam.couch_deg else _BEAM_COLOUR
+    paper.style(6.5, bold=True, colour=colour)
+    paper.stroke(ray[:2], colour, 0.18, "2px,3px")
+    paper.label(format_direction(beam.direction), *ray[2])
 
 
 def _draw_scale(paper: Paper, scale: DoseScale) -> None:

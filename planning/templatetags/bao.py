@@ -10,16 +10,18 @@ from django.utils.html import format_html
 
 from optimizer.analysis.tables import ROBUST_MEANING, format_value
 from optimizer.figures.style import STRATEGY_LINES
+from optimizer.model.direction import Directions
 from optimizer.model.plan import RobustDecrease
 from optimizer.model.settings import STRATEGY_TITLES, Settings
 from optimizer.model.strategies import Line
 from optimizer.wording import counted
 from planning.comparison.entries import Entry
-from planning.comparison.provenance import format_angles
+from planning.comparison.provenance import format_angles, typed_angles
 from planning.models import Run
 
 register = template.Library()
 register.filter("angles", format_angles)
+register.filter("typed_angles", typed_angles)
 
 _NO_BREAK = "\u00a0"
 
@@ -96,9 +98,16 @@ def beams_summary(settings: Settings) -> str:
 
 @register.filter
 def plans_summary(settings: Settings) -> str:
+    if settings.noncoplanar:
+        return "Non-coplanar recommendation"
     if settings.recommend:
         return "What-if plan" if settings.strategies == ("manual",) else "Recommendation"
     return ", ".join(map(strategy_title, settings.strategies))
+
+
+@register.filter
+def given(settings: Settings, strategy: str) -> Directions:
+    return settings.given(strategy)
 
 
 @register.filter
@@ -151,7 +160,7 @@ def _line_key(line: Line, colour: str) -> str:
 def dial(
     context: Context,
     strategy: str,
-    gantry_deg: Iterable[float] = (),
+    beams: Directions = (),
     size: str = "",
     colour: str = "",
 ) -> str:
@@ -162,5 +171,5 @@ def dial(
         size,
         colour or STRATEGY_LINES[strategy].colour,
         ",".join(f"{sector.start_deg},{sector.end_deg}" for sector in sectors),
-        ",".join(map(str, gantry_deg)),
+        typed_angles(beams),
     )

@@ -13,6 +13,7 @@ from optimizer.errors import InputError
 from optimizer.model.constraints import Sector
 from optimizer.model.delivery import SegmentLimits, Technique
 from optimizer.model.density import Density
+from optimizer.model.direction import Direction, Directions
 from optimizer.model.recipe import MAX_MARGIN_MM
 from optimizer.model.settings import (
     MAX_MANUAL_BEAMS,
@@ -23,8 +24,9 @@ from optimizer.model.settings import (
 )
 from optimizer.model.strategies import STRATEGIES
 from optimizer.wording import counted, listing
-from planning.comparison.delivery import TECHNIQUE_TITLES
+from planning.comparison.delivery import SCREEN_CAVEAT, TECHNIQUE_TITLES
 from planning.models import Machine, Patient, Protocol, Team
+from planning.models.beams import beam_fields
 from planning.models.study import MAX_NAME_LENGTH
 from planning.runs.recommendations import FEWEST_BEAMS
 
@@ -39,22 +41,33 @@ class MachineForm(forms.Form):
     file = forms.FileField(label="Machine file", allow_empty_file=True, widget=forms.FileInput)
 
 
-def _numbers(text: str | None, advice: str) -> tuple[float, ...]:
-    words = re.findall(r"[^\s,;°]+", (text or "").replace("−", "-"))
-    for word in words:
-        if not re.fullmatch(f"-?{_NUMBER}", word):
-            raise forms.ValidationError(f"“{word}” is not {advice}.")
-    return tuple(map(float, words))
+def _words(text: str | None) -> list[str]:
+    return re.findall(r"[^\s,;°]+", (text or "").replace("−", "-"))
 
 
 class AnglesField(forms.Field):
-    def to_python(self, value: str | None) -> tuple[float, ...]:
-        return _numbers(value, "an angle; write them as 10, 80, 150")
+    def to_python(self, value: str | None) -> Directions:
+        words = _words(re.sub(r"/\s*", "/", value or "").replace("°/", "/").replace(" /", "/"))
+        for word in words:
+            if not re.fullmatch(f"-?{_NUMBER}(/-?{_NUMBER})?", word):
+                raise forms.ValidationError(
+                    f"“{word}” is not an angle; write them as 10, 80, 150, or as 80/270 with the "
+                    "couch."
+                )
+        try:
+            return tuple(map(Direction.parse, words))
+        except InputError as error:
+            raise forms.ValidationError(str(error)) from error
 
 
 class PointField(forms.Field):
     def to_python(self, value: str | None) -> tuple[float, ...] | None:
-        numbers = _numbers(value, "a number; write the point as 2.5, -18, 0")
+        for word in _words(value):
+            if not re.fullmatch(f"-?{_NUMBER}", word):
+                raise forms.ValidationError(
+                    f"“{word}” is not a number; write the point as 2.5, -18, 0."
+                )
+        numbers = tuple(map(float, _words(value)))
         if len(numbers) not in (0, 3):
             raise forms.ValidationError(f"A point takes three numbers, not {len(numbers)}.")
         return numbers or None
@@ -106,7 +119,7 @@ class SettingsForm(forms.Form):
     manual_deg = AnglesField(
         label="Your own angles (°)",
         required=False,
-        help_text="Optional. Adds a manual plan.",
+        help_text="Optional. Adds a manual plan. 80/270 is gantry 80° with couch 270°.",
         widget=forms.TextInput({"placeholder": "e.g. 20, 100, 180, 260, 340"}),
     )
     margin_mm = forms.FloatField(
@@ -126,6 +139,18 @@ class SettingsForm(forms.Form):
         required=False,
         initial=_DEFAULTS.tune_weights,
         help_text="Once, on equispaced beams, so that all plans share one objective.",
+    )
+
+    noncoplanar = forms.BooleanField(
+        label="Try non-coplanar beams",
+        required=False,
+        help_text=f"Turns the couch, but only for a clear gain. {SCREEN_CAVEAT}",
+    )
+    couch_positions = forms.IntegerField(
+        label="Couch positions, at most",
+        required=False,
+        initial=_DEFAULTS.couch_positions,
+        help_text="0° counts as one. Each move lengthens the treatment.",
     )
 
     delivery = forms.TypedChoiceField(
@@ -180,17 +205,17 @@ class SettingsForm(forms.Form):
     forbidden = SectorsField(
         label="Forbidden sectors (°)",
         required=False,
-        help_text="350-10 passes through 0°.",
+        help_text="Of the gantry, at any couch angle. 350-10 passes through 0°.",
         widget=forms.TextInput({"placeholder": "e.g. 170-190, 350-10"}),
     )
     fixed_deg = AnglesField(
         label="Fixed beams (°)",
         required=False,
         help_text="They count toward the beams.",
-        widget=forms.TextInput({"placeholder": "e.g. 0, 180"}),
+        widget=forms.TextInput({"placeholder": "e.g. 0, 180, 80/270"}),
     )
     min_separation_deg = forms.FloatField(
-        label="Least separation (°)", required=False, help_text="Between any two beams."
+        label="Least separation (°)", required=False, help_text="Between any two beams, in space."
     )
     grid_deg = forms.IntegerField(
         label="Angle grid (°)",
@@ -210,7 +235,7 @@ class SettingsForm(forms.Form):
     _SEGMENT_LIMITS = ("segments", "least_mu", "least_area_mm2")
     _DENSITIES = ("densities", "metal_density", "avoid_metal")
     settings: Settings
-    clinic_deg: tuple[float, ...] = ()
+    clinic_beams: Directions = ()
 
     def __init__(
         self, team: Team, data: Any, protocol: Protocol | None = None, *, recommend: bool = False
@@ -232,6 +257,8 @@ class SettingsForm(forms.Form):
                 help_text=_BEAMS_RANGE,
                 error_messages=dict.fromkeys(("min_value", "max_value"), _BEAMS_RANGE),
             )
+        else:
+            del self.fields["noncoplanar"], self.fields["couch_positions"]
 
     def _choice(self, name: str) -> "forms.ModelChoiceField[Any]":
         return cast("forms.ModelChoiceField[Any]", self.fields[name])
@@ -281,14 +308,16 @@ class SettingsForm(forms.Form):
         ticked = RECOMMENDATION.strategies if self.recommends else data.get("strategies", ())
         strategies = tuple(name for name in STRATEGIES if name in ticked)
         if strategies or data.get("manual_deg") == ():
-            clinic_deg = self.clinic_deg if "clinic" in strategies else ()
-            yield "strategies", {"strategies": strategies, "clinic_deg": clinic_deg}
-        if angles := data.get("manual_deg"):
-            yield "manual_deg", {"strategies": (*strategies, "manual"), "manual_deg": angles}
+            clinic = beam_fields("clinic", self.clinic_beams if "clinic" in strategies else ())
+            yield "strategies", {"strategies": strategies, **clinic}
+        if beams := data.get("manual_deg"):
+            manual = beam_fields("manual", beams)
+            yield "manual_deg", {"strategies": (*strategies, "manual"), **manual}
         plain = ("beam_count", "sweep", "tune_weights", "delivery", "fractions", *self._DENSITIES)
-        for name in (*plain, *self._SEGMENT_LIMITS, *self._OPTIONS, *self._CONSTRAINTS):
-            if data.get(name) is not None:
-                yield name, {name: data[name]}
+        couch = ("couch_positions", "noncoplanar")
+        for name in (*plain, *self._SEGMENT_LIMITS, *self._OPTIONS, *self._CONSTRAINTS, *couch):
+            if (value := data.get(name)) is not None:
+                yield name, beam_fields("fixed", value) if name == "fixed_deg" else {name: value}
 
 
 class RecommendForm(SettingsForm):
@@ -302,11 +331,11 @@ class ComparisonForm(SettingsForm):
         super().__init__(patient.team, data, patient.default_protocol())
         self._offer_margin(patient)
         for plan in patient.clinic_plans.all():
-            angles = tuple(dict.fromkeys(plan.gantry_deg))
-            if 0 < len(angles) <= MAX_MANUAL_BEAMS:
-                self.clinic_deg = angles
+            beams = plan.distinct_directions
+            if 0 < len(beams) <= MAX_MANUAL_BEAMS:
+                self.clinic_beams = beams
                 boxes = cast("Any", self.fields["strategies"])
-                hint = f"The {counted(len(angles), 'beam')} of “{plan.name}”, planned anew."
+                hint = f"The {counted(len(beams), 'beam')} of “{plan.name}”, planned anew."
                 boxes.choices = [*boxes.choices, _box("clinic", hint)]
                 break
 
@@ -335,8 +364,8 @@ class StudyForm(SettingsForm):
 
 class WhatIfForm(forms.Form):
     gantry_deg = AnglesField(
-        label="Gantry angles (°)",
+        label="Beam angles (°)",
         required=False,
-        help_text="Drag a beam, turn it with the arrow keys, or type.",
+        help_text="Drag a beam, turn it with the arrow keys, or type. 80/270 is gantry/couch.",
         widget=forms.TextInput({"autocomplete": "off"}),
     )

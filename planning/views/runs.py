@@ -32,7 +32,7 @@ def run_page(request: HttpRequest, run_id: int) -> HttpResponse:
     run = access.get_run(request, run_id)
     audit.record(request, audit.Action.VIEW, run.patient, f"Run {run.pk}")
     context = {
-        "strategies": {name: _title(name, run.settings) for name in run.settings.strategies},
+        "strategies": {name: _title(name, run.settings) for name, _ in run.settings.judged},
         "setup": _setup(run.settings),
         **_news(request, run, cursor=0, seen=None),
     }
@@ -78,10 +78,12 @@ def _setup(settings: Settings) -> dict[str, Any]:
             name: {"name": name, "title": _title(name, settings), **asdict(line)}
             for name, line in STRATEGY_LINES.items()
         },
-        "searches": [name for name in SEARCHES if name in settings.strategies],
+        "searches": [name for name in SEARCHES if name in dict(settings.judged)],
         "beam_counts": settings.beam_counts,
-        "given_deg": {
-            name: deg for name in settings.strategies if (deg := settings.given_deg(name))
+        "given": {
+            name: list(map(asdict, beams))
+            for name in settings.strategies
+            if (beams := settings.given(name))
         },
         "is_on_aim": settings.recommend,
     }
@@ -129,6 +131,7 @@ def _plan_summary(plan: Plan, settings: Settings) -> dict[str, Any]:
     return {
         "strategy": plan.strategy,
         "gantry_deg": plan.gantry_deg,
+        "couch_deg": plan.couch_deg,
         "fmo_value": plan.fmo_value,
         "decrease_pct": plan.decrease_pct,
         "goals": f"{plan.assessment.goals_met} of {len(plan.assessment.goals)}",

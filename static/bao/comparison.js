@@ -1,6 +1,7 @@
 // The comparison page: one state, which the viewer, the DVHs and the fluence maps all follow.
 
 import "./dial.js";
+import { showDirections } from "./directions/section.js";
 import { showDvh } from "./dvh.js";
 import { showFluence } from "./fluence.js";
 import { loadPlotly, readJson } from "./plot.js";
@@ -66,7 +67,10 @@ addEventListener("scroll", () => {
 });
 
 const viewer = new DoseViewer(document.getElementById("dose"), setup, state);
-if (planKeys.length) showFluence(setup, state, shownStructures);
+if (planKeys.length) {
+  showDirections(() => viewer.ready.then(() => viewer.scene.anatomy), state, shownStructures);
+  showFluence(setup, state, shownStructures);
+}
 await viewer.firstShown;
 await loadPlotly();
 showDvh(setup, state, shownStructures);

@@ -1,9 +1,11 @@
-// <beam-dial angles="10,80" colour="#0b6fa4" forbidden="170,190,350,10">: beams as seen from the
+// <beam-dial angles="10,80/270" colour="#0b6fa4" forbidden="170,190,350,10">: beams as seen from the
 // patient's feet, so that 0° enters from anterior at the top, and 90° from the patient's left.
+// A beam with the couch turned stands at its gantry angle too, but hollow and off the ring.
 
-import { formatAngles } from "./format.js";
+import { formatDirections, readDirections } from "./format.js";
 
 export const RING = 44;
+export const TURNED_RING = 33;
 
 function point(gantryDeg, radius) {
   const radians = (gantryDeg * Math.PI) / 180;
@@ -43,12 +45,18 @@ function sector(startDeg, endDeg) {
   return shape("path", { class: "forbidden", d: `M${point(startDeg, RING)}${arcs.join("")}` });
 }
 
-function beam(gantryDeg, colour) {
-  const group = shape("g", { class: "beam", fill: colour, transform: `rotate(${gantryDeg})` });
-  group.append(
-    shape("path", { d: `M0,${-RING}L-5,0H5Z`, opacity: 0.45 }),
-    shape("circle", { cy: -RING, r: 4 }),
-  );
+/** A beam's wedge and knob, for gantry 0°. */
+export function beamShapes(isTurned) {
+  const wedge = shape("path", { class: "wedge", d: `M0,${-(isTurned ? TURNED_RING : RING)}L-5,0H5Z` });
+  const knob = isTurned
+    ? shape("path", { class: "knob", d: `M0,${-TURNED_RING - 5.5}l5.5,5.5l-5.5,5.5l-5.5,-5.5Z` })
+    : shape("circle", { class: "knob", cy: -RING, r: 4 });
+  return [wedge, knob];
+}
+
+function beam({ gantry_deg, couch_deg }, colour) {
+  const group = shape("g", { class: couch_deg ? "beam turned" : "beam", color: colour, transform: `rotate(${gantry_deg})` });
+  group.append(...beamShapes(couch_deg));
   return group;
 }
 
@@ -64,10 +72,14 @@ class BeamDial extends HTMLElement {
 
   attributeChangedCallback(_name, before, after) {
     if (before === after) return;
-    const angles = this.#numbers("angles");
-    const label = angles.length ? `Beams at ${formatAngles(angles)}` : "No beams yet";
+    const beams = readDirections(this.getAttribute("angles") ?? "");
+    const label = beams.length ? `Beams at ${formatDirections(beams)}` : "No beams yet";
     const svg = dialFace(this.#numbers("forbidden"), { role: "img", "aria-label": label });
-    svg.append(...angles.map((angle) => beam(angle, this.getAttribute("colour"))));
+    svg.append(...beams.map((each) => beam(each, this.getAttribute("colour"))));
+    if (beams.some(({ couch_deg }) => couch_deg)) {
+      svg.setAttribute("viewBox", "-76 -64 152 144");
+      svg.append(shape("text", { y: 73 }, "◇ couch turned"));
+    }
     this.replaceChildren(svg);
   }
 

@@ -1,7 +1,7 @@
 // A plan's fluence maps in beam's-eye view: u to the right and v upward, as the source sees them.
 
 import { element } from "./element.js";
-import { formatAngles } from "./format.js";
+import { formatAngle } from "./format.js";
 import { LeafPlayer, collimatorOf } from "./leaves.js";
 import { onDark } from "./viewer/pane.js";
 import { fetchOk } from "./viewer/volumes.js";
@@ -31,7 +31,7 @@ function beamlets({ weights, first_u_mm, first_v_mm, beamlet_mm }, most) {
 }
 
 function view(beam, structures, most, [u, v]) {
-  const title = `Gantry ${formatAngles([beam.gantry_deg])}`;
+  const title = `Gantry ${formatAngle(beam.gantry_deg)}${beam.couch_deg ? `, couch ${formatAngle(beam.couch_deg)}` : ""}`;
   const outlines = structures
     .filter(({ name }) => Object.hasOwn(beam.outlines_mm, name))
     .map(({ name, colour }) => {

@@ -2,7 +2,26 @@
 
 const NO_BREAK = "\u00a0";
 
-export const formatAngles = (angles) => angles.map((a) => `${Number(a.toFixed(1))}°`).join(", ");
+export const formatAngle = (deg) => `${Number(deg.toFixed(1))}°`;
+export const formatDirection = ({ gantry_deg, couch_deg }) =>
+  formatAngle(gantry_deg) + (couch_deg ? `/${formatAngle(couch_deg)}` : "");
+export const formatDirections = (beams) =>
+  beams.map(formatDirection).join(", ") + (beams.some(({ couch_deg }) => couch_deg) ? " (gantry/couch)" : "");
+/** Beams from the two lists that plans and events hold. With no couch angles they are coplanar. */
+export const directionsOf = (gantryDeg, couchDeg) =>
+  gantryDeg?.map((gantry_deg, place) => ({ gantry_deg, couch_deg: couchDeg?.[place] ?? 0 }));
+/** As the forms take them: "10, 80/270". */
+export const writeDirections = (beams) =>
+  beams.map(({ gantry_deg, couch_deg }) => (couch_deg ? `${gantry_deg}/${couch_deg}` : gantry_deg)).join(", ");
+export const readDirections = (text) =>
+  text
+    .replaceAll("−", "-")
+    .replace(/°?\s*\/\s*/g, "/")
+    .split(/[\s,;°]+/)
+    .filter(Boolean)
+    .map((word) => word.split("/").map(Number))
+    .filter((angles) => angles.every(Number.isFinite))
+    .map(([gantry_deg, couch_deg = 0]) => ({ gantry_deg, couch_deg }));
 export const formatCount = (count) => count.toLocaleString("en-GB");
 export const formatFmo = (value) => value.toFixed(2);
 export const formatPercent = (value) => `${value.toFixed(1).replace("-", "−")}${NO_BREAK}%`;

@@ -10,6 +10,8 @@ export class Search {
   hypercubes = new Map();
   /** One for each beam that iterative adds: those chosen before it, and its candidates. */
   scans = [];
+  /** The non-coplanar search's latest map of directions. */
+  map = null;
   /** Rises with every event, so that an unchanged figure is not drawn again. */
   revision = 0;
 
@@ -18,6 +20,7 @@ export class Search {
     if (detail.kind === "stage") this.stage = detail.stage;
     if (detail.kind === "advance") this.#addAdvance(detail);
     if (detail.kind === "hypercubes") this.#addHypercubes(detail);
+    if (detail.kind === "directions") this.map = detail.map;
     if (detail.kind === "candidates") this.#addCandidates(detail);
   }
 

@@ -2,7 +2,8 @@
 // What the reader picks lives in the address, so that a reload shows the same page.
 
 import "./dial.js";
-import { formatAngles, formatCount, formatDuration, formatFmo, formatGy, formatPercent } from "./format.js";
+import { DirectionMap } from "./directions/map.js";
+import { directionsOf, formatCount, formatDirections, formatDuration, formatFmo, formatGy, formatPercent, writeDirections } from "./format.js";
 import { draw, readJson } from "./plot.js";
 import { HYPERCUBE_LOOKS, bestSoFarFigure, hypercubeFigure, scanFigure } from "./run-figures.js";
 import { RunHistory } from "./run-history.js";
@@ -22,6 +23,7 @@ const drawn = new Map();
 let past = new RunHistory();
 let run = { attempt: null, plans: [] };
 let isDragging = false;
+let directionMap;
 
 const byId = (id) => document.getElementById(id);
 
@@ -41,9 +43,9 @@ function fill(root, fields) {
   }
 }
 
-function showAngles(root, angles) {
-  root.querySelector("beam-dial").setAttribute("angles", angles.join(","));
-  fill(root, { angles: formatAngles(angles) || "No angles yet" });
+function showAngles(root, beams) {
+  root.querySelector("beam-dial").setAttribute("angles", writeDirections(beams));
+  fill(root, { angles: formatDirections(beams) || "No angles yet" });
 }
 
 /** Show a section's figure, or its placeholder while `hasData` is false. */
@@ -94,7 +96,7 @@ function shownBeamCount() {
 function planTitle(strategy, count) {
   const beams = count > 1 ? "beams" : "beam";
   if (setup.is_on_aim && strategy === "equispaced") return `${count} equispaced ${beams}`;
-  return `${looks[strategy].title}${strategy in setup.given_deg ? "" : `, ${count} ${beams}`}`;
+  return `${looks[strategy].title}${strategy in setup.given ? "" : `, ${count} ${beams}`}`;
 }
 
 function renderProgress() {
@@ -127,7 +129,7 @@ function activity(search, plan) {
 
 function renderCard(card, shownCount) {
   const { strategy } = card.dataset;
-  const count = setup.given_deg[strategy]?.length ?? shownCount;
+  const count = setup.given[strategy]?.length ?? shownCount;
   const search = past.search(strategy, count);
   const plan = run.plans.find((p) => p.strategy === strategy && p.gantry_deg.length === count);
   const baseline = past.baselines.get(count);
@@ -139,9 +141,11 @@ function renderCard(card, shownCount) {
   const robust = isBaseline ? null : plan?.robust;
   const shown = (number, format) =>
     number === null || number === undefined ? NONE : format(number);
-  const angles =
-    search.advance?.best_gantry_deg ?? known?.gantry_deg ?? search.scans.at(-1)?.chosen;
-  showAngles(card, plan?.gantry_deg ?? angles ?? setup.given_deg[strategy] ?? []);
+  const beams =
+    directionsOf(plan?.gantry_deg, plan?.couch_deg) ??
+    directionsOf(search.advance?.best_gantry_deg, search.advance?.best_couch_deg) ??
+    directionsOf(known?.gantry_deg ?? search.scans.at(-1)?.chosen);
+  showAngles(card, beams ?? setup.given[strategy] ?? []);
   fill(card, {
     activity: activity(search, plan),
     evaluations: shown(plan?.evaluations ?? search.advance?.evaluations, formatCount),
@@ -201,7 +205,7 @@ function renderHypercubes(section, count) {
     button.title = button.ariaLabel = `${describeQuadrants(cubes[place])}. ${title}.`;
   });
   press(row, selected.key);
-  showAngles(section, selected.gantry_deg);
+  showAngles(section, directionsOf(selected.gantry_deg));
   const { title } = HYPERCUBE_LOOKS[selected.status];
   const step = ["active", "taken_over"].includes(selected.status)
     ? `, step ${selected.step_deg}°`
@@ -230,7 +234,7 @@ function renderScans(section, count) {
   press(row, number);
   const solved = scan.candidates.filter((candidate) => !candidate.is_upper_bound);
   const best = solved.reduce((least, c) => (c.fmo_value < least.fmo_value ? c : least), solved[0]);
-  showAngles(section, best ? [...scan.chosen, best.gantry_deg] : scan.chosen);
+  showAngles(section, directionsOf(best ? [...scan.chosen, best.gantry_deg] : scan.chosen));
   fill(section, {
     which: `Beam ${number} of ${count}`,
     state: best ? `Best: ${best.gantry_deg}°, FMO value ${formatFmo(best.fmo_value)}` : "",
@@ -239,6 +243,13 @@ function renderScans(section, count) {
   redraw(section.querySelector(".figure"), `${count} ${number}`, scan.candidates.length, () =>
     scanFigure(scan, best, looks.iterative),
   );
+}
+
+function renderMap(section, count) {
+  const { map } = past.search("noncoplanar", count);
+  if (!reveal(section, Boolean(map))) return;
+  directionMap ??= new DirectionMap(section);
+  directionMap.show(map);
 }
 
 function render() {
@@ -256,6 +267,7 @@ function render() {
     "best-so-far": renderBestSoFar,
     multistart: renderHypercubes,
     iterative: renderScans,
+    "direction-map": renderMap,
   };
   for (const [id, renderSection] of Object.entries(sections)) {
     if (byId(id)) renderSection(byId(id), count);

@@ -1,65 +1,78 @@
 // The dial whose beams can be moved. The text field holds the angles, and the dial follows it.
 
-import { dialFace, shape, RING } from "./dial.js";
+import { RING, TURNED_RING, beamShapes, dialFace, shape } from "./dial.js";
 import "./figures.js";
+import { formatDirection, readDirections, writeDirections } from "./format.js";
 
 const form = document.getElementById("what-if");
 const field = form.elements.gantry_deg;
+const couchField = document.getElementById("couch-angle");
 const editor = form.querySelector("beam-dial");
 const [add, remove, reset] = ["add", "remove", "reset"].map((name) => form.querySelector(`[data-${name}]`));
-const numbers = (text) => text.replaceAll("−", "-").split(/[\s,;°]+/).filter(Boolean).map(Number);
 const wound = (deg) => Number((((deg % 360) + 360) % 360).toFixed(6)) % 360;
-const oldDeg = numbers(form.dataset.oldAngles);
+const oldBeams = readDirections(form.dataset.oldAngles);
 const STEPS_DEG = { ArrowRight: 1, ArrowUp: 1, ArrowLeft: -1, ArrowDown: -1, PageUp: 10, PageDown: -10 };
 
-const svg = dialFace(numbers(form.dataset.forbidden), { role: "group", "aria-label": "Beams" });
+const svg = dialFace(form.dataset.forbidden.split(",").filter(Boolean).map(Number), { role: "group", "aria-label": "Beams" });
 const beams = shape("g", {});
-svg.append(...oldDeg.map((deg) => shape("path", { class: "old", d: `M0,${-RING - 5}V-20`, transform: `rotate(${deg})` })), beams);
+const oldMark = ({ gantry_deg, couch_deg }) =>
+  shape("path", { class: "old", d: `M0,${-(couch_deg ? TURNED_RING : RING) - 5}V-20`, transform: `rotate(${gantry_deg})` });
+svg.append(...oldBeams.map(oldMark), beams);
 editor.append(svg);
 
-let angles = [];
+let directions = [];
 let chosen = 0;
 
-function newBeam() {
-  const beam = shape("g", { class: "beam", role: "slider", tabindex: 0, "aria-valuemin": 0, "aria-valuemax": 360 });
-  beam.append(
-    shape("path", { d: `M0,${-RING}L-5,0H5Z` }),
-    shape("circle", { class: "reach", cy: -RING, r: 9 }),
-    shape("circle", { class: "knob", cy: -RING, r: 4.5 }),
-  );
-  return beam;
+const newBeam = () => shape("g", { class: "beam", role: "slider", tabindex: 0, "aria-valuemin": 0, "aria-valuemax": 360 });
+
+/** Anew only for another couch angle, as a touch ends with the element that it began on. */
+function drawBeam(beam, { gantry_deg, couch_deg }) {
+  const cy = -(couch_deg ? TURNED_RING : RING);
+  if (beam.dataset.couch !== String(couch_deg)) {
+    const [wedge, knob] = beamShapes(couch_deg);
+    const label = shape("text", { y: cy }, couch_deg ? Math.round(couch_deg) : "");
+    beam.replaceChildren(wedge, shape("circle", { class: "reach", cy, r: 9 }), knob, label);
+    beam.dataset.couch = couch_deg;
+  }
+  beam.classList.toggle("turned", couch_deg !== 0);
+  beam.setAttribute("transform", `rotate(${gantry_deg})`);
+  beam.lastChild.setAttribute("transform", `rotate(${-gantry_deg} 0 ${cy})`);
+  beam.setAttribute("aria-valuenow", gantry_deg);
+  beam.setAttribute("aria-valuetext", `${gantry_deg}°${couch_deg ? `, couch ${couch_deg}°` : ""}`);
 }
 
 /** The beams' elements are kept, so that one holds the focus and the pointer as it moves. */
 function show() {
-  chosen = Math.max(Math.min(chosen, angles.length - 1), 0);
-  while (beams.children.length > angles.length) beams.lastChild.remove();
-  while (beams.children.length < angles.length) beams.append(newBeam());
-  angles.forEach((deg, place) => {
+  chosen = Math.max(Math.min(chosen, directions.length - 1), 0);
+  while (beams.children.length > directions.length) beams.lastChild.remove();
+  while (beams.children.length < directions.length) beams.append(newBeam());
+  directions.forEach((direction, place) => {
     const beam = beams.children[place];
-    beam.setAttribute("transform", `rotate(${deg})`);
+    drawBeam(beam, direction);
     beam.setAttribute("aria-label", `Beam ${place + 1}`);
-    beam.setAttribute("aria-valuenow", deg);
-    beam.setAttribute("aria-valuetext", `${deg}°`);
     beam.classList.toggle("chosen", place === chosen);
   });
-  add.disabled = angles.length >= Number(form.dataset.mostBeams);
-  remove.disabled = angles.length < 2;
-  remove.textContent = angles.length ? `Remove ${Number(angles[chosen].toFixed(1))}°` : "Remove";
+  add.disabled = directions.length >= Number(form.dataset.mostBeams);
+  remove.disabled = directions.length < 2;
+  remove.textContent = directions.length ? `Remove ${formatDirection(directions[chosen])}` : "Remove";
+  couchField.disabled = !directions.length;
+  if (document.activeElement !== couchField) couchField.value = directions[chosen]?.couch_deg ?? "";
 }
 
 function read() {
-  angles = numbers(field.value).filter(Number.isFinite).map(wound).slice(0, Number(form.dataset.mostBeams));
+  directions = readDirections(field.value)
+    .map(({ gantry_deg, couch_deg }) => ({ gantry_deg: wound(gantry_deg), couch_deg: wound(couch_deg) }))
+    .slice(0, Number(form.dataset.mostBeams));
   show();
 }
 
 function write(edited) {
-  field.value = edited.join(", ");
+  field.value = writeDirections(edited);
   field.dispatchEvent(new Event("input", { bubbles: true }));
 }
 
-function turnTo(deg) {
-  write(angles.with(chosen, wound(deg)));
+function turnTo(deg, part = "gantry_deg") {
+  write(directions.with(chosen, { ...directions[chosen], [part]: wound(deg) }));
 }
 
 function choose({ target }) {
@@ -68,19 +81,23 @@ function choose({ target }) {
 }
 
 function removeChosen() {
-  if (angles.length < 2) return;
-  write(angles.toSpliced(chosen, 1));
+  if (directions.length < 2) return;
+  write(directions.toSpliced(chosen, 1));
   beams.children[chosen].focus();
 }
 
 function middleOfWidestGap() {
-  const sorted = angles.toSorted((a, b) => a - b);
+  const sorted = directions.map(({ gantry_deg }) => gantry_deg).sort((a, b) => a - b);
   const gaps = sorted.map((deg, place) => (sorted[place + 1] ?? sorted[0] + 360) - deg);
   const widest = gaps.indexOf(Math.max(...gaps));
   return sorted.length ? wound(Math.round(sorted[widest] + gaps[widest] / 2)) : 0;
 }
 
 field.addEventListener("input", read);
+couchField.addEventListener("input", () => {
+  if (Number.isFinite(couchField.valueAsNumber)) turnTo(couchField.valueAsNumber, "couch_deg");
+});
+couchField.addEventListener("blur", show);
 beams.addEventListener("focusin", choose);
 beams.addEventListener("pointerdown", (event) => {
   choose(event);
@@ -92,18 +109,18 @@ beams.addEventListener("pointermove", ({ pointerId, clientX, clientY }) => {
   turnTo(Math.round((Math.atan2(x, -y) * 180) / Math.PI));
 });
 beams.addEventListener("keydown", (event) => {
-  if (event.key in STEPS_DEG) turnTo(angles[chosen] + STEPS_DEG[event.key] * (event.shiftKey ? 5 : 1));
+  if (event.key in STEPS_DEG) turnTo(directions[chosen].gantry_deg + STEPS_DEG[event.key] * (event.shiftKey ? 5 : 1));
   else if (["Delete", "Backspace"].includes(event.key)) removeChosen();
   else if (event.key === "Enter") form.requestSubmit();
   else return;
   event.preventDefault();
 });
 add.addEventListener("click", () => {
-  write([...angles, middleOfWidestGap()]);
+  write([...directions, { gantry_deg: middleOfWidestGap(), couch_deg: 0 }]);
   beams.lastChild.focus();
 });
 remove.addEventListener("click", removeChosen);
-reset.addEventListener("click", () => write(oldDeg));
+reset.addEventListener("click", () => write(oldBeams));
 
 form.addEventListener("htmx:afterRequest", ({ detail }) => {
   // htmx heeds this header only with its history on, which would keep pages in the browser.

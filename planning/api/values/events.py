@@ -6,6 +6,7 @@ from pydantic import Field
 
 from optimizer.model.progress import HypercubeStatus, Stage
 from planning.api.values.base import Value
+from planning.api.values.directions import DirectionMap
 
 
 class StageBegan(Value):
@@ -24,6 +25,7 @@ class SearchAdvanced(Value):
     seconds: float
     fraction_done: float
     best_gantry_deg: tuple[float, ...] | None
+    best_couch_deg: tuple[float, ...] = Field(description="Empty where all are 0.")
     best_value: float | None
     activity: str
     kind: Literal["advance"]
@@ -59,8 +61,22 @@ class CandidatesScanned(Value):
     kind: Literal["candidates"]
 
 
+class DirectionsMapped(Value):
+    """The non-coplanar search's whole map, in place of any earlier one."""
+
+    map: DirectionMap
+    kind: Literal["directions"]
+
+
 class Event(Value):
     strategy: str | None = Field(description="Null for what the whole comparison shares.")
     beam_count: int | None
     fraction_done: float
-    detail: StageBegan | BaselineSolved | SearchAdvanced | HypercubesPolled | CandidatesScanned
+    detail: (
+        StageBegan
+        | BaselineSolved
+        | SearchAdvanced
+        | HypercubesPolled
+        | CandidatesScanned
+        | DirectionsMapped
+    )

@@ -11,6 +11,7 @@ from planning.api.values.base import Input
 from planning.runs.recommendations import FEWEST_BEAMS
 
 _USUAL = model.Settings()
+_COUCH = "One for each of `{}`, in its order; or none, where all are 0."
 
 
 class Sector(Input):
@@ -26,6 +27,7 @@ class Constraints(Input):
     fixed_deg: tuple[float, ...] = Field(
         default=(), description="They count toward the beam count."
     )
+    fixed_couch_deg: tuple[float, ...] = Field(default=(), description=_COUCH.format("fixed_deg"))
     grid_deg: int = _USUAL.constraints.grid_deg
 
 
@@ -76,6 +78,14 @@ class Settings(Input):
     fractions: int | None = Field(default=None, description="By default, the protocol's.")
     delivery: Technique = _USUAL.delivery
     segment_limits: SegmentLimits = SegmentLimits()
+    noncoplanar: bool = Field(
+        default=False, description="For a recommendation: one more search, with the couch free."
+    )
+    couch_positions: int = Field(
+        default=_USUAL.couch_positions, description="The most in that plan, 0° among them."
+    )
+    manual_couch_deg: tuple[float, ...] = Field(default=(), description=_COUCH.format("manual_deg"))
+    clinic_couch_deg: tuple[float, ...] = Field(default=(), description=_COUCH.format("clinic_deg"))
 
     def as_settings(self) -> model.Settings:
         if not self.recommend:

@@ -4,12 +4,15 @@
 //   element.append(new Pane(scene, PLANES.axial).element);
 
 import { element } from "../element.js";
-import { formatAngles, formatSigned } from "../format.js";
+import { formatDirection, formatSigned } from "../format.js";
 import { listen } from "./gestures.js";
 import { ctImage, isoline, outline, rgb, washImage } from "./layers.js";
 
 const SIDES = ["left", "right", "top", "bottom"];
 const BEAM_COLOUR = "#ffe9a8";
+const TURNED_COLOUR = "#6fe0ff";
+/** A beam that runs more steeply than this through a slice is left to the other two planes. */
+const LEAST_IN_PLANE = 0.35;
 const RULERS_MM = [5, 10, 20, 50, 100, 200];
 
 /** A structure's colour is chosen for a white page, and needs lifting on a CT. */
@@ -166,26 +169,36 @@ export class Pane {
     this.context.fillText(text, x, y);
   }
 
-  /** Coplanar beams lie in the axial plane. The isocentre is marked on the slices that hold it. */
+  /**
+   * Coplanar beams lie in the axial plane. One with the couch turned is projected onto each plane,
+   * with the side from which it comes. The isocentre is marked on the slices that hold it.
+   */
   #drawBeams(mm) {
     const { canvas, context, plane, dose } = this;
     const { x, y } = this.#pixelOf(dose.isocentreMm);
     if (Math.abs(mm - dose.isocentreMm[plane.normal]) <= this.scene.anatomy.ct.spacing_mm[plane.normal] / 2) {
       this.#stroke(new Path2D(`M${x - 4},${y}a4,4 0 1 0 8,0a4,4 0 1 0 -8,0`), BEAM_COLOUR, 1.5);
     }
-    if (plane.normal !== 2) return;
     const room = (from, size, toward) => (toward > 0 ? size - 38 - from : from - 38) / Math.abs(toward);
-    for (const { gantry_deg, to_source: [dx, dy] } of dose.beams) {
+    for (const beam of dose.beams) {
+      const [across, down, normal] = [plane.across, plane.down, plane.normal].map((axis) => beam.to_source[axis]);
+      const inPlane = Math.hypot(across, down);
+      if (beam.couch_deg ? inPlane < LEAST_IN_PLANE : plane.normal !== 2) continue;
+      const [dx, dy] = [across / inPlane, (plane.sign * down) / inPlane];
+      const colour = beam.couch_deg ? TURNED_COLOUR : BEAM_COLOUR;
       const reach = Math.min(room(x, canvas.clientWidth, dx), room(y, canvas.clientHeight, dy));
       if (reach < 40) continue;
       const at = (along, aside = 0) => [x + along * dx - aside * dy, y + along * dy + aside * dx];
       context.setLineDash([2, 5]);
-      this.#stroke(new Path2D(`M${at(reach - 26)}L${at(6)}`), `${BEAM_COLOUR}a0`, 1);
+      this.#stroke(new Path2D(`M${at(reach - 26)}L${at(6)}`), `${colour}a0`, 1);
       context.setLineDash([]);
       const arrow = new Path2D(`M${at(reach - 10)}L${at(reach - 26)}M${at(reach - 20, 4)}L${at(reach - 26)}L${at(reach - 20, -4)}`);
       this.#stroke(arrow, "#000", 3.6);
-      this.#stroke(arrow, BEAM_COLOUR, 1.8);
-      this.#label(formatAngles([gantry_deg]), ...at(reach + 4), BEAM_COLOUR);
+      this.#stroke(arrow, colour, 1.8);
+      const [labelX, labelY] = at(reach + 4);
+      this.#label(formatDirection(beam), labelX, labelY, colour);
+      if (Math.abs(normal) < 0.05) continue;
+      this.#label(`from ${["RL", "AP", "IS"][plane.normal][Number(normal > 0)]}`, labelX, labelY + (dy < 0 ? -12 : 12), colour);
     }
   }
 
