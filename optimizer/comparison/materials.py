@@ -1,4 +1,4 @@
-"""What a comparison's settings say of densities and metal, applied to one patient."""
+"""What a comparison's settings say of densities, metal and the couch, applied to one patient."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -7,12 +7,15 @@ from optimizer.anatomy.derived import with_derived
 from optimizer.dose.lung import lung_note
 from optimizer.dose.metal import find_metal, metal_note, sectors_through
 from optimizer.errors import InputError
-from optimizer.fmo.problem import build_problem
+from optimizer.fmo.problem import aimed_at
+from optimizer.matching.head_organs import with_head_organs
 from optimizer.model.case import BODY, Case, Override, Structure
+from optimizer.model.constraints import Sector
 from optimizer.model.density import Density
 from optimizer.model.machine import Machine
 from optimizer.model.protocol import Intent
 from optimizer.model.settings import Settings
+from optimizer.screening.screen import DirectionScreen
 from optimizer.wording import counted, listing
 
 _USER = "the user"
@@ -25,6 +28,9 @@ class Prepared:
     settings: Settings
     """With the sectors that metal closes among the forbidden ones. Preparing again adds none."""
     warnings: tuple[str, ...]
+    intent: Intent
+    """Where the couch turns, with the eyes, the lenses and the brain among its organs."""
+    screen: DirectionScreen
 
 
 @dataclass(frozen=True)
@@ -60,12 +66,23 @@ def prepare(case: Case, intent: Intent, settings: Settings, machine: Machine) ->
             f"{counted(sequencing.fractions, 'fraction')} of "
             f"{protocol.top_gy / sequencing.fractions:.3g} Gy."
         )
+    aim = aimed_at(case, intent, settings.isocentre_mm)
     if settings.avoid_metal:
-        settings = _around_metal(case, intent, settings, machine, warnings)
+        settings = _around_metal(sectors_through(case, machine, *aim), settings, warnings)
+    # Weights that are to stay as they are were set for other plans, which must stay comparable.
+    is_open = intent.aim is None if settings.recommend else settings.tune_weights
+    if settings.turns_couch and is_open:
+        intent, added = with_head_organs(case, intent)
+        if added:
+            warnings.append(
+                f"As the couch may turn, every plan of this run spares {listing(added)} after all, "
+                "whatever the protocol says."
+            )
     planned = with_derived(planned, intent.derived)
     if note := lung_note(planned, intent):
         warnings.append(note)
-    return Prepared(planned, settings, tuple(warnings))
+    screen = DirectionScreen(case, machine, *aim, avoid_metal=settings.avoid_metal)
+    return Prepared(planned, settings, tuple(warnings), intent, screen)
 
 
 def with_densities(case: Case, settings: Settings, machine: Machine) -> Case:
@@ -110,11 +127,7 @@ def density_notes(
         yield note
 
 
-def _around_metal(
-    case: Case, intent: Intent, settings: Settings, machine: Machine, warnings: list[str]
-) -> Settings:
-    problem = build_problem(case, intent, isocentre_mm=settings.isocentre_mm)
-    sectors = sectors_through(case, machine, problem.target_voxels, problem.isocentre_mm)
+def _around_metal(sectors: Sequence[Sector], settings: Settings, warnings: list[str]) -> Settings:
     if not sectors:
         warnings.append(
             "No angle is closed for metal: none lies before the targets, but for specks and what "

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from optimizer.dose.geometry import Beam
+from optimizer.dose.sight import Sight, aperture_margin_mm, surface_mm
 from optimizer.model.case import Case, Grid, Point, Structure
 from optimizer.model.constraints import Sector
 from optimizer.model.density import METAL_HU
@@ -22,9 +23,6 @@ _COVERED = 0.5
 _MOST_PLACES = 4
 _SPECK_CC = 0.03
 """A clip or a seed smaller than this casts no shadow that is worth a beam."""
-_MARGIN_MM = 5.0
-"""A beam opens this far around the targets."""
-_CELL_MM = 2.0
 
 
 def find_metal(case: Case, machine: Machine, but_for: Iterable[Structure] = ()) -> Structure:
@@ -69,46 +67,30 @@ def metal_note(case: Case, machine: Machine) -> str | None:
     )
 
 
-def sectors_through(
-    case: Case, machine: Machine, targets: NDArray[np.int32], isocentre_mm: Point
-) -> tuple[Sector, ...]:
-    """The gantry angles at which metal lies between the source and some part of the targets.
-
-    Metal within the targets is left out, since every beam meets it.
-    """
+def shading_metal_mm(
+    case: Case, machine: Machine, targets: NDArray[np.int32]
+) -> NDArray[np.float64]:
+    """Points on the metal that a beam may keep out of. Every beam meets that within the targets."""
     grid = case.grid
     metal = find_metal(case, machine, [Structure("targets", targets)])
     if not metal.voxels.size:
-        return ()
+        return np.empty((0, 3))
     pieces = _pieces(metal, grid)
     is_large = np.bincount(pieces, metal.filled) * grid.voxel_cc >= _SPECK_CC
-    if not is_large.any():
+    return surface_mm(metal.voxels[is_large[pieces]], grid)
+
+
+def sectors_through(
+    case: Case, machine: Machine, targets: NDArray[np.int32], isocentre_mm: Point
+) -> tuple[Sector, ...]:
+    """The gantry angles at which, at couch 0, metal lies before some part of the targets."""
+    metal_mm = shading_metal_mm(case, machine, targets)
+    if not metal_mm.size:
         return ()
-    metal_mm = _surface_mm(metal.voxels[is_large[pieces]], grid) - isocentre_mm
-    targets_mm = _surface_mm(targets, grid) - isocentre_mm
-    width = 2 * round((_MARGIN_MM + max(grid.spacing_mm) / 2) / _CELL_MM) + 1
-
-    def is_shadowed(gantry_deg: int) -> bool:
-        axes = Beam(gantry_deg, isocentre_mm, case.position).axes
-        cells, distances_mm = _seen(targets_mm @ axes.T, machine.sad_mm)
-        corner = cells.min(axis=0) - width
-        farthest_mm = np.zeros(cells.max(axis=0) - corner + width + 1)
-        np.maximum.at(farthest_mm, tuple((cells - corner).T), distances_mm)
-        farthest_mm = ndimage.maximum_filter(farthest_mm, width)
-        cells, distances_mm = _seen(metal_mm @ axes.T, machine.sad_mm)
-        cells = (cells - corner).clip(0, np.array(farthest_mm.shape) - 1)
-        return bool((distances_mm < farthest_mm[tuple(cells.T)]).any())
-
-    return _sectors([is_shadowed(gantry_deg) for gantry_deg in range(360)])
-
-
-def _seen(
-    in_beam_mm: NDArray[np.float64], sad_mm: float
-) -> tuple[NDArray[np.intp], NDArray[np.float64]]:
-    """Each point's cell on the isocentre plane, and its distance from the source."""
-    distances_mm = np.maximum(sad_mm - in_beam_mm[:, 2], sad_mm / 4)
-    on_plane_mm = in_beam_mm[:, :2] * (sad_mm / distances_mm)[:, None]
-    return np.rint(on_plane_mm / _CELL_MM).astype(np.intp), distances_mm
+    targets_mm, margin_mm = surface_mm(targets, case.grid), aperture_margin_mm(case.grid)
+    beams = (Beam(gantry_deg, isocentre_mm, case.position) for gantry_deg in range(360))
+    sights = (Sight(beam, machine.sad_mm, targets_mm) for beam in beams)
+    return _sectors([bool(sight.before(metal_mm, margin_mm).any()) for sight in sights])
 
 
 def _sectors(is_closed: Sequence[bool]) -> tuple[Sector, ...]:
@@ -119,11 +101,6 @@ def _sectors(is_closed: Sequence[bool]) -> tuple[Sector, ...]:
     circle = [(first_open + step) % 360 for step in range(360)]
     runs = (list(run) for closed, run in groupby(circle, is_closed.__getitem__) if closed)
     return tuple(Sector(float(run[0]), float(run[-1])) for run in runs)
-
-
-def _surface_mm(voxels: NDArray[np.int32], grid: Grid) -> NDArray[np.float64]:
-    mask = Structure("", voxels).mask(grid)
-    return grid.centres_mm(np.flatnonzero(mask & ~ndimage.binary_erosion(mask)))
 
 
 def _pieces(metal: Structure, grid: Grid) -> NDArray[np.intp]:

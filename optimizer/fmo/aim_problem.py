@@ -218,7 +218,7 @@ def value_gy(
 
 
 def build_aim_problem(
-    case: Case, intent: Intent, *, isocentre_mm: Point | None = None
+    case: Case, intent: Intent, *, isocentre_mm: Point | None = None, out_of_plane: bool = False
 ) -> AimProblem:
     case, protocol, grid = with_derived(case, intent.derived), intent.protocol, case.grid
     # The targets take their voxels first, by dose. Among equals the small come before the large
@@ -233,7 +233,7 @@ def build_aim_problem(
     )
     owners = tuple(Objective(each.name, 1, 1, 1, place) for place, each in enumerate(ordered))
     laid_out = replace(intent, protocol=replace(protocol, objectives=owners))
-    problem = build_problem(case, laid_out, isocentre_mm=isocentre_mm)
+    problem = build_problem(case, laid_out, isocentre_mm=isocentre_mm, out_of_plane=out_of_plane)
     structures = [case.structure(intent.structure_names[region.name]) for region in ordered]
 
     parts = {}

@@ -111,22 +111,38 @@ def penalty_terms(penalties: Singles, dose_gy: Singles) -> tuple[float, Singles,
     return value, 2 * pulls.sum(axis=0), 2 * weights.sum(axis=0)
 
 
-def build_problem(
-    case: Case, intent: Intent, *, sampled: bool = True, isocentre_mm: Point | None = None
-) -> Problem:
-    """Every voxel, but for a fixed sample of bulky organs and of the remaining body."""
-    case, protocol, grid = with_derived(case, intent.derived), intent.protocol, case.grid
-    structures = {name: case.structure(own) for name, own in intent.structure_names.items()}
+def aimed_at(case: Case, intent: Intent, isocentre_mm: Point | None) -> tuple[Voxels, Point]:
+    """The voxels of all targets; and the isocentre, which is their centroid unless it is given."""
+    case = with_derived(case, intent.derived)
     by_targets = np.zeros(case.hu.size, dtype=np.float32)
-    for target in (structures[region.name] for region in protocol.targets):
+    for region in intent.protocol.targets:
+        target = case.structure(intent.structure_names[region.name])
         by_targets[target.voxels] = np.maximum(by_targets[target.voxels], target.filled)
-    in_targets = by_targets > 0
-    target_voxels = np.flatnonzero(in_targets).astype(np.int32)
+    target_voxels = np.flatnonzero(by_targets).astype(np.int32)
     if not target_voxels.size:
         raise InputError("The targets are empty, so there is nothing to plan.")
-    centroid_mm = grid.centroid_mm(target_voxels, by_targets[target_voxels].astype(np.float64))
+    centroid_mm = case.grid.centroid_mm(target_voxels, by_targets[target_voxels].astype(np.float64))
     if isocentre_mm and dist(isocentre_mm, centroid_mm) > 200:
         raise InputError("The isocentre must lie within 200 mm of the targets' centroid.")
+    return target_voxels, isocentre_mm or centroid_mm
+
+
+def build_problem(
+    case: Case,
+    intent: Intent,
+    *,
+    sampled: bool = True,
+    isocentre_mm: Point | None = None,
+    out_of_plane: bool = False,
+) -> Problem:
+    """Every voxel, but for a fixed sample of bulky organs and of the remaining body.
+
+    Beams `out_of_plane` may go anywhere, so the sample is then as fine in every slice.
+    """
+    case, protocol, grid = with_derived(case, intent.derived), intent.protocol, case.grid
+    structures = {name: case.structure(own) for name, own in intent.structure_names.items()}
+    target_voxels, isocentre_mm = aimed_at(case, intent, isocentre_mm)
+    in_targets = Structure("targets", target_voxels).mask(grid)
 
     taken = np.zeros(case.hu.size, dtype=np.float32)
     parts = []
@@ -136,7 +152,7 @@ def build_problem(
         counts, role = np.ones(voxels.size), protocol.region(objective.region).role
         is_bulky = role is Role.PARALLEL and structure.volume_cc(grid) > BULKY_CC
         if sampled and (role is Role.BODY or is_bulky):
-            chosen, counts = _sample(grid, voxels, in_targets.reshape(grid.shape))
+            chosen, counts = _sample(grid, voxels, in_targets, out_of_plane)
             voxels, claimed = voxels[chosen], claimed[chosen]
         shares = claimed * counts / (structure.filled.sum() or 1)
         parts.append((voxels, np.full(voxels.size, owner), shares, counts))
@@ -147,7 +163,7 @@ def build_problem(
     slices, within = np.divmod(voxels, grid.shape[1] * grid.shape[2])
     order = np.argsort(slices + (within * _LATTICE[0]) % 1, kind="stable")
     return Problem(
-        isocentre_mm=isocentre_mm or centroid_mm,
+        isocentre_mm=isocentre_mm,
         target_voxels=target_voxels,
         objectives=protocol.objectives,
         voxels=voxels[order],
@@ -167,14 +183,15 @@ def _claim(structure: Structure, taken: Singles) -> tuple[Voxels, NDArray[np.flo
 
 
 def _sample(
-    grid: Grid, voxels: Voxels, in_targets: NDArray[np.bool_]
+    grid: Grid, voxels: Voxels, in_targets: NDArray[np.bool_], out_of_plane: bool
 ) -> tuple[NDArray[np.bool_], NDArray[np.float64]]:
     """Which of these voxels are in the sample, and how many voxels each stands for."""
     spacing_mm = np.array(grid.spacing_mm[::-1])
     index = np.array(np.unravel_index(voxels, grid.shape))
     target_slices = np.flatnonzero(in_targets.any(axis=(1, 2)))
     beyond = np.maximum(target_slices[0] - index[0], index[0] - target_slices[-1])
-    sample_cc = np.where(beyond * spacing_mm[0] <= _BEAMS_REACH_MM, _IN_BEAMS_CC, _OUT_OF_BEAMS_CC)
+    in_beams = out_of_plane | (beyond * spacing_mm[0] <= _BEAMS_REACH_MM)
+    sample_cc = np.where(in_beams, _IN_BEAMS_CC, _OUT_OF_BEAMS_CC)
     for reach_mm, stratum_cc in reversed(_BODY_STRATA):
         reach = np.maximum(np.round(reach_mm / spacing_mm), 1).astype(int)
         sample_cc[_dilated(in_targets, reach).ravel()[voxels]] = stratum_cc

@@ -67,6 +67,17 @@ _machine_1 = _adding(
         "treatment_machine_name": "",
         "is_confirmed": False,
     },
+    clearance={
+        "head_diameter_mm": 750,
+        "head_distance_mm": 415,
+        "couch_width_mm": 563,
+        "couch_length_mm": 1934,
+        "couch_thickness_mm": 75,
+        "couch_turn_deg": 95,
+        "margin_mm": 30,
+        "couch_move_s": 30,
+        "couch_speed_deg_s": 3,
+    },
 )
 
 

@@ -1,4 +1,4 @@
-"""What shapes a machine's beam, and what a monitor unit (MU) of it is worth."""
+"""What shapes a machine's beam, what a monitor unit (MU) of it is worth, and the room it needs."""
 
 from dataclasses import dataclass
 from itertools import pairwise
@@ -118,6 +118,36 @@ class Calibration:
                 "one line and with no backslash, as DICOM asks.",
                 "treatment_machine_name",
             )
+
+
+@dataclass(frozen=True)
+class Clearance:
+    """The head as a cylinder and the couch top as a slab. The defaults are a C-arm linac's."""
+
+    head_diameter_mm: float = 750.0
+    head_distance_mm: float = 415.0
+    """From the isocentre to the head's face, or to whatever is mounted on it."""
+    couch_width_mm: float = 563.0
+    couch_length_mm: float = 1934.0
+    couch_thickness_mm: float = 75.0
+    couch_turn_deg: float = 95.0
+    """How far the couch turns from 0°, either way."""
+    margin_mm: float = 30.0
+    """The head keeps this far from the couch and the patient."""
+    couch_move_s: float = 30.0
+    """What a move to another couch angle takes, besides the turning."""
+    couch_speed_deg_s: float = 3.0
+
+    def __post_init__(self) -> None:
+        _check(self, "head_diameter_mm", "The head's diameter", 200, 1500, "mm")
+        _check(self, "head_distance_mm", "The head's distance", 200, 800, "mm")
+        _check(self, "couch_width_mm", "The couch's width", 200, 1000, "mm")
+        _check(self, "couch_length_mm", "The couch's length", 1000, 3000, "mm")
+        _check(self, "couch_thickness_mm", "The couch's thickness", 10, 300, "mm")
+        _check(self, "couch_turn_deg", "The couch's turn", 0, 180, "degrees")
+        _check(self, "margin_mm", "The collision margin", 0, 150, "mm")
+        _check(self, "couch_move_s", "A couch move", 0, 600, "s")
+        _check(self, "couch_speed_deg_s", "The couch's speed", 0.1, 30, "degrees a second")
 
 
 def _check(owner: object, field: str, what: str, least: float, most: float, unit: str) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from optimizer.errors import InputError
-from optimizer.model.collimator import Calibration, Collimator
+from optimizer.model.collimator import Calibration, Clearance, Collimator
 
 REFERENCE_FIELD_MM = 100.0
 FIELD_RANGE_MM = (5.0, 400.0)
@@ -69,6 +69,7 @@ class Machine:
     """Electron density relative to water."""
     collimator: Collimator = field(default_factory=Collimator)
     calibration: Calibration = field(default_factory=Calibration)
+    clearance: Clearance = field(default_factory=Clearance)
 
     def __post_init__(self) -> None:
         if not self.name.strip():

@@ -1,10 +1,12 @@
 """A run in the worker: the optimizer's comparison, with all that it reports written to the rows."""
 
+from functools import cached_property
 from time import monotonic
 
 from django.conf import settings
 
 from optimizer.comparison import Observer, Resume, compare
+from optimizer.comparison.materials import Prepared, prepare
 from optimizer.comparison.warnings import plan_warnings
 from optimizer.formats.arrays import dump_plan_dose
 from optimizer.formats.records import to_record
@@ -51,6 +53,11 @@ class Recorder(Observer):
         self._baselines: dict[int, tuple[float, ...]] = {}
         self._stored_counts: set[int] = set()
 
+    @cached_property
+    def _ready(self) -> Prepared:
+        run = self._run
+        return prepare(run.patient.load_case(), run.intent, run.settings, run.machine.value)
+
     def on_event(self, event: Event) -> None:
         with guarded(self._run) as row:
             row.events.create(attempt=row.attempts, record=to_record(event))
@@ -75,6 +82,8 @@ class Recorder(Observer):
     def on_plan(self, plan: Plan, plan_dose: PlanDose) -> None:
         beam_count = len(plan.gantry_deg)
         name = f"{plan.strategy}-{beam_count}.npz"
+        ready = self._ready
+        warnings = list(plan_warnings(plan, plan_dose, ready.intent, ready.settings, ready.screen))
         with (
             stored_file(self._run, name, dump_plan_dose(plan_dose)) as path,
             guarded(self._run) as row,
@@ -89,7 +98,7 @@ class Recorder(Observer):
             self._store_baselines(row)
             Preview.objects.filter(run=row).delete()
             row.checkpoints.all().delete()
-            row.engine_warnings += plan_warnings(plan, plan_dose, row.intent, row.settings)
+            row.engine_warnings += warnings
             row.save(update_fields=["engine_warnings"])
 
     def baselines(self, intent: Intent) -> dict[int, tuple[float, ...]]:

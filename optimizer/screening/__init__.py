@@ -1,0 +1,1 @@
+"""Which beam directions may be trusted: the head has room, and the CT shows what the rays cross."""
