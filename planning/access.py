@@ -144,6 +144,27 @@ def patients(request: HttpRequest, right: Right = Right.VIEW) -> QuerySet[Patien
     return Patient.objects.filter(allowed)
 
 
+def _given_shares(request: HttpRequest) -> QuerySet[Share]:
+    return Share.objects.filter(patient__team__in=_team_ids(request, Right.SHARE))
+
+
+def known_teams(request: HttpRequest) -> QuerySet[Team]:
+    """Those whose names this user sees: their own, and those that they share with."""
+    if user_of(request).is_superuser:
+        return Team.objects.all()
+    is_receiver = Q(pk__in=_given_shares(request).values("team"))
+    return Team.objects.filter(Q(pk__in=_team_ids(request, Right.VIEW)) | is_receiver)
+
+
+def known_users(request: HttpRequest) -> QuerySet[User]:
+    """Likewise: the members of their teams, and those that they share with."""
+    active = User.objects.filter(is_active=True)
+    if user_of(request).is_superuser:
+        return active
+    members = Membership.objects.filter(team__in=_team_ids(request, Right.VIEW)).values("user")
+    return active.filter(Q(pk__in=members) | Q(pk__in=_given_shares(request).values("user")))
+
+
 def runs(request: HttpRequest) -> QuerySet[Run]:
     visible = Run.objects.filter(patient__in=patients(request))
     return visible.select_related("patient", "created_by")

@@ -70,6 +70,18 @@ def judge(
     return Verdict(headline, robust.is_clear_gain, best, notes)
 
 
+def lower_by(decrease_pct: float) -> str:
+    """A decrease of the penalty, which may be negative, as in "8.3 % lower"."""
+    shown_pct = round(decrease_pct, 1)
+    return f"{abs(shown_pct):.1f} % {'higher' if shown_pct < 0 else 'lower'}"
+
+
+def equispaced_peer(plans: Sequence[Plan], plan: Plan) -> Plan | None:
+    """The one among `plans` that its decrease is against."""
+    evens = (each for each in plans if each.strategy == "equispaced")
+    return next((each for each in evens if len(each.gantry_deg) == len(plan.gantry_deg)), None)
+
+
 def caveats(plan: Plan, constraints: Constraints) -> list[str]:
     """What a reader must know before trusting this plan's numbers."""
     found = []

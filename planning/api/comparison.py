@@ -49,7 +49,7 @@ def compare(request: HttpRequest, patient_id: int, chosen: Query[Compared]) -> C
 )
 def get_report(request: HttpRequest, patient_id: int, chosen: Query[Reported]) -> HttpResponse:
     """The same comparison as a PDF."""
-    comparison = _comparison(request, patient_id, chosen, Right.EXPORT)
+    comparison = _comparison(request, patient_id, chosen, Right.EXPORT, for_programs=False)
     match chosen.at:
         case []:
             return report_response(request, comparison, None)
@@ -79,7 +79,13 @@ def get_beams_eye_views(request: HttpRequest, plan_id: int) -> dict[str, Any]:
 
 
 def _comparison(
-    request: HttpRequest, patient_id: int, chosen: Compared, right: Right
+    request: HttpRequest,
+    patient_id: int,
+    chosen: Compared,
+    right: Right,
+    *,
+    for_programs: bool = True,
 ) -> Comparison:
     patient = access.get_patient(request, patient_id, right)
-    return Comparison(select(request, patient, chosen.plan, chosen.dose), baseline=chosen.baseline)
+    selection = select(request, patient, chosen.plan, chosen.dose)
+    return Comparison(selection, baseline=chosen.baseline, for_programs=for_programs)

@@ -2,9 +2,12 @@
 
 from ninja import Field, Schema
 
+from optimizer.analysis.recommendation.report import tradeoff_json
 from optimizer.model.assessment import GoalOutcome
 from planning.api.run_schemas import TableOut
 from planning.api.values.dose import StructureDose
+from planning.api.values.recommendation import Tradeoff
+from planning.comparison.outcomes import what_if_verdict
 from planning.comparison.result import Comparison
 from planning.patients import outdated
 
@@ -48,6 +51,8 @@ class PatientComparisonOut(Schema):
     is_clear_gain: bool = Field(validation_alias="verdict.is_clear_gain")
     best: str | None = Field(None, validation_alias="best.key", description="The plan to take.")
     baseline: str = Field(validation_alias="baseline.key")
+    tradeoff: Tradeoff | None = Field(description="Null for a recommendation, which has its own.")
+    what_if: str | None = Field(description="The verdict on a what-if beside just its old plan.")
     goals_sentence: str
     notes: list[str]
     warnings: list[str]
@@ -61,6 +66,15 @@ class PatientComparisonOut(Schema):
     @staticmethod
     def resolve_reimport_reasons(comparison: Comparison) -> list[str]:
         return outdated.reimport_reasons(comparison.patient)
+
+    @staticmethod
+    def resolve_tradeoff(comparison: Comparison) -> object:
+        return comparison.balance and tradeoff_json(comparison.balance.tradeoff)
+
+    @staticmethod
+    def resolve_what_if(comparison: Comparison) -> str | None:
+        pair = comparison.selection.what_if
+        return what_if_verdict(*pair).headline if pair else None
 
     @staticmethod
     def resolve_notes(comparison: Comparison) -> list[str]:

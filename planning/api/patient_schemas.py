@@ -12,6 +12,7 @@ from planning.models.imported import ClinicPlan
 from planning.models.job import Reason
 from planning.patients import outdated
 from planning.patients.densities import densities_of
+from planning.sharing.results import results_of
 
 
 class StructureOut(Schema):
@@ -61,7 +62,15 @@ class PatientOut(Schema):
     created_at: datetime
 
 
+class ResultOut(Schema):
+    run_id: int = Field(validation_alias="run.pk")
+    approved_plan_id: int | None = Field(None, validation_alias="approved.pk")
+
+
 class PatientDetail(PatientOut):
+    result: ResultOut | None = Field(
+        description="As in the list: the approved plan's run, or else the last that is no what-if."
+    )
     structures: list[StructureOut]
     warnings: list[str]
     density_overrides: list[OverrideOut] = Field(description="Those of its structure set.")
@@ -70,6 +79,10 @@ class PatientDetail(PatientOut):
     clinic_plans: list[ClinicPlanOut]
     confirmed_at: datetime | None
     reimport_reasons: list[str]
+
+    @staticmethod
+    def resolve_result(patient: Patient) -> object:
+        return results_of([patient]).get(patient.pk)
 
     @staticmethod
     def resolve_warnings(patient: Patient) -> list[str]:
@@ -83,6 +96,12 @@ class PatientDetail(PatientOut):
     @staticmethod
     def resolve_reimport_reasons(patient: Patient) -> list[str]:
         return outdated.reimport_reasons(patient)
+
+
+class LabelIn(Schema):
+    model_config = ConfigDict(extra="forbid")
+
+    label: str = Field("", description="A pseudonym.")
 
 
 class StructureIn(Schema):

@@ -13,6 +13,7 @@ from planning.api.paging import Paging
 from planning.api.patient_schemas import (
     ChoiceIn,
     ConfirmationIn,
+    LabelIn,
     PatientDetail,
     PatientOut,
     UploadOut,
@@ -22,6 +23,7 @@ from planning.intake import importing, roles
 from planning.intake.receiving import dismiss, packs_files, read_form, receive
 from planning.models import Patient, Protocol, Right, Run, Upload
 from planning.models.patient import labelled
+from planning.patients.renaming import rename
 from planning.runs import queueing
 
 router = Router(tags=["Patients"])
@@ -47,6 +49,14 @@ def get_patient(request: HttpRequest, patient_id: int) -> Patient:
     patient = access.get_patient(request, patient_id)
     audit.record(request, audit.Action.VIEW, patient, "The patient, through the API")
     return patient
+
+
+@router.post(
+    "/patients/{int:patient_id}/rename", response=PatientOut, operation_id="rename_patient"
+)
+def rename_patient(request: HttpRequest, patient_id: int, body: LabelIn) -> Patient:
+    """Admins only."""
+    return rename(request, access.get_patient(request, patient_id), body.label)
 
 
 @router.post(

@@ -15,7 +15,13 @@ from planning.api.values.directions import DirectionMap
 from planning.api.values.dose import GoalResult, StructureDose
 from planning.api.values.events import Event
 from planning.api.values.protocol import Margin, Objective
-from planning.api.values.recommendation import Delivery, Recommendation, SequencingCost, Sparing
+from planning.api.values.recommendation import (
+    Delivery,
+    Recommendation,
+    SequencingCost,
+    Sparing,
+    Tradeoff,
+)
 from planning.api.values.settings import RecommendSettings, Settings
 from planning.jobs.status import waiting_reason
 from planning.models import Plan, Run, Status
@@ -103,6 +109,7 @@ class RunOut(Schema):
     patient_id: int
     protocol_id: int
     machine_id: int
+    edited_from_id: int | None = Field(description="Of a what-if: the plan that it came from.")
     settings: Settings
     status: Status
     error: str
@@ -178,5 +185,6 @@ class TableOut(Schema):
 class ComparisonOut(Schema):
     beam_count: int
     verdict: VerdictOut | None
+    tradeoff: Tradeoff | None
     tables: list[TableOut]
     sweep: list[str] = Field(description="For a sweep, how many equispaced beams a plan matches.")

@@ -5,7 +5,7 @@ from django.http import HttpRequest
 from ninja import Field, Router, Status
 from ninja.pagination import paginate
 
-from optimizer.analysis.recommendation.report import verdict_json
+from optimizer.analysis.recommendation.report import tradeoff_json, verdict_json
 from optimizer.analysis.sweep import beam_count_sentences
 from optimizer.analysis.tables import plan_tables
 from optimizer.analysis.verdict import default_beam_count, judge
@@ -114,12 +114,13 @@ def get_comparison(request: HttpRequest, run_id: int, beams: int | None = None) 
         raise InputError(f"This run has no comparison of {beams} beams.")
     audit.record(request, audit.Action.VIEW, run.patient, f"Comparison of run {run.pk}")
     plans = run.plans_shown_with(beams)
-    if run.settings.recommend and plans:
-        shown = Comparison(select_run(request, run, beams), beam_count=beams)
-        verdict = shown.verdict if shown.advice else None
-        return {"beam_count": beams, "verdict": verdict, "tables": shown.tables, "sweep": []}
-    return {
-        "beam_count": beams,
+    shown = Comparison(select_run(request, run, beams), beam_count=beams) if plans else None
+    balance = shown.balance if shown else None
+    common = {"beam_count": beams, "tradeoff": balance and tradeoff_json(balance.tradeoff)}
+    if run.settings.recommend and shown:
+        verdict = shown.verdict if shown.advice or shown.what_if else None
+        return common | {"verdict": verdict, "tables": shown.tables, "sweep": []}
+    return common | {
         "verdict": judge(plans, run.settings.constraints, beams),
         "tables": plan_tables(plans) if plans else [],
         "sweep": beam_count_sentences(run.outlines),

@@ -10,7 +10,7 @@ from optimizer.figures.style import distinct_lines
 from optimizer.model import plan as model
 from optimizer.model.assessment import Assessment
 from optimizer.model.protocol import Intent
-from optimizer.model.settings import SEARCHES, STRATEGY_TITLES
+from optimizer.model.settings import STRATEGY_TITLES
 from optimizer.model.strategies import Line
 from optimizer.wording import counted, listing
 from planning.comparison.advice import Advice
@@ -63,10 +63,15 @@ class Entry:
 
 
 def entries_of(
-    selection: Selection, intent: Intent, usual_count: int, advice: Advice | None
+    selection: Selection,
+    intent: Intent,
+    usual_count: int,
+    advice: Advice | None,
+    *,
+    names_strategies: bool,
 ) -> list[Entry]:
     strategies = [row.strategy if isinstance(row, Plan) else None for row in selection.rows]
-    titles = _titles(selection, usual_count, advice)
+    titles = _titles(selection, usual_count, advice, names_strategies)
     parts = zip(selection.rows, titles, distinct_lines(strategies), strict=True)
     return [
         Entry(row, title, line, _assessment(selection, row, intent)) for row, title, line in parts
@@ -89,21 +94,17 @@ def _assessment(selection: Selection, row: DoseRow, intent: Intent) -> Assessmen
     return assessment_of(selection.patient, row, intent)
 
 
-def _is_one_of_several_searches(row: Plan) -> bool:
-    """On an aim, where they would share a title."""
-    searches = set(SEARCHES).intersection(row.run.settings.strategies)
-    return row.run.settings.recommend and row.strategy in searches and len(searches) > 1
-
-
-def _titles(selection: Selection, usual_count: int, advice: Advice | None) -> list[str]:
+def _titles(
+    selection: Selection, usual_count: int, advice: Advice | None, names_strategies: bool
+) -> list[str]:
     has_several_runs = len(selection.runs) > 1
     strategies = Counter((row.run_id, row.strategy) for row in selection.plan_rows)
     titles = []
     for row in selection.plan_rows:
         title = advice.title(row) if advice else row.title
+        title = STRATEGY_TITLES[row.strategy] if names_strategies else title
         names_count = row.beam_count != usual_count or strategies[row.run_id, row.strategy] > 1
-        details = [STRATEGY_TITLES[row.strategy]] * _is_one_of_several_searches(row)
-        details += [counted(row.beam_count, "beam")] * (names_count and title != row.long_title)
+        details = [counted(row.beam_count, "beam")] * (names_count and title != row.long_title)
         is_own = advice is not None and row.run == advice.run
         details += [f"run {row.run_id}"] * (has_several_runs and not is_own)
         titles.append(title + (f" ({', '.join(details)})" * bool(details)))

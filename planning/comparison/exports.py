@@ -73,7 +73,7 @@ def fluence_file(request: HttpRequest, row: Plan) -> HttpResponse:
 
 def comparison_file(request: HttpRequest, selection: Selection, name: str) -> HttpResponse:
     """One of `COMPARISON_FILES`, with the numbers that the comparison's page shows."""
-    comparison = Comparison(selection)
+    comparison = Comparison(selection, for_programs=True)
     sheets = ComparisonSheets(
         {entry.title: entry.assessment for entry in comparison.entries},
         {entry.title: entry.plan for entry in comparison.entries if entry.plan},

@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Iterator, Sequence
 
 from optimizer.comparison.materials import override_rows, with_densities
-from optimizer.model.case import Point
 from optimizer.model.delivery import Sequencing, Technique
 from optimizer.model.direction import Direction
 from optimizer.model.settings import SEARCHES, STRATEGY_TITLES
@@ -17,7 +16,7 @@ from planning.storage.cached import case_of
 WeightRow = tuple[str, list[tuple[float, float, str]]]
 
 
-def format_point(point_mm: Point) -> str:
+def format_point(point_mm: Iterable[float]) -> str:
     return ", ".join(f"{mm:z.1f}".replace("-", "−") for mm in point_mm) + "\u00a0mm"
 
 

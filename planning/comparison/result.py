@@ -6,29 +6,47 @@ from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
-from optimizer.analysis.assess import goal_spot_mm
+from optimizer.analysis.assess import goal_spot_mm, spot_mm
 from optimizer.analysis.display import snapped_mm
-from optimizer.analysis.scorecard import GoalRow, Score, goals_sentence, main_differences, scorecard
+from optimizer.analysis.scorecard import (
+    GoalRow,
+    Score,
+    goals_sentence,
+    main_differences,
+    scorecard,
+    with_goals_as_shown,
+)
+from optimizer.analysis.structure_table import (
+    PARTIAL_MEANING,
+    Maximum,
+    StructureRow,
+    maximum,
+    structure_rows,
+)
 from optimizer.analysis.tables import Pooling, Row, Table, dose_tables, plan_tables
 from optimizer.analysis.verdict import Verdict, judge
 from optimizer.anatomy.derived import with_derived
 from optimizer.errors import InputError
 from optimizer.figures.style import DoseScale
-from optimizer.model.assessment import StructureDose
+from optimizer.model.assessment import Assessment, StructureDose
 from optimizer.model.case import Case, Point
 from optimizer.model.constraints import Constraints
 from optimizer.model.dose_model import mixed_models_note
 from optimizer.model.plan import Plan as PlanValue
 from optimizer.model.protocol import Role
 from optimizer.model.settings import SEARCHES
-from optimizer.wording import listing
+from optimizer.wording import counted, listing
 from planning.comparison.advice import Advice, advise
+from planning.comparison.balance import Balance, balance_of
 from planning.comparison.delivery import delivery_tables, dose_note
 from planning.comparison.entries import Entry, entries_of, judges_alike
-from planning.comparison.selection import Selection, dose_model_of, key_of
+from planning.comparison.outcomes import what_if_verdict
+from planning.comparison.selection import Selection, dose_model_of, key_of, objective_differences
+from planning.comparison.setup_error import SetupChecks
 from planning.models import Plan, Run
-from planning.storage.cached import case_of, dose_of
+from planning.storage.cached import assessment_of, case_of, dose_of
 
+_MIN = "Min[Gy]"
 _EFFORT_ROWS = ("Goals met", "Evaluations", "Search time")
 
 
@@ -36,10 +54,16 @@ class Comparison:
     """All are judged by the goals of the newest run among them.
 
     `baseline` is an entry's key, and `beam_count` the count that the verdict is about.
+    `for_programs` keeps the titles and sentences that the API and exported tables promise.
     """
 
     def __init__(
-        self, selection: Selection, *, baseline: str = "", beam_count: int | None = None
+        self,
+        selection: Selection,
+        *,
+        baseline: str = "",
+        beam_count: int | None = None,
+        for_programs: bool = False,
     ) -> None:
         self.selection = selection
         self.patient = selection.patient
@@ -48,8 +72,17 @@ class Comparison:
         self.protocol, self.intent = selection.goals()
         self.beam_count = beam_count or self._usual_count()
         self.is_on_aim = any(run.settings.recommend for run in self.runs)
+        self._for_programs = for_programs and not self.is_on_aim
+        self.what_if = None if self._for_programs else selection.what_if
         advice, self._why_no_advice = self._advise()
-        self.entries = entries_of(selection, self.intent, self.beam_count, advice)
+        self.entries = entries_of(
+            selection, self.intent, self.beam_count, advice, names_strategies=self._for_programs
+        )
+        if not for_programs:
+            self.entries = [
+                replace(entry, assessment=with_goals_as_shown(entry.assessment))
+                for entry in self.entries
+            ]
         stored = {entry.title: entry.assessment for entry in self.entries if not entry.plan}
         self.advice = replace(advice, stored=stored) if advice else None
         self.baseline = self.entry(baseline) if baseline else self._default_baseline()
@@ -67,7 +100,17 @@ class Comparison:
 
     @cached_property
     def colours(self) -> dict[str, str]:
-        return self.patient.colours(self.intent.derived)
+        """A set-up check is by its own run's goals, which may derive other structures."""
+        intents = [self.intent, *(run.intent for run in self.runs)]
+        return self.patient.colours({d.name: d for each in intents for d in each.derived}.values())
+
+    @property
+    def prescription_text(self) -> str:
+        """By which all are judged. A run's MU rest on an assumed count where none was stated."""
+        protocol, names = self.intent.protocol, self.intent.structure_names
+        doses = (f"{names[t.name]} {t.prescription_gy:g}\u00a0Gy" for t in protocol.targets)
+        courses = [_course(run) for run in self.runs] or [_fractions(protocol.fractions)]
+        return f"{', '.join(doses)} · {' or '.join(dict.fromkeys(courses))}"
 
     @property
     def structures(self) -> tuple[StructureDose, ...]:
@@ -88,6 +131,9 @@ class Comparison:
     @cached_property
     def verdict(self) -> Verdict:
         """The advice; else by the robust decrease where that ranks the plans, or by the goals."""
+        if self.what_if:
+            verdict = what_if_verdict(*self.what_if)
+            return replace(verdict, best=verdict.best and self.entry(key_of(self.what_if[1])).plan)
         if advice := self.advice:
             own = advice.verdict
             best = None if advice.is_kept else self.entry(key_of(advice.recommended)).plan
@@ -97,13 +143,13 @@ class Comparison:
         rivals = [row for row in self.selection.plan_rows if row.strategy != "equispaced"]
         is_whole_run = self._is_whole_run()
         is_lone_baseline = is_whole_run and len(self.entries) == 1
-        if not (rivals or is_lone_baseline) or _differences(rivals):
+        if not (rivals or is_lone_baseline) or objective_differences(rivals):
             return Verdict(self.goals_sentence)
         lead = (rivals or self.selection.plan_rows)[:1]
         peers = {
             entry: entry.row.run.settings.constraints
             for entry in self.entries
-            if isinstance(entry.row, Plan) and not _differences([*lead, entry.row])
+            if isinstance(entry.row, Plan) and not objective_differences([*lead, entry.row])
         }
         # Each card names what its own run's constraints rule out, even where they are not shared.
         shared = set(peers.values())
@@ -122,6 +168,11 @@ class Comparison:
     def best(self) -> Entry | None:
         """The plan that the verdict's figures are about."""
         return next((e for e in self.entries if e.plan and e.plan is self.verdict.best), None)
+
+    @cached_property
+    def balance(self) -> Balance | None:
+        """The gain and the cost in Gy behind a verdict. An advice has its own."""
+        return None if self.advice else balance_of(self.entries, self.best, self.selection.what_if)
 
     @cached_property
     def challenger(self) -> Entry | None:
@@ -150,9 +201,27 @@ class Comparison:
         return main_differences(self.goal_rows, self.entries.index(self.challenger))
 
     @cached_property
+    def structure_rows(self) -> list[StructureRow]:
+        return structure_rows([self._with_minima(entry) for entry in self.entries])
+
+    @property
+    def partial_note(self) -> str:
+        """For under `structure_rows`."""
+        ranges = (each for row in self.structure_rows for each in row.ranges)
+        return PARTIAL_MEANING * any(each.is_partial for each in ranges)
+
+    @property
+    def maxima(self) -> list[tuple[Entry, Maximum]]:
+        return [(entry, maximum(entry.assessment)) for entry in self.entries]
+
+    @cached_property
+    def setup_checks(self) -> SetupChecks:
+        return SetupChecks(self.entries)
+
+    @cached_property
     def has_one_objective(self) -> bool:
         """Only then may the plans' FMO values stand side by side."""
-        return not _differences(self.selection.plan_rows)
+        return not objective_differences(self.selection.plan_rows)
 
     @property
     def basis_notes(self) -> list[str]:
@@ -165,15 +234,16 @@ class Comparison:
                 f"{max(run.pk for run in self.runs)}: {self.protocol}, version "
                 f"{self.protocol.version}."
             )
-        differences = _differences(self.selection.plan_rows)
+        differences = objective_differences(self.selection.plan_rows)
         if differences and self.is_on_aim:
             notes.append(
                 f"The plans differ in {listing(differences)}, so they were not held to the same "
                 "coverage and limits. Less dose to an organ is then no gain."
             )
         elif differences:
+            values = "FMO values" if self._for_programs else "penalties"
             notes.append(
-                f"The plans differ in {listing(differences)}, so their FMO values do not compare "
+                f"The plans differ in {listing(differences)}, so their {values} do not compare "
                 "and are left out. Each decrease is against equispaced beams on that plan’s own "
                 "objective."
             )
@@ -221,6 +291,15 @@ class Comparison:
         point_mm = goal_spot_mm(self.case, self.intent, dose_of(row), goal)
         return {"point_mm": point_mm, "is_hot": goal.relation == "<="}
 
+    def hottest(self, key: str, structure_place: int) -> dict[str, Any]:
+        """Like `spot`, for the structure in this row of `structure_rows`."""
+        entry = self.entry(key)
+        if not 0 <= structure_place < len(doses := entry.assessment.structures):
+            raise InputError(f"There is no such structure among the {len(doses)}, numbered from 0.")
+        name = doses[structure_place].structure
+        point_mm = spot_mm(self.case, dose_of(entry.row), name, is_hot=True)
+        return {"point_mm": point_mm, "is_hot": True}
+
     def slice_point_mm(self, wanted_mm: Point | None = None) -> Point:
         """The nearest voxel centre to the point; by default to the middle of the main target."""
         case = self.case
@@ -231,12 +310,24 @@ class Comparison:
     def _titles(self) -> list[str]:
         return [entry.title for entry in self.entries]
 
+    def _with_minima(self, entry: Entry) -> Assessment:
+        """Release 0.1.0 stored none, so they are read from the dose. All else stays as stored."""
+        own = entry.assessment
+        if all(_MIN in dose.metrics for dose in own.structures):
+            return own
+        anew = assessment_of(self.patient, entry.row, self.intent).structures
+        least_gy = {dose.structure: dose.metrics[_MIN] for dose in anew}
+        doses = (
+            replace(d, metrics=d.metrics | {_MIN: least_gy[d.structure]}) for d in own.structures
+        )
+        return replace(own, structures=tuple(doses))
+
     def _advise(self) -> tuple[Advice | None, str]:
         """The advice on these plans, or why there is none."""
         rows = self.selection.plan_rows
-        if not self.is_on_aim:
+        if not self.is_on_aim or self.what_if:
             return None, ""
-        if _differences(rows):
+        if objective_differences(rows):
             return None, "these plans were not made on the same aim"
         run, *others = {run.origin or run for run in self.runs}
         if others:
@@ -271,6 +362,8 @@ class Comparison:
         """The advice's; else equispaced beams; else the clinic's own dose; else the first."""
         if self.advice:
             return self.entry(key_of(self.advice.baseline))
+        if self.what_if:
+            return self.entry(key_of(self.what_if[0]))
 
         def rank(entry: Entry) -> tuple[bool, ...]:
             row = entry.row
@@ -288,24 +381,13 @@ class Comparison:
         return not left_out.filter(beam_count=self.beam_count).exists()
 
 
-def _differences(rows: list[Plan]) -> list[str]:
-    """What keeps these plans' FMO values from being those of one objective."""
-    parts = [
-        dict(_objective(row.run))
-        | {"isocentre": row.value.isocentre_mm, "dose model": row.value.dose_model}
-        for row in rows
-    ]
-    names = parts[0] if parts else ()
-    return [name for name in names if any(part[name] != parts[0][name] for part in parts)]
+def _course(run: Run) -> str:
+    protocol = run.intent.protocol
+    stated = run.settings.fractions or protocol.fractions
+    if not stated and (sequencing := run.settings.sequencing(protocol)):
+        return f"{_fractions(sequencing.fractions)} (assumed)"
+    return _fractions(stated)
 
 
-def _objective(run: Run) -> Iterator[tuple[str, object]]:
-    intent = run.shared_intent or run.intent
-    yield "aim", (run.settings.recommend, intent.aim)
-    yield "delivery", run.settings.sequencing(intent.protocol)
-    yield "objective weights", (intent.protocol.objectives, intent.protocol.regions)
-    yield "structures", (intent.structure_names, intent.derived)
-    yield "machine", run.machine_id
-    yield "densities", (set(run.settings.densities), run.settings.metal_density)
-    yield "beamlet size", run.settings.beamlet_mm
-    yield "software version", run.code_version
+def _fractions(count: int | None) -> str:
+    return counted(count, "fraction") if count else "fractions not stated"

@@ -1,7 +1,8 @@
 """Which plans and reference doses a comparison holds."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import permutations
 from typing import TypeVar
 
 from django.db.models import QuerySet
@@ -60,6 +61,12 @@ class Selection:
     def judging_run(self) -> Run | None:
         return max(self.runs, key=lambda run: run.pk, default=None)
 
+    @property
+    def what_if(self) -> tuple[Plan, Plan] | None:
+        """The old and the new, where its plans are just a what-if and the one it came from."""
+        pairs = permutations(self.plan_rows) if len(self.plan_rows) == 2 else ()
+        return next(((old, new) for old, new in pairs if new.run.edited_from_id == old.pk), None)
+
     def goals(self) -> tuple[Protocol, Intent]:
         """By which all are judged: the newest run's, or else those that a new run would take."""
         if run := self.judging_run:
@@ -95,9 +102,13 @@ def select(
 def select_run(request: HttpRequest, run: Run, beam_count: int) -> Selection:
     """The run's plans of one beam count, and its manual plan last.
 
-    A recommendation stands beside the clinic's doses, and a what-if plan beside its origin's plans.
+    A recommendation stands beside the clinic's doses, and a what-if beside the plan it came from.
     """
-    shown = [row.pk for row in run.aim_rows if row.is_shown_with(beam_count)]
+    if run.edited_from_id:
+        own = [row.pk for row in run.plans.all()]
+        pair = [run.edited_from_id, *own] if own else []
+        return Selection(run.patient, _in_order(_whole_plans(request), pair), [])
+    shown = [row.pk for row in run.plans.all() if row.is_shown_with(beam_count)]
     rows = sorted(_whole_plans(request).filter(pk__in=shown), key=lambda r: r.strategy == "manual")
     doses = []
     if run.settings.recommend and rows:
@@ -109,6 +120,29 @@ def select_run(request: HttpRequest, run: Run, beam_count: int) -> Selection:
 def stored_doses(request: HttpRequest, patient: Patient) -> QuerySet[ReferenceDose]:
     """Those that came with the patient, and none that was recalculated here."""
     return access.reference_doses(request).filter(patient=patient, recalculation=None)
+
+
+def objective_differences(rows: Sequence[Plan]) -> list[str]:
+    """What keeps these plans' FMO values from being those of one objective."""
+    parts = [
+        dict(_objective(row.run))
+        | {"isocentre": row.outline.isocentre_mm, "dose model": row.outline.dose_model}
+        for row in rows
+    ]
+    names = parts[0] if parts else ()
+    return [name for name in names if any(part[name] != parts[0][name] for part in parts)]
+
+
+def _objective(run: Run) -> Iterator[tuple[str, object]]:
+    intent = run.shared_intent or run.intent
+    yield "aim", (run.settings.recommend, intent.aim)
+    yield "delivery", run.settings.sequencing(intent.protocol)
+    yield "objective weights", (intent.protocol.objectives, intent.protocol.regions)
+    yield "structures", (intent.structure_names, intent.derived)
+    yield "machine", run.machine_id
+    yield "densities", (set(run.settings.densities), run.settings.metal_density)
+    yield "beamlet size", run.settings.beamlet_mm
+    yield "software version", run.code_version
 
 
 def _whole_plans(request: HttpRequest) -> QuerySet[Plan]:

@@ -19,7 +19,7 @@ def sweep_figure(plans: Sequence[Plan]) -> Figure:
         "layout": {
             "showlegend": True,
             "xaxis": {"title": "Beams", "dtick": 1},
-            "yaxis": {"title": "Robust FMO value", "rangemode": "tozero"},
+            "yaxis": {"title": "Penalty", "rangemode": "tozero"},
         },
     }
 

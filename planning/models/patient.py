@@ -1,4 +1,5 @@
 from collections.abc import Iterable
+from dataclasses import replace
 
 from django.conf import settings
 from django.core.files.storage import default_storage
@@ -95,7 +96,8 @@ class Patient(models.Model):
 
     def load_case(self) -> Case:
         with default_storage.open(str(self.case_file)) as file:
-            return parse_case(file.read())
+            # The file never changes, so it keeps the label that the patient had at first.
+            return replace(parse_case(file.read()), name=self.label)
 
     def default_protocol(self) -> Protocol:
         """The team's present version of the fitting protocol."""

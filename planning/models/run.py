@@ -1,6 +1,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
+from string import ascii_uppercase
 from threading import Condition
 
 from cachetools import LRUCache, cached
@@ -20,7 +21,7 @@ from optimizer.model import plan
 from optimizer.model.dose_model import DOSE_MODEL, mixed_models_note
 from optimizer.model.progress import Event
 from optimizer.model.protocol import Intent
-from optimizer.model.settings import SEARCHES, STRATEGY_TITLES, Settings
+from optimizer.model.settings import COPLANAR_SEARCHES, SEARCHES, STRATEGY_TITLES, Settings
 from optimizer.search.journal import code_digest
 from optimizer.wording import counted
 from planning.models.frozen import Frozen
@@ -50,6 +51,8 @@ class Run(Job):
     intent_record = models.JSONField()
     origin = models.ForeignKey("self", models.CASCADE, null=True, related_name="+")
     """Of a what-if plan on an aim: the recommendation whose baselines it is judged against."""
+    edited_from = models.ForeignKey("Plan", models.CASCADE, null=True, related_name="+")
+    """Of any what-if plan: the plan whose angles were edited."""
 
     code_version = models.CharField(max_length=64, blank=True)
     code_digest = models.CharField(max_length=64, blank=True)
@@ -101,8 +104,14 @@ class Run(Job):
         if self.settings.recommend:
             return None
         beam_count = default_beam_count(self.outlines, self.settings)
-        plans = [row.outline for row in self.plans.all() if row.is_shown_with(beam_count)]
-        return judge(plans, self.settings.constraints, beam_count)
+        rows = [row for row in self.plans.all() if row.is_shown_with(beam_count)]
+        titles = {row.strategy: row.title for row in rows}
+        return judge(
+            [row.outline for row in rows],
+            self.settings.constraints,
+            beam_count,
+            title_of=lambda each: titles[each.strategy],
+        )
 
     @property
     def has_judged_plans(self) -> bool:
@@ -251,10 +260,17 @@ class RunEvent(models.Model):
 
 
 def outline_of(whole: plan.Plan) -> plan.Plan:
-    """Only the verdict on an aim needs the structures' metrics."""
-    doses = whole.assessment.structures if whole.sparing else ()
+    doses = whole.assessment.structures
     bare = tuple(replace(dose, dvh=replace(dose.dvh, volume_pct=())) for dose in doses)
     return replace(whole, assessment=replace(whole.assessment, structures=bare))
+
+
+def search_title(strategy: str, settings: Settings) -> str:
+    """Letters tell a run's searches apart."""
+    searches = [name for name in settings.strategies if name in COPLANAR_SEARCHES]
+    if len(searches) < 2:
+        return "Searched plan"
+    return f"Searched plan {ascii_uppercase[searches.index(strategy)]}"
 
 
 class PlanManager(models.Manager["Plan"]):
@@ -310,12 +326,15 @@ class Plan(Frozen):
 
     @property
     def title(self) -> str:
-        """On an aim, in a clinician's words and with no name of a search."""
-        if not self.run.settings.recommend or self.strategy in ("manual", "clinic"):
-            return STRATEGY_TITLES[self.strategy]
-        if self.strategy == "equispaced":
+        """In a clinician's words, with no name of a search."""
+        settings = self.run.settings
+        if self.run.edited_from_id:
+            return "What-if"
+        if self.strategy in COPLANAR_SEARCHES:
+            return search_title(self.strategy, settings)
+        if settings.recommend and self.strategy == "equispaced":
             return counted(self.beam_count, "equispaced beam")
-        return "Searched angles"
+        return STRATEGY_TITLES[self.strategy]
 
     @property
     def long_title(self) -> str:

@@ -16,7 +16,17 @@ from django.http import HttpRequest
 from django.utils import timezone
 
 from planning import audit
-from planning.models import Discarded, Job, Landscape, Patient, Plan, Recalculation, Study, Team
+from planning.models import (
+    Discarded,
+    Job,
+    Landscape,
+    Patient,
+    Plan,
+    Recalculation,
+    SetupCheck,
+    Study,
+    Team,
+)
 
 _WATCHED_FOR = timedelta(days=1)
 """A worker may be killed just after its last write, so a folder is looked at again."""
@@ -45,6 +55,7 @@ def delete_patient(patient: Patient) -> list[str] | None:
     jobs: list[Job] = [*row.uploads.select_for_update(), *row.runs.select_for_update()]
     plans = list(Plan.objects.filter(run__patient=row).select_for_update(of=["self"]).only("id"))
     jobs += Landscape.objects.filter(plan__in=plans).select_for_update()
+    jobs += SetupCheck.objects.filter(plan__in=plans).select_for_update()
     jobs += Recalculation.objects.filter(delivery__patient=row).select_for_update(of=["self"])
     folders = [job.folder for job in jobs]
     Discarded.objects.bulk_create(Discarded(folder=folder) for folder in folders)

@@ -1,6 +1,6 @@
 """The report's sections, in the page's order: the verdict first, the evidence below."""
 
-from datetime import datetime
+from collections.abc import Iterable
 
 from django.http import HttpRequest, HttpResponse
 from django.utils import timezone
@@ -8,7 +8,8 @@ from fpdf import FontFace
 
 from optimizer.analysis.cohort_grids import TextGrid
 from optimizer.analysis.scorecard import GoalRow
-from optimizer.analysis.tables import ROBUST_MEANING
+from optimizer.analysis.tables import ROBUST_MEANING, Table
+from optimizer.analysis.verdict import lower_by
 from optimizer.model.assessment import GoalOutcome
 from optimizer.model.case import Point
 from optimizer.wording import counted
@@ -19,9 +20,9 @@ from planning.models import Plan
 from planning.patients import outdated
 from planning.report import histogram, slices
 from planning.report.advice import draw_advice, draw_grid
+from planning.report.discussion import discussed_plans, draw_discussion, draw_standing, moment
 from planning.report.paper import MUTED, Paper, new_paper
-from planning.sharing.sign_offs import listed
-from planning.templatetags.bao import fmo, gy, percent, shift_range
+from planning.templatetags.bao import gy, shift_range
 
 _MOST_COLUMNS = 4
 _OUTCOME_STYLES = {
@@ -50,10 +51,12 @@ def report_pdf(comparison: Comparison, reader: str, point_mm: Point | None = Non
     with new_paper(patient.label) as paper:
         paper.paragraph(patient.label + " (synthetic)" * patient.is_synthetic, 18, bold=True)
         protocol = f"{comparison.protocol}, version {comparison.protocol.version}"
-        made = f"Printed by {reader}, {_moment(timezone.now())}"
+        made = f"Printed by {reader}, {moment(timezone.now())}"
         paper.paragraph(f"Protocol: {protocol}\n{made}", colour=MUTED)
         for number, note in enumerate(outdated.reimport_notes(patient)):
             paper.paragraph(note, bold=number == 0)
+        discussed = discussed_plans(comparison)
+        draw_standing(paper, discussed)
         if comparison.advice:
             draw_advice(paper, comparison.advice, comparison.dose_note)
         else:
@@ -61,53 +64,60 @@ def report_pdf(comparison: Comparison, reader: str, point_mm: Point | None = Non
         (_plans_on_aim if comparison.is_on_aim else _plans)(paper, comparison)
         _caveats(paper, comparison)
         _scorecard(paper, comparison)
-        _delivery(paper, comparison)
+        *_, coverage, _organs = comparison.tables
+        _tables(paper, [coverage, *comparison.delivery])
         _figures(paper, comparison, point_mm)
+        draw_discussion(paper, discussed)
         _provenance(paper, comparison)
-        _sign_offs(paper, comparison)
         paper.ln(3)
         paper.paragraph(comparison.dose_note, 8, colour=MUTED)
         paper.paragraph(f"End of the report: {counted(paper.page_no(), 'page')}.", 8, colour=MUTED)
         return bytes(paper.output())
 
 
-def _moment(when: datetime) -> str:
-    return f"{when:%F %H:%M %Z}"
-
-
 def _verdict(paper: Paper, comparison: Comparison) -> None:
-    verdict = comparison.verdict
-    paper.heading(verdict.headline)
-    if comparison.best:
-        paper.paragraph(ROBUST_MEANING, colour=MUTED)
+    verdict, balance = comparison.verdict, comparison.balance
+    if comparison.what_if:
+        old = comparison.what_if[0]
+        paper.paragraph(
+            f"What-if: edited angles, against the plan that they came from ({old.long_title}, of "
+            f"run {old.run_id})."
+        )
+    paper.paragraph(verdict.headline, 13, bold=True)
+    if balance:
+        paper.paragraph(f"{balance.new.title} against {balance.old.title}:", colour=MUTED)
+        paper.paragraph(" ".join(balance.tradeoff.gains))
+        paper.paragraph(" ".join(balance.tradeoff.costs), bold=True)
+    elif comparison.best:
+        paper.paragraph("Its cost in Gy shows only beside its run’s equispaced plan.")
     if verdict.headline != comparison.goals_sentence:
         paper.paragraph(comparison.goals_sentence)
     for note in (*verdict.notes, *comparison.basis_notes):
         paper.paragraph(note)
-    paper.ln(1)
+    if balance:
+        draw_grid(paper, balance.organs)
+        paper.paragraph(balance.organ_note, 7, colour=MUTED)
 
 
 def _plans(paper: Paper, comparison: Comparison) -> None:
-    titles = ["Plan", "Beam angles", "Robust decrease", "Nominal", "Goals met"]
-    titles += ["FMO value"] * comparison.has_one_objective
-    with paper.grid([40, 48, 32, 18, 20, 20][: len(titles)], titles) as table:
+    titles = ["Plan", "Beam angles", "Penalty, against equispaced", "Goals met"]
+    paper.heading("Plans")
+    with paper.grid([42, 62, 56, 20], titles) as table:
         for entry in comparison.entries:
             plan, assessment = entry.plan, entry.assessment
-            robust = nominal = "–"
-            if plan and plan.strategy != "equispaced":
-                robust, nominal = "not checked", percent(plan.decrease_pct)
-                if plan.robust:
-                    robust = f"{percent(plan.robust.mean_pct)}\n{shift_range(plan.robust)}"
-                    robust += "" if plan.robust.is_clear_gain else "\nno clear gain"
+            penalty = "not checked" if plan and plan.strategy != "equispaced" else "–"
+            if plan and plan.strategy != "equispaced" and (robust := plan.robust):
+                penalty = lower_by(robust.mean_pct) + ", no clear gain" * (not robust.is_clear_gain)
+                penalty += f"\ndecrease over the grids: {shift_range(robust)}"
             cells = [
                 entry.title + " (baseline)" * (entry is comparison.baseline),
                 format_angles(plan.directions) if plan else "Imported dose",
-                robust,
-                nominal,
+                penalty,
                 f"{assessment.goals_met} of {len(assessment.goals)}",
-                fmo(plan.fmo_value) if plan else "–",
             ]
-            table.row(cells[: len(titles)])
+            table.row(cells)
+    if comparison.plans:
+        paper.paragraph(ROBUST_MEANING, 8, colour=MUTED)
 
 
 def _plans_on_aim(paper: Paper, comparison: Comparison) -> None:
@@ -126,10 +136,10 @@ def _plans_on_aim(paper: Paper, comparison: Comparison) -> None:
             table.row(cells[: len(titles)])
 
 
-def _delivery(paper: Paper, comparison: Comparison) -> None:
-    for table in comparison.delivery:
+def _tables(paper: Paper, tables: Iterable[Table]) -> None:
+    for table in tables:
         paper.heading(table.title)
-        rows = tuple((row.title, *row.texts) for row in table.rows)
+        rows = tuple((row.shown_title, *row.texts) for row in table.rows)
         draw_grid(paper, TextGrid(("Measure", *table.columns), rows, 1))
         paper.paragraph(" ".join(table.notes), 8, colour=MUTED)
 
@@ -191,35 +201,10 @@ def _provenance(paper: Paper, comparison: Comparison) -> None:
         for entry in comparison.entries:
             row = entry.row
             origin = f"{row} of run {row.run_id}" if isinstance(row, Plan) else f"Dose {row.pk}"
-            table.row([origin, f"{entry.title}, stored {_moment(row.created_at)}"])
+            table.row([origin, f"{entry.title}, stored {moment(row.created_at)}"])
     for run in comparison.runs:
         by = f" by {run.created_by}" if run.created_by else ""
         paper.make_room(45)
-        with paper.grid([1, 4], [str(run), f"Started {_moment(run.created_at)}{by}"]) as table:
+        with paper.grid([1, 4], [str(run), f"Started {moment(run.created_at)}{by}"]) as table:
             for fact in run_facts(comparison, run):
                 table.row(fact)
-
-
-def _sign_offs(paper: Paper, comparison: Comparison) -> None:
-    plans = [
-        (entry.title, entry.row) for entry in comparison.entries if isinstance(entry.row, Plan)
-    ]
-    if not plans:
-        return
-    paper.heading("Sign-off")
-    reasons = []
-    with paper.grid([3, 3, 3, 3], ["Plan", "Decision", "By", "On"]) as table:
-        for title, row in plans:
-            sign_offs = listed().filter(plan=row)
-            for each in sign_offs:
-                is_superseded = each.is_superseded  # type: ignore[attr-defined]
-                decision = each.decision + " (superseded)" * is_superseded
-                table.row([title, decision, str(each.user), _moment(each.created_at)])
-                # Outside the table, whose rows cannot run over the end of a page.
-                reasons += [f"{title}, {decision.lower()} by {each.user}: {each.reason}"] * bool(
-                    each.reason
-                )
-            if not sign_offs:
-                table.row([title, "Not signed off", "", ""])
-    for reason in reasons:
-        paper.paragraph(reason, 8.5)

@@ -14,7 +14,7 @@ from optimizer.model.protocol import Intent
 from optimizer.model.settings import Settings
 from optimizer.wording import counted
 from planning.jobs import lifecycle
-from planning.models import Machine, Patient, Protocol, Run, Status, Team
+from planning.models import Machine, Patient, Plan, Protocol, Run, Status, Team
 from planning.runs.recommendations import with_baselines
 
 _Row = TypeVar("_Row", Protocol, Machine)
@@ -29,16 +29,18 @@ def start_run(
     machine: Machine | None = None,
     intent: Intent | None = None,
     margin_mm: float = 0.0,
-    origin: Run | None = None,
+    edited_from: Plan | None = None,
 ) -> Run:
     """Queue a comparison. Raises InputError, and stores nothing, if it cannot start.
 
     `intent` takes the place of the protocol's own weights: give another run's `shared_intent`, with
-    tuning off, for plans whose FMO values compare with that run's. Where that is an aim, `origin`
-    is the recommendation that set it.
+    tuning off, for plans whose FMO values compare with that run's. `edited_from` is the plan of
+    that run whose angles a what-if has changed.
     """
     run = draft_run(patient, settings, user, protocol, machine, intent, margin_mm)
-    run.origin = origin
+    run.edited_from = edited_from
+    if edited_from and settings.recommend:
+        run.origin = edited_from.run.origin or edited_from.run
     with transaction.atomic():
         claim_room(patient.team, 1)
         run.save()

@@ -1,7 +1,9 @@
 """Requests for a review, and the sign-offs that answer them."""
 
+from collections.abc import Sequence
+
 from django.db import transaction
-from django.db.models import Exists, OuterRef, QuerySet
+from django.db.models import Exists, OuterRef, Prefetch, Q, QuerySet
 from django.http import HttpRequest
 
 from optimizer.errors import InputError
@@ -20,6 +22,33 @@ def listed() -> QuerySet[SignOff]:
 
 def open_requests() -> QuerySet[ReviewRequest]:
     return ReviewRequest.objects.filter(sign_off=None).select_related("reviewer", "created_by")
+
+
+def standing() -> list["Prefetch[str]"]:
+    """What `decisions`, `is_waiting` and templates/sharing/standing.html need of each plan."""
+    return [
+        Prefetch("sign_offs", listed()),
+        Prefetch("review_requests", open_requests(), to_attr="open_requests"),
+    ]
+
+
+def decisions(plan: Plan) -> list[SignOff]:
+    """Each clinician's latest, oldest first."""
+    latest = {each.user_id: each for each in plan.sign_offs.all()}
+    return sorted(latest.values(), key=lambda each: each.pk)
+
+
+def is_waiting(plan: Plan) -> bool:
+    return bool(plan.open_requests)  # type: ignore[attr-defined]
+
+
+def reviewed(patient_ids: Sequence[int]) -> QuerySet[Plan]:
+    """The plans that are signed off or wait to be, newest first."""
+    is_signed = Q(pk__in=SignOff.objects.values("plan"))
+    is_asked = Q(pk__in=open_requests().values("plan"))
+    rows = Plan.objects.filter(is_signed | is_asked, run__patient__in=patient_ids)
+    rows = rows.defer("outline_record").select_related("run")
+    return rows.prefetch_related(*standing()).order_by("-id")
 
 
 def in_full(requests: QuerySet[ReviewRequest]) -> QuerySet[ReviewRequest]:

@@ -8,8 +8,10 @@ from django.db.models import Prefetch, prefetch_related_objects
 from django.http import HttpRequest
 
 from planning import access
-from planning.models import Comment, Plan, Right, SignOff
+from planning.models import Comment, Plan, ReviewRequest, Right, SignOff
 from planning.sharing import sign_offs
+
+Event = Comment | ReviewRequest | SignOff
 
 
 @dataclass(frozen=True)
@@ -23,25 +25,51 @@ class Thread:
     may_approve: bool
     reviewers: list[User]
     withdrawable_ids: set[int]
+    awaits_reader: bool
 
     @property
-    def events(self) -> list[Comment | SignOff]:
-        rows: list[Comment | SignOff] = [*self.plan.comments.all(), *self.plan.sign_offs.all()]
-        return sorted(rows, key=lambda row: row.created_at)
+    def events(self) -> list[Event]:
+        return events_of(self.plan)
+
+    @property
+    def questions(self) -> list[ReviewRequest]:
+        return questions_of(self.plan)
+
+    @property
+    def decisions(self) -> list[SignOff]:
+        return sign_offs.decisions(self.plan)
 
 
-def standing() -> list["Prefetch[str]"]:
-    """What templates/sharing/standing.html needs of each plan."""
-    return [
-        Prefetch("sign_offs", sign_offs.listed()),
-        Prefetch("review_requests", sign_offs.open_requests(), to_attr="open_requests"),
-    ]
+def events_of(plan: Plan) -> list[Event]:
+    """Oldest first."""
+    rows: list[Event] = [*plan.comments.all(), *plan.review_requests.all(), *plan.sign_offs.all()]
+    return sorted(rows, key=lambda row: row.created_at)
+
+
+def questions_of(plan: Plan) -> list[ReviewRequest]:
+    """Those that wait, and those that a clinician whose decision stands was last asked."""
+    answers = {each.pk: each.user_id for each in plan.sign_offs.all()}
+    asked = list(plan.review_requests.all())
+    last = {
+        answers[each.sign_off_id]: each.sign_off_id for each in asked if each.sign_off_id in answers
+    }
+    return [each for each in asked if each.sign_off_id in (None, *last.values())]
+
+
+def fetch_threads(plans: Sequence[Plan]) -> None:
+    """For `events_of` and `questions_of`."""
+    requests = ReviewRequest.objects.select_related("reviewer", "created_by")
+    prefetch_related_objects(
+        plans,
+        Prefetch("comments", Comment.objects.select_related("user")),
+        *sign_offs.standing(),
+        Prefetch("review_requests", requests),
+    )
 
 
 def threads_of(request: HttpRequest, plans: Sequence[Plan]) -> list[Thread]:
     """For plans of one patient, whom the reader may see."""
-    comments = Prefetch("comments", Comment.objects.select_related("user"))
-    prefetch_related_objects(plans, comments, *standing())
+    fetch_threads(plans)
     patient, user = plans[0].run.patient, access.user_of(request)
     may_comment = access.may(request, Right.COMMENT, patient)
     may_request = access.may_request_review(request, patient)
@@ -50,6 +78,7 @@ def threads_of(request: HttpRequest, plans: Sequence[Plan]) -> list[Thread]:
     approvers = {author: list(access.approvers(run)) for author, run in by_author.items()}
     withdrawable = access.withdrawable(request).filter(plan__in=plans)
     withdrawable_ids = set(withdrawable.values_list("pk", flat=True))
+    awaited = set(access.waiting_for(request).filter(plan__in=plans).values_list("plan", flat=True))
     return [
         Thread(
             plan,
@@ -59,6 +88,7 @@ def threads_of(request: HttpRequest, plans: Sequence[Plan]) -> list[Thread]:
             may_approve=user in approvers[plan.run.created_by_id],
             reviewers=[each for each in approvers[plan.run.created_by_id] if each != user],
             withdrawable_ids=withdrawable_ids,
+            awaits_reader=plan.pk in awaited,
         )
         for plan in plans
     ]

@@ -21,7 +21,7 @@ DoseRow = Plan | ReferenceDose
 
 
 def _case_key(patient: Patient) -> tuple[object, ...]:
-    return patient.pk, patient.case_sha256
+    return patient.pk, patient.case_sha256, patient.label
 
 
 @cached(LRUCache(3), key=_case_key, condition=Condition())

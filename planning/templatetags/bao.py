@@ -9,6 +9,7 @@ from django.urls import reverse
 from django.utils.html import format_html
 
 from optimizer.analysis.tables import ROBUST_MEANING, format_value
+from optimizer.analysis.verdict import lower_by
 from optimizer.figures.style import STRATEGY_LINES
 from optimizer.model.direction import Directions
 from optimizer.model.plan import RobustDecrease
@@ -16,10 +17,12 @@ from optimizer.model.settings import STRATEGY_TITLES, Settings
 from optimizer.model.strategies import Line
 from optimizer.wording import counted
 from planning.comparison.entries import Entry
+from planning.comparison.outcomes import outcome_of
 from planning.comparison.provenance import format_angles, typed_angles
 from planning.models import Run
 
 register = template.Library()
+register.simple_tag(outcome_of, name="outcome")
 register.filter("angles", format_angles)
 register.filter("typed_angles", typed_angles)
 
@@ -72,6 +75,11 @@ def percent(value_pct: float) -> str:
     return f"{_signed(value_pct)}{_NO_BREAK}%"
 
 
+@register.filter(name="lower_by")
+def lower_by_text(decrease_pct: float) -> str:
+    return lower_by(decrease_pct).replace(" %", f"{_NO_BREAK}%")
+
+
 @register.filter
 def shift_range(robust: RobustDecrease) -> str:
     least_pct, most_pct = robust.range_pct
@@ -97,12 +105,12 @@ def beams_summary(settings: Settings) -> str:
 
 
 @register.filter
-def plans_summary(settings: Settings) -> str:
-    if settings.noncoplanar:
+def plans_summary(run: Run) -> str:
+    if old := run.edited_from:
+        return f"Edited from {old.title}, of run {old.run_id}"
+    if run.settings.noncoplanar:
         return "Non-coplanar recommendation"
-    if settings.recommend:
-        return "What-if plan" if settings.strategies == ("manual",) else "Recommendation"
-    return ", ".join(map(strategy_title, settings.strategies))
+    return "Recommendation" if run.settings.recommend else "The paper’s comparison"
 
 
 @register.filter

@@ -3,7 +3,6 @@
 from typing import Any
 
 from django import template
-from django.db.models import Q
 from django.template import RequestContext
 from django.urls import reverse
 
@@ -47,18 +46,17 @@ def plan_page(plan: Plan) -> str:
 
 @register.simple_tag
 def reviewed_plans(patient: Patient) -> list[Plan]:
-    """Those that are signed off or wait to be, newest first."""
-    is_signed = Q(pk__in=sign_offs.listed().values("plan"))
-    is_waiting = Q(pk__in=sign_offs.open_requests().values("plan"))
-    rows = Plan.objects.filter(is_signed | is_waiting, run__patient=patient).defer("outline_record")
-    rows = rows.select_related("run")
-    return list(rows.prefetch_related(*threads.standing()).order_by("-id"))
+    return list(sign_offs.reviewed([patient.pk]))
 
 
 @register.simple_tag(takes_context=True)
 def given_access(context: RequestContext, patient: Patient) -> dict[str, Any]:
     request = context.request
-    return {"shares": shares.shares_of(request, patient), "links": links.links_of(request, patient)}
+    return {
+        "shares": shares.shares_of(request, patient),
+        "links": links.links_of(request, patient),
+        "known": shares.known_receivers(request, patient),
+    }
 
 
 @register.simple_tag(takes_context=True)

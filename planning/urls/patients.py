@@ -8,6 +8,7 @@ urlpatterns = [
     path("uploads/<int:upload_id>/choose/", uploads.choose, name="choose-dataset"),
     path("uploads/<int:upload_id>/dismiss/", uploads.dismiss, name="dismiss-upload"),
     path("patients/<int:patient_id>/", patients.patient_page, name="patient"),
+    path("patients/<int:patient_id>/rename/", patients.rename_patient, name="rename-patient"),
     path("patients/<int:patient_id>/runs/", patients.start_run, name="start-run"),
     path("patients/<int:patient_id>/recommend/", patients.recommend, name="recommend"),
     path("patients/<int:patient_id>/structures/", structures.structures_page, name="structures"),

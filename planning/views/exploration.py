@@ -1,6 +1,5 @@
 """The pages that start from one plan: what if its angles were others, and how sensitive it is."""
 
-from dataclasses import replace
 from typing import Any
 
 from django.http import Http404, HttpRequest, HttpResponse
@@ -8,13 +7,12 @@ from django.shortcuts import get_object_or_404, redirect, render
 from django.urls import reverse
 from django.views.decorators.http import require_POST, require_safe
 
-from optimizer.analysis.recommendation.grids import SHIFTS_MEANING, organs_grid
 from optimizer.comparison.landscapes import NUDGE_DEG, STEP_DEG
 from optimizer.errors import InputError
-from optimizer.model.constraints import beam_set
 from optimizer.model.landscape import Sensitivity, TwoBeamSurface
 from optimizer.model.settings import MAX_MANUAL_BEAMS
 from planning import access, audit
+from planning.comparison.provenance import typed_angles
 from planning.comparison.result import Comparison
 from planning.comparison.selection import select
 from planning.figures.landscapes import beam_figures, surface_figure
@@ -41,8 +39,8 @@ def what_if_page(request: HttpRequest, plan_id: int) -> HttpResponse:
             raise Http404
     if is_poll(request):
         return answer_poll(request, _RESULT, _result(request, plan, run))
-    gantry_deg = run.settings.manual_deg if run else plan.outline.gantry_deg
-    form = WhatIfForm(initial={"gantry_deg": ", ".join(f"{angle:.9g}" for angle in gantry_deg)})
+    beams = run.settings.given("manual") if run else plan.outline.directions
+    form = WhatIfForm(initial={"gantry_deg": typed_angles(beams)})
     context = {"form": form, "most_beams": MAX_MANUAL_BEAMS, **_result(request, plan, run)}
     return render(request, "exploration/what_if.html", context)
 
@@ -53,7 +51,7 @@ def check_angles(request: HttpRequest, plan_id: int) -> HttpResponse:
     plan = access.get_plan(request, plan_id)
     form = WhatIfForm(request.GET)
     violation = form.is_valid() and plan.run.settings.constraints.violation(
-        beam_set(form.cleaned_data["gantry_deg"])
+        form.cleaned_data["gantry_deg"]
     )
     return render(request, "exploration/angle_notes.html", {"form": form, "violation": violation})
 
@@ -95,10 +93,8 @@ def _result(request: HttpRequest, plan: Plan, run: Run | None) -> dict[str, Any]
     comparison = Comparison(selection, baseline=f"plan-{plan.pk}")
     audit.record(request, audit.Action.VIEW, comparison.patient, f"What if: {selection.audit_name}")
     context["full_url"] = f"{reverse('compare', args=[plan.run.patient_id])}?{selection.query}"
-    if new and comparison.has_one_objective and comparison.is_on_aim:
-        context |= _result_on_aim(*selection.plan_rows)
-    elif new and comparison.has_one_objective:
-        context["outcome"] = what_if.outcome(*(row.value for row in selection.plan_rows))
+    if new and comparison.what_if:
+        context["full_url"] = reverse("comparison", args=[new.run_id])
     titles = ("Old", "New")[: len(comparison.entries)]
     return context | {
         "comparison": comparison,
@@ -106,18 +102,6 @@ def _result(request: HttpRequest, plan: Plan, run: Run | None) -> dict[str, Any]
         "columns": list(zip(titles, comparison.entries, strict=True)),
         "counts_differ": bool(new and new.beam_count != plan.beam_count),
         "dvh": old_and_new_figure(comparison, titles),
-    }
-
-
-def _result_on_aim(old: Plan, new: Plan) -> dict[str, Any]:
-    change = what_if.outcome_on_aim(old, new)
-    grid = organs_grid(change)
-    return {
-        "outcome": change.headline,
-        "change": change,
-        "organs": replace(grid, header=(grid.header[0], "Old", "New", *grid.header[3:])),
-        "shifts_meaning": SHIFTS_MEANING,
-        "full_url": reverse("comparison", args=[new.run_id]),
     }
 
 

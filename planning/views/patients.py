@@ -2,32 +2,35 @@ from typing import Any
 
 from django.contrib import messages
 from django.core.paginator import Paginator
-from django.db.models import Prefetch
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404, redirect, render
 from django.views.decorators.http import require_POST, require_safe
+from django_htmx.http import HttpResponseClientRedirect
 
 from optimizer.errors import InputError
 from optimizer.formats.sources import MAX_MEMBERS, MAX_UPLOAD_BYTES
 from planning import access, audit
+from planning.comparison.outcomes import RELATED
 from planning.intake import importing
 from planning.intake.receiving import UploadForm
-from planning.models import Patient, Right, Run
+from planning.models import Patient, Right
 from planning.models.job import PENDING
 from planning.models.patient import labelled
 from planning.models.upload import Outcome
 from planning.patients.densities import densities_of
+from planning.patients.renaming import rename
 from planning.runs import queueing
+from planning.sharing.results import results_of
 from planning.storage import incoming
 from planning.views import recalculations
 from planning.views.forms import ComparisonForm, RecommendForm, SettingsForm
 from planning.views.polling import answer_poll, is_poll, state_of
+from planning.views.refusals import refusing_in_place
 
 PATIENTS_PER_PAGE = 25
 RUNS_PER_PAGE = 10
 MAX_NOTICES = 10
 
-_PLANS = ("plans", "origin__plans")
 _UPLOAD_LIMITS = {
     "bytes": MAX_UPLOAD_BYTES,
     "files": MAX_MEMBERS,
@@ -63,6 +66,15 @@ def patient_page(request: HttpRequest, patient_id: int) -> HttpResponse:
     audit.record(request, audit.Action.VIEW, patient, "The patient's page")
     is_paper = request.GET.get("start") == "comparison"
     return _patient_page(request, patient, (ComparisonForm if is_paper else RecommendForm)(patient))
+
+
+@require_POST
+@refusing_in_place
+def rename_patient(request: HttpRequest, patient_id: int) -> HttpResponse:
+    patient = rename(
+        request, access.get_patient(request, patient_id), request.POST.get("label", "")
+    )
+    return HttpResponseClientRedirect(patient.get_absolute_url())
 
 
 @require_POST
@@ -118,21 +130,21 @@ def _table(request: HttpRequest) -> dict[str, Any]:
     notices = Paginator(ended, MAX_NOTICES).page(1)
     shown = list(notices)
     search = request.GET.get("q", "").strip()
-    latest = Prefetch("runs", Run.objects.prefetch_related(*_PLANS)[:1], to_attr="latest_runs")
     patients = labelled(access.patients(request), search).select_related("fitting_protocol", "team")
-    pages = Paginator(patients.prefetch_related(latest), PATIENTS_PER_PAGE)
-    page = pages.get_page(request.GET.get("page"))
-    latest_runs = [run for patient in page for run in patient.latest_runs]  # type: ignore[attr-defined]
+    page = Paginator(patients, PATIENTS_PER_PAGE).get_page(request.GET.get("page"))
+    results = results_of(list(page))
+    shown_runs = [run for each in results.values() for run in (each.run, each.newer) if run]
     return {
         "pending": pending,
         "notices": shown,
         "more_notices": notices.paginator.count - len(shown),
         "page": page,
+        "rows": [(patient, results.get(patient.pk)) for patient in page],
         "search": search,
         "team_ids": set(access.teams(request).values_list("pk", flat=True)),
         "planning_team_ids": set(access.teams(request, Right.PLAN).values_list("pk", flat=True)),
         "may_upload": access.teams(request, Right.ADMINISTER).exists(),
-        "state": state_of([*pending, *latest_runs]),
+        "state": state_of([*pending, *shown_runs]),
     }
 
 
@@ -150,6 +162,6 @@ def _patient_page(request: HttpRequest, patient: Patient, form: SettingsForm) ->
 
 
 def _runs(request: HttpRequest, patient: Patient) -> dict[str, Any]:
-    rows = access.runs(request).filter(patient=patient).prefetch_related(*_PLANS)
+    rows = access.runs(request).filter(patient=patient).prefetch_related(*RELATED)
     page = Paginator(rows, RUNS_PER_PAGE).get_page(request.GET.get("page"))
     return {"patient": patient, "page": page, "state": state_of(page)}

@@ -12,13 +12,14 @@ from django_htmx.http import HTMX_STOP_POLLING
 from optimizer.analysis.verdict import caveats, default_beam_count
 from optimizer.figures.style import STRATEGY_LINES
 from optimizer.model.plan import Plan
-from optimizer.model.settings import SEARCHES, STRATEGY_TITLES, Settings
+from optimizer.model.settings import COPLANAR_SEARCHES, STRATEGY_TITLES, Settings
 from optimizer.wording import counted
 from planning import access, audit
 from planning.comparison.advice import advise_run
 from planning.jobs import status
 from planning.models import Run
 from planning.models.job import PENDING
+from planning.models.run import search_title
 from planning.runs import queueing
 from planning.templatetags.bao import percent, shift_range
 from planning.views.polling import pause_s
@@ -63,13 +64,15 @@ def cancel_and_record(request: HttpRequest, run_id: int) -> Run:
 
 
 def _title(strategy: str, settings: Settings) -> str:
-    searches = set(SEARCHES).intersection(settings.strategies)
     if angles := settings.given_deg(strategy):
         return f"{STRATEGY_TITLES[strategy]}, {counted(len(angles), 'beam')}"
     if settings.recommend and strategy == "equispaced":
         return counted(settings.beam_count, "equispaced beam")
-    is_lone_search = settings.recommend and searches == {strategy}
-    return "Searched angles" if is_lone_search else STRATEGY_TITLES[strategy]
+    if strategy not in COPLANAR_SEARCHES:
+        return STRATEGY_TITLES[strategy]
+    # Who has chosen several searches watches them by name.
+    is_alone = len(set(COPLANAR_SEARCHES).intersection(settings.strategies)) == 1
+    return search_title(strategy, settings) + f": {STRATEGY_TITLES[strategy]}" * (not is_alone)
 
 
 def _setup(settings: Settings) -> dict[str, Any]:
@@ -114,7 +117,7 @@ def _news(request: HttpRequest, run: Run, cursor: int, seen: str | None) -> dict
         "trigger": "load" if len(events) == EVENTS_PER_POLL else trigger,
         "state": state,
         "state_is_new": state != seen,
-        "advice": advise_run(run) if state != seen else None,
+        "advice": advise_run(run) if state != seen and not run.edited_from_id else None,
         "ahead_count": ahead_count,
         "first_ahead": _first_ahead(request, run) if ahead_count and state != seen else None,
         "may_cancel": state != seen and access.may_cancel(request, run, run.patient),

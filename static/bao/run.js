@@ -161,7 +161,7 @@ function renderCard(card, shownCount) {
   }
   fill(card, {
     robust: robust?.mean ?? "",
-    "robust-words": isBaseline ? "The baseline" : robust ? "robust decrease" : "Robust decrease",
+    "robust-words": isBaseline ? "The baseline" : robust ? "penalty decrease" : "Penalty decrease",
     range: isBaseline
       ? ""
       : (robust?.range ?? (run.is_pending ? "after the search" : "not checked")),

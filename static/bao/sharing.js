@@ -55,6 +55,12 @@ onAnswer("htmx:afterRequest", (form, { xhr, successful }, isLogin) => {
   form.querySelector(".refusal").replaceChildren(element("p", { class: "notice error" }, text));
 });
 
+document.addEventListener("input", ({ target }) => {
+  if (target.id !== "share-name") return;
+  const offered = [...target.list.options].filter((option) => option.value === target.value);
+  if (offered.length === 1) target.form.elements.kind.value = offered[0].dataset.kind;
+});
+
 document.addEventListener("click", async ({ target }) => {
   const { pin, plan, copyLink } = target.dataset;
   if (pin) {

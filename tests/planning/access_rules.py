@@ -181,6 +181,8 @@ _TABLE = [
         POST /api/plans/{plan_id}/landscapes/{kind}/cancel
         DELETE /api/review-requests/{request_id}
         DELETE /api/patients/{patient_id}
+        POST /patients/{patient_id}/rename/
+        POST /api/patients/{patient_id}/rename 422
         """,
     ),
     (

@@ -1,6 +1,6 @@
 """What a recommendation finds, as plain data. A change is a plan's value less the baseline's."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import dataclass
 from math import sqrt
 from statistics import fmean, stdev
@@ -172,36 +172,15 @@ class Recommendation:
     @property
     def worst(self) -> OrganChange | None:
         """The organ that got worse most, if any did."""
-        return _worst(self.organs)
+        return _most_changed(self.organs, 1)
 
     @property
     def organ_cost(self) -> str | None:
-        if self.recommended == self.baseline:
-            return None
-        if not (worst := self.worst):
-            return "No drawn organ gets more dose."
-        # A marker or a wire that is drawn must not hide what one of the protocol's organs pays.
-        steered = _worst(organ for organ in self.organs if organ.is_steered)
-        stated = (
-            f"{organ.label} {organ.shown_change_gy:.1f} Gy more, "
-            f"from {organ.baseline_gy:.1f} to {organ.recommended_gy:.1f} Gy"
-            for organ in dict.fromkeys([worst, steered or worst])
-        )
-        return f"The cost: {'; '.join(stated)}."
+        return None if self.recommended == self.baseline else organ_cost(self.organs)
 
     @property
     def tissue_cost(self) -> str | None:
-        if self.recommended == self.baseline or not (increase := self.largest_increase):
-            return None
-        if increase.gy < _ROUNDS_TO_ZERO_GY:
-            return f"No {INCREASE_CC:g} cc outside the targets gets more dose."
-        place = ", ".join(f"{mm:z.0f}" for mm in increase.position_mm).replace("-", "−")
-        within = f" in {increase.structure}" if increase.structure else ""
-        return (
-            f"The largest increase outside the targets is {increase.gy:.1f} Gy over "
-            f"{INCREASE_CC:g} cc; at ({place}) mm{within} the dose goes from "
-            f"{increase.baseline_gy:.1f} to {increase.recommended_gy:.1f} Gy."
-        )
+        return None if self.recommended == self.baseline else tissue_cost(self.largest_increase)
 
     @property
     def costs(self) -> tuple[str, ...]:
@@ -217,9 +196,45 @@ class Recommendation:
         return " ".join(self.sentences)
 
 
-def _worst(organs: Iterable[OrganChange]) -> OrganChange | None:
-    worse = (organ for organ in organs if organ.shown_change_gy >= _ROUNDS_TO_ZERO_GY)
-    return max(worse, key=lambda organ: organ.change_gy, default=None)
+def organ_gain(organs: Sequence[OrganChange]) -> str:
+    stated = _largest_changes(organs, -1)
+    return f"The gain: {stated}." if stated else "No drawn organ gets less dose."
+
+
+def organ_cost(organs: Sequence[OrganChange]) -> str:
+    stated = _largest_changes(organs, 1)
+    return f"The cost: {stated}." if stated else "No drawn organ gets more dose."
+
+
+def tissue_cost(increase: Increase | None) -> str | None:
+    if increase is None:
+        return None
+    if increase.gy < _ROUNDS_TO_ZERO_GY:
+        return f"No {INCREASE_CC:g} cc outside the targets gets more dose."
+    place = ", ".join(f"{mm:z.0f}" for mm in increase.position_mm).replace("-", "−")
+    within = f" in {increase.structure}" if increase.structure else ""
+    return (
+        f"The largest increase outside the targets is {increase.gy:.1f} Gy over "
+        f"{INCREASE_CC:g} cc; at ({place}) mm{within} the dose goes from "
+        f"{increase.baseline_gy:.1f} to {increase.recommended_gy:.1f} Gy."
+    )
+
+
+def _largest_changes(organs: Sequence[OrganChange], sign: int) -> str:
+    # A marker or a wire that is drawn must not hide what one of the protocol's organs pays.
+    steered = [organ for organ in organs if organ.is_steered]
+    return "; ".join(
+        f"{organ.label} {abs(organ.shown_change_gy):.1f} Gy {'more' if sign > 0 else 'less'}, "
+        f"from {organ.baseline_gy:.1f} to {organ.recommended_gy:.1f} Gy"
+        for organ in dict.fromkeys(_most_changed(among, sign) for among in (organs, steered))
+        if organ
+    )
+
+
+def _most_changed(organs: Sequence[OrganChange], sign: int) -> OrganChange | None:
+    """The largest rise for a sign of 1, and the largest fall for −1."""
+    changed = (organ for organ in organs if sign * organ.shown_change_gy >= _ROUNDS_TO_ZERO_GY)
+    return max(changed, key=lambda organ: sign * organ.change_gy, default=None)
 
 
 def capitalized(text: str) -> str:

@@ -42,7 +42,7 @@ def organs_grid(
     stored_gy = [known_values_gy(assessment) for assessment in stored.values()]
     rows = (
         (
-            organ.title + ("" if organ.is_steered else " (not steered)"),
+            _organ_title(organ),
             f"{organ.baseline_gy:.1f}",
             *(_change_cells(organ) if has_two else ()),
             *(format_value(each.get((organ.structure, organ.metric)), 1) for each in stored_gy),
@@ -51,6 +51,14 @@ def organs_grid(
     )
     changes = (title, "Change", "Over the shifts") if has_two else ()
     return TextGrid(("Organ (Gy)", "Baseline", *changes, *stored), tuple(rows), 1)
+
+
+def changes_grid(organs: Sequence[OrganChange], old_title: str, new_title: str) -> TextGrid:
+    """Every organ in two plans, and over the shifts where those are known."""
+    width = 5 if any(organ.shifts.changes_gy for organ in organs) else 4
+    header = ("Organ (Gy)", old_title, new_title, "Change", "Over the shifts")
+    rows = ((_organ_title(o), f"{o.baseline_gy:.1f}", *_change_cells(o))[:width] for o in organs)
+    return TextGrid(header[:width], tuple(rows), 1)
 
 
 def complications_grid(verdict: Recommendation) -> TextGrid:
@@ -78,6 +86,10 @@ def complication_notes(complications: Sequence[Complication]) -> tuple[str, ...]
 
 def percent_text(pct: float) -> str:
     return "under 0.1 %" if pct < 0.1 else f"{pct:.1f} %"
+
+
+def _organ_title(organ: OrganChange) -> str:
+    return organ.title + ("" if organ.is_steered else " (not steered)")
 
 
 def _change_cells(organ: OrganChange) -> tuple[str, str, str]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from optimizer.analysis.recommendation.findings import MAX, MEAN, OrganChange, Shifts
 from optimizer.anatomy.names import is_target_like, propose
-from optimizer.model.aim import GEUD, Sparing
+from optimizer.model.aim import GEUD, OrganDose, Sparing
 from optimizer.model.assessment import Assessment, StructureDose
 from optimizer.model.case import BODY
 from optimizer.model.metrics import Metric
@@ -56,7 +56,7 @@ def plain_name(name: str) -> str | None:
 
 def reported_organs(plan: Plan) -> list[Organ]:
     """The protocol's, and whatever else is drawn that is no target, outline or planning aid."""
-    lowered = {organ.structure for organ in sparing_of(plan).organs}
+    lowered = {organ.structure for organ in _lowered(plan)}
     doses = [d for d in plan.assessment.structures if d.structure in lowered or _is_organ(d)]
     names = [plain_name(dose.region or dose.structure) or dose.structure for dose in doses]
     organs = []
@@ -69,11 +69,12 @@ def reported_organs(plan: Plan) -> list[Organ]:
 
 
 def organ_changes(baseline: Plan, plan: Plan) -> tuple[OrganChange, ...]:
-    old, new = sparing_of(baseline), sparing_of(plan)
+    """Plans on a penalty have no gEUD, and no shifts."""
+    old, new = baseline.sparing, plan.sparing
     old_gy, new_gy = organ_values_gy(baseline), organ_values_gy(plan)
     old_shifts, new_shifts = (
-        {(organ.structure, organ.metric): organ.shifts_gy for organ in each.organs}
-        for each in (old, new)
+        {(organ.structure, organ.metric): organ.shifts_gy for organ in _lowered(each)}
+        for each in (baseline, plan)
     )
     return tuple(
         OrganChange(
@@ -94,9 +95,9 @@ def organ_changes(baseline: Plan, plan: Plan) -> tuple[OrganChange, ...]:
 
 
 def paired(
-    old_gy: tuple[float, ...], new_gy: tuple[float, ...], old: Sparing, new: Sparing
+    old_gy: tuple[float, ...], new_gy: tuple[float, ...], old: Sparing | None, new: Sparing | None
 ) -> Shifts:
-    if not (old_gy and new_gy):
+    if not (old_gy and new_gy and old and new):
         return Shifts()
     return Shifts(
         tuple(after - before for before, after in zip(old_gy, new_gy, strict=True)),
@@ -106,7 +107,7 @@ def paired(
 
 def organ_values_gy(plan: Plan) -> dict[tuple[str, str], float]:
     """By structure and metric. What lies outside the scan counts as 0 Gy."""
-    lowered = {(o.structure, o.metric): o.dose_gy for o in sparing_of(plan).organs}
+    lowered = {(o.structure, o.metric): o.dose_gy for o in _lowered(plan)}
     return lowered | {
         (dose.structure, metric): dose.metrics[metric]
         for dose in plan.assessment.structures
@@ -128,6 +129,10 @@ def sparing_of(plan: Plan) -> Sparing:
     if plan.sparing is None:
         raise ValueError("Only a plan that was made on an aim can be part of a recommendation.")
     return plan.sparing
+
+
+def _lowered(plan: Plan) -> tuple[OrganDose, ...]:
+    return plan.sparing.organs if plan.sparing else ()
 
 
 def _metrics(organ: Organ) -> Iterator[str]:

@@ -14,6 +14,7 @@ from optimizer.analysis.recommendation.findings import (
 )
 from optimizer.analysis.recommendation.grids import STORED_DOSE_NOTE
 from optimizer.analysis.recommendation.organs import known_values_gy
+from optimizer.analysis.recommendation.tradeoff import Tradeoff
 from optimizer.model.assessment import Assessment
 
 
@@ -38,6 +39,25 @@ def verdict_json(
             {"name": name, "note": STORED_DOSE_NOTE, "organs": _stored(verdict.organs, assessment)}
             for name, assessment in stored.items()
         ],
+    }
+
+
+def tradeoff_json(tradeoff: Tradeoff) -> dict[str, Any]:
+    increase = tradeoff.largest_increase
+    organs = (
+        {
+            "structure": organ.structure,
+            "metric": organ.metric,
+            "baseline_gy": organ.baseline_gy,
+            "plan_gy": organ.recommended_gy,
+        }
+        for organ in tradeoff.organs
+    )
+    return {
+        "text": tradeoff.text,
+        "organs": list(organs),
+        "targets": [asdict(target) for target in tradeoff.targets],
+        "largest_increase": asdict(increase) if increase else None,
     }
 
 

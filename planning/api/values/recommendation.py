@@ -73,6 +73,22 @@ class Increase(Value):
     structure: str | None
 
 
+class DoseChange(Value):
+    structure: str
+    metric: str
+    baseline_gy: float
+    plan_gy: float
+
+
+class Tradeoff(Value):
+    """The verdict's plan against equispaced beams, or a what-if against its old plan."""
+
+    text: str
+    organs: tuple[DoseChange, ...]
+    targets: tuple[DoseChange, ...]
+    largest_increase: Increase | None
+
+
 class Complication(Value):
     structure: str
     name: str
