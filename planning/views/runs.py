@@ -12,7 +12,7 @@ from django_htmx.http import HTMX_STOP_POLLING
 from optimizer.analysis.verdict import caveats, default_beam_count
 from optimizer.figures.style import STRATEGY_LINES
 from optimizer.model.plan import Plan
-from optimizer.model.settings import COPLANAR_SEARCHES, STRATEGY_TITLES, Settings
+from optimizer.model.settings import COPLANAR_SEARCHES, SEARCHES, STRATEGY_TITLES, Settings
 from optimizer.wording import counted
 from planning import access, audit
 from planning.comparison.advice import advise_run
