@@ -41,6 +41,10 @@ class LandscapeOut(Schema):
     failure_reason: Reason | Literal[""] = Field(description="Empty unless it has failed.")
     cancel_requested: bool
     fraction_done: float
+    couch_deg: list[float] = Field(
+        validation_alias="plan.outline.couch_deg",
+        description="The plan's. Each of `value.beams` keeps its own; a surface is at couch 0.",
+    )
     value: Sensitivity | TwoBeamSurface | None = Field(
         description="Once finished. An FMO value is null where its solve stopped short."
     )

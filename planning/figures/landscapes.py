@@ -5,6 +5,7 @@ from typing import Any
 from optimizer.figures.style import STRATEGY_LINES
 from optimizer.model.constraints import Constraints
 from optimizer.model.landscape import BeamSensitivity, TwoBeamSurface
+from optimizer.model.plan import Plan
 from optimizer.model.settings import STRATEGY_TITLES
 from planning.figures import Figure
 
@@ -14,10 +15,10 @@ _PATH_COLOUR = "#e01414"
 
 
 def beam_figures(
-    beams: tuple[BeamSensitivity, ...], strategy: str, constraints: Constraints
+    beams: tuple[BeamSensitivity, ...], plan: Plan, constraints: Constraints
 ) -> list[Figure]:
     """One for each beam, all on one scale."""
-    colour = STRATEGY_LINES[strategy].colour
+    colour = STRATEGY_LINES[plan.strategy].colour
     values = [value for beam in beams for value in beam.fmo_values if value is not None]
     least, most = min(values, default=0), max(values, default=1)
     margin = 0.08 * (most - least) or 1
@@ -47,12 +48,16 @@ def beam_figures(
                 "xaxis": {"title": "Gantry angle", "range": [0, 360], **_CIRCLE},
                 "yaxis": {"title": "FMO value", "range": [least - margin, most + margin]},
                 "shapes": [
-                    *(_upright(other.beam_deg) for other in beams if other is not beam),
+                    *(
+                        _upright(other.gantry_deg)
+                        for other in plan.directions
+                        if other != own and other.couch_deg == own.couch_deg
+                    ),
                     *_forbidden_bands(constraints),
                 ],
             },
         }
-        for beam in beams
+        for beam, own in zip(beams, plan.directions, strict=True)
     ]
 
 

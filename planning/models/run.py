@@ -145,7 +145,9 @@ class Run(Job):
         def title_of(each: plan.Plan) -> str:
             if each.strategy not in SEARCHES:
                 return each.strategy
-            return "recommended" if each is chosen else "searched"
+            if each is chosen:
+                return "recommended"
+            return "searched" if each.strategy in COPLANAR_SEARCHES else "non-coplanar"
 
         return recommendation(
             plans,

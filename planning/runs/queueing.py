@@ -73,7 +73,7 @@ def draft_run(
         protocol=protocol,
         machine=machine,
         settings_record=to_record(ready.settings),
-        intent_record=to_record(intent),
+        intent_record=to_record(ready.intent),
         engine_warnings=[*ready.warnings, *warnings],
         created_by=user,
     )

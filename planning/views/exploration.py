@@ -152,10 +152,10 @@ def _card(request: HttpRequest, plan: Plan, kind: LandscapeKind) -> dict[str, An
     }
     match job and job.value:
         case Sensitivity(beams):
-            figures = beam_figures(beams, plan.strategy, plan.run.settings.constraints)
+            figures = beam_figures(beams, plan.outline, plan.run.settings.constraints)
             card["beams"] = [
-                {"deg": beam.beam_deg, "rise_pct": beam.worst_rise_pct(NUDGE_DEG), "figure": figure}
-                for beam, figure in zip(beams, figures, strict=True)
+                {"direction": own, "rise_pct": beam.worst_rise_pct(NUDGE_DEG), "figure": figure}
+                for beam, own, figure in zip(beams, plan.outline.directions, figures, strict=True)
             ]
             card["has_gaps"] = any(None in beam.fmo_values for beam in beams)
         case TwoBeamSurface() as surface:

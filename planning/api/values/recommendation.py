@@ -107,6 +107,13 @@ class Rival(Shifted):
     organs: tuple[Organ, ...]
 
 
+class CouchGain(Rival):
+    """The non-coplanar plan against the best searched one in the plane."""
+
+    coplanar: int
+    text: str
+
+
 class MoreBeams(Value):
     plan: int
     beam_count: int
@@ -138,5 +145,6 @@ class Recommendation(Value):
     largest_increase: Increase | None
     complications: tuple[Complication, ...]
     rivals: tuple[Rival, ...]
+    couch: CouchGain | None = Field(description="Null unless the couch was free.")
     more_beams: tuple[MoreBeams, ...]
     stored_doses: tuple[StoredDose, ...]

@@ -80,15 +80,21 @@ export class DirectionMap {
     const [cellWidth, cellHeight] = [gantryStep * across, couchStep * up];
     const signScale = Math.min(cellWidth / 9, cellHeight / 9, 1.3);
 
+    // Near the vertical fewer couch angles are tried, and each stands for more of its column.
+    const columns = new Map();
+    for (const [gantry, couch] of places) columns.set(gantry, [...(columns.get(gantry) ?? []), couch]);
+    const [top, bottom] = [MARGIN_PX.top, height - MARGIN_PX.bottom];
+
     const mark = (direction) => {
       const [kind, [cx, cy]] = [kindOf(direction), at(direction)];
       if (kind !== "open") return shape("path", { class: `sign ${kind}`, d: SIGNS[kind], transform: `translate(${cx} ${cy}) scale(${signScale})` });
       const fill = `rgb(${PROMISE[Math.round(255 * direction.promise)]})`;
-      return shape("rect", { x: cx - cellWidth / 2, y: cy - cellHeight / 2, width: cellWidth, height: cellHeight, fill });
+      const half = (up * stepDeg(columns.get(placeOf(direction)[0]))) / 2;
+      const [upper, lower] = [Math.max(cy - half, top), Math.min(cy + half, bottom)];
+      return shape("rect", { x: cx - cellWidth / 2, y: upper, width: cellWidth, height: lower - upper, fill });
     };
     const label = `A map of ${directions.length} directions by gantry and couch angle. Its legend follows.`;
     const svg = shape("svg", { viewBox: `0 0 ${width} ${height}`, role: "img", "aria-label": label });
-    const bottom = height - MARGIN_PX.bottom;
     svg.append(
       ...directions.map(mark),
       shape("rect", { class: "plane", x: MARGIN_PX.left, y: y(0) - cellHeight / 2, width: x(360) - MARGIN_PX.left, height: cellHeight }),
@@ -99,8 +105,8 @@ export class DirectionMap {
       shape("text", { transform: `translate(7 ${y(0)}) rotate(-90)` }, "Couch"),
     );
     const read = ({ clientX, clientY }) => {
-      const { left, top } = svg.getBoundingClientRect();
-      const far = (direction) => Math.hypot(...at(direction).map((px, axis) => px - [clientX - left, clientY - top][axis]));
+      const box = svg.getBoundingClientRect();
+      const far = (direction) => Math.hypot(...at(direction).map((px, axis) => px - [clientX - box.left, clientY - box.top][axis]));
       const nearest = directions.reduce((best, each) => (far(each) < far(best) ? each : best));
       const words = this.words[kindOf(nearest)] ?? `${Math.round(100 * nearest.promise)} % of the best promise`;
       this.reading.textContent = `${formatDirection(nearest)}: ${words}`;

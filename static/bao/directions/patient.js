@@ -88,8 +88,8 @@ export class PatientView {
     const plane = { mesh: ring(plan.isocentre_mm, this.reachMm), rgb: rgb(COLOURS.ring) };
     this.#layers = [
       { opacity: 1, solids: [plane, ...beams, ...inner.filter(({ name }) => targets.includes(name)).map(solid)] },
-      { opacity: 0.7, solids: inner.filter(({ name }) => !targets.includes(name)).map(solid) },
-      { opacity: 0.36, solids: [skin] },
+      { opacity: 0.6, solids: inner.filter(({ name }) => !targets.includes(name)).map(solid) },
+      { opacity: 0.46, solids: [skin] },
     ];
     this.#drawSoon();
   }
