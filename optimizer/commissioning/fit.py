@@ -79,7 +79,7 @@ class _Readings:
     def __init__(self, tank: WaterTank) -> None:
         places: list[Doubles] = []
         references: list[Doubles] = []
-        values, weights = [], []
+        values, weights, ssds = [], [], []
         for scan in tank.scans:
             count = scan.at_mm.size
             for rows, at_mm in (
@@ -88,6 +88,7 @@ class _Readings:
             ):
                 rows.append(np.insert(scan.points_mm(at_mm), 0, scan.field_mm, axis=1))
             values.append(scan.relative_dose)
+            ssds += [scan.ssd_mm] * count
             error = np.hypot(
                 _DOSE_ERROR * scan.reference_dose, _PLACE_ERROR_MM * scan.slopes_per_mm
             )
@@ -97,12 +98,20 @@ class _Readings:
             places.append(np.array([[output.field_mm, 0, output.depth_mm]]))
             references.append(np.array([[REFERENCE_FIELD_MM, 0, output.depth_mm]]))
             values.append(np.array([output.factor]))
+            ssds.append(tank.ssd_mm)
             weights.append(1 / (_DOSE_ERROR * values[-1]))
-        self._model = WaterModel(tank.sad_mm, tank.ssd_mm, np.vstack(places + references))
+        places_mm, ssds_mm = np.vstack(places + references), np.tile(ssds, 2)
+        self._models = [
+            (ssds_mm == ssd_mm, WaterModel(tank.sad_mm, ssd_mm, places_mm[ssds_mm == ssd_mm]))
+            for ssd_mm in sorted(set(ssds))
+        ]
         self._values, self._weights = np.concatenate(values), np.concatenate(weights)
 
     def misfit(self, machine: Machine) -> Doubles:
-        dose, reference = self._model.dose(machine).reshape(2, -1)
+        doses = np.empty(2 * self._values.size)
+        for members, model in self._models:
+            doses[members] = model.dose(machine)
+        dose, reference = doses.reshape(2, -1)
         return np.asarray((dose / reference - self._values) * self._weights)
 
 

@@ -10,12 +10,10 @@ from optimizer.commissioning.tank import Doubles, OutputFactor, Scan, WaterTank
 from optimizer.dose.engine import DoseEngine, as_rows
 from optimizer.dose.geometry import Beam
 from optimizer.model.case import BODY, Case, Grid, Structure
+from optimizer.model.commissioning import FARTHEST_MM, TOLERANCE_MM, TOLERANCE_PCT
 from optimizer.model.machine import REFERENCE_FIELD_MM, Curve, Machine
 from optimizer.wording import listing
 
-TOLERANCE_PCT, TOLERANCE_MM = 2.0, 2.0
-FARTHEST_MM = 10.0
-"""No agreement is looked for beyond this, and a distance stops here."""
 _SEARCH_STEP_MM = 0.1
 _BOX_DEPTH_MM = 1000
 
@@ -109,11 +107,12 @@ class Residuals:
 
 
 def find_residuals(machine: Machine, tank: WaterTank) -> Residuals:
-    box = WaterBox(machine, tank.ssd_mm)
+    ssds_mm = {tank.ssd_mm, *(scan.ssd_mm for scan in tank.scans)}
+    boxes = {ssd_mm: WaterBox(machine, ssd_mm) for ssd_mm in ssds_mm}
     return Residuals(
-        tuple(_scan_residual(box, scan) for scan in tank.depth_doses),
-        tuple(_scan_residual(box, scan) for scan in tank.profiles),
-        tuple(_output_residual(box, output) for output in tank.output_factors),
+        tuple(_scan_residual(boxes[scan.ssd_mm], scan) for scan in tank.depth_doses),
+        tuple(_scan_residual(boxes[scan.ssd_mm], scan) for scan in tank.profiles),
+        tuple(_output_residual(boxes[tank.ssd_mm], output) for output in tank.output_factors),
     )
 
 
@@ -123,8 +122,11 @@ def _scan_residual(box: WaterBox, scan: Scan) -> ScanResidual:
     at_mm = np.append(scan.at_mm[:, None] + shifts_mm, scan.reference_mm)
     dose = box.dose(scan.field_mm, scan.points_mm(at_mm))
     nearby = dose[:-1].reshape(-1, shifts_mm.size) / dose[-1]
-    crosses = np.diff(nearby > scan.relative_dose[:, None], axis=1)
-    away_mm = np.abs(shifts_mm[:-1] + shifts_mm[1:]) / 2
+    above = nearby - scan.relative_dose[:, None]
+    crosses = np.diff(above > 0, axis=1)
+    share = above[:, :-1] / np.where(crosses, -np.diff(above, axis=1), 1)
+    # As it is shown, so that a distance of 2.0 mm never fails.
+    away_mm = np.abs(shifts_mm[:-1] + share * _SEARCH_STEP_MM).round(1)
     return ScanResidual(scan, nearby[:, steps], np.where(crosses, away_mm, FARTHEST_MM).min(axis=1))
 
 

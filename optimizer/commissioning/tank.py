@@ -5,6 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from optimizer.model.commissioning import LeftOut
+from optimizer.model.machine import Curve
+
 Doubles = NDArray[np.float64]
 
 _SLOPE_SPAN_MM = 3.0
@@ -22,6 +25,10 @@ class Scan:
     """Rising: depths, or distances from the axis in the plane of the profile."""
     dose: Doubles
     """In any unit."""
+    ssd_mm: float
+    direction: str = ""
+    """A profile's, where it is known."""
+    source: str = ""
 
     @property
     def is_profile(self) -> bool:
@@ -49,6 +56,10 @@ class Scan:
         """What a difference is a share of: the dose on the axis, or the local one in depth."""
         return np.ones_like(self.dose) if self.is_profile else self.relative_dose
 
+    def edge_mm(self, sad_mm: float) -> float:
+        """From the axis, in the plane of a profile."""
+        return self.field_mm / 2 * (self.ssd_mm + (self.depth_mm or 0)) / sad_mm
+
     def points_mm(self, at_mm: Doubles) -> Doubles:
         """(n, 2): the distance from the axis and the depth of these places along the scan."""
         if self.depth_mm is None:
@@ -68,6 +79,7 @@ class OutputFactor:
 class WaterTank:
     sad_mm: float
     ssd_mm: float
+    """Of the output factors; each scan has its own."""
     depth_doses: tuple[Scan, ...]
     profiles: tuple[Scan, ...]
     output_factors: tuple[OutputFactor, ...]
@@ -75,3 +87,17 @@ class WaterTank:
     @property
     def scans(self) -> tuple[Scan, ...]:
         return self.depth_doses + self.profiles
+
+
+@dataclass(frozen=True, eq=False)
+class BeamData:
+    """What a clinic's files come to. None is what they do not hold."""
+
+    tank: WaterTank
+    hu_to_density: Curve | None
+    energy_mv: float | None
+    notes: tuple[str, ...]
+    """On how the files were read."""
+    gaps: tuple[str, ...]
+    """On what they lack, which whoever plans with the machine should know."""
+    left_out: tuple[LeftOut, ...]

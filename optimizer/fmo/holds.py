@@ -49,7 +49,7 @@ def asked_holds(protocol: Protocol) -> tuple[Hold, ...]:
         for place, goal in enumerate(protocol.goals)
         if (hold := _goal_hold(goal, place, protocol))
     ]
-    return (*holds, *_default_holds(protocol, {hold.key for hold in holds}))
+    return (*holds, *_default_holds(protocol, holds))
 
 
 def reached_holds(
@@ -165,7 +165,8 @@ def _organ_control(metric: Metric, region: Region) -> Control:
     return Control.LIMIT if is_capped else Control.PRICE
 
 
-def _default_holds(protocol: Protocol, held: set[str]) -> Iterator[Hold]:
+def _default_holds(protocol: Protocol, of_goals: Sequence[Hold]) -> Iterator[Hold]:
+    held = {hold.key for hold in of_goals}
     for target in protocol.targets:
         own_gy = protocol.prescription_gy(target.name)
         shares = {Control.COVERAGE: protocol.coverage_pct / 100}
@@ -178,5 +179,11 @@ def _default_holds(protocol: Protocol, held: set[str]) -> Iterator[Hold]:
                 yield Hold(control, target.name, MATCHED[control], share * own_gy)
     for objective in protocol.objectives:
         is_serial = protocol.region(objective.region).role is Role.SERIAL
-        if is_serial and objective.over_weight and Control.LIMIT.key(objective.region) not in held:
+        # A goal such as D10 under 10 Gy lets part of the organ pass a lower threshold.
+        is_spoken_for = any(
+            hold.control is Control.LIMIT or hold.level_gy >= objective.threshold_gy
+            for hold in of_goals
+            if hold.region == objective.region
+        )
+        if is_serial and objective.over_weight and not is_spoken_for:
             yield Hold(Control.LIMIT, objective.region, "Max[Gy]", objective.threshold_gy)

@@ -115,6 +115,33 @@ class CsvTable:
 
 def read_table(data: bytes, name: str, required: Sequence[str]) -> CsvTable:
     """The table whose header is the first row with all the required titles."""
+    table, rows = _below_header(data, name, required)
+    titles = table.titles
+    for line, cells in rows:
+        if cells[0].startswith(_COMMENT):
+            continue
+        if len(cells) > len(titles) and "".join(cells[len(titles) :]).strip():
+            raise InputError(
+                f"{name}, line {line}: there are more values than the header has columns."
+            )
+        table.lines.append(line)
+        table.rows.append(cells[: len(titles)])
+    return table
+
+
+def has_header(data: bytes, name: str, required: Sequence[str]) -> bool:
+    """Whatever may be wrong below it."""
+    try:
+        _below_header(data, name, required)
+    except InputError:
+        return False
+    return True
+
+
+def _below_header(
+    data: bytes, name: str, required: Sequence[str]
+) -> tuple[CsvTable, Iterator[_Row]]:
+    """The table with no rows yet, and its rows."""
     delimiter, rows = _split(data, name)
     top = list(islice(rows, _ROWS_ABOVE_HEADER + 1))
     for place, (_, cells) in enumerate(top[:_ROWS_ABOVE_HEADER], 1):
@@ -126,16 +153,7 @@ def read_table(data: bytes, name: str, required: Sequence[str]) -> CsvTable:
         raise InputError(f"{name} has no header row that names {listing(map(repr, required))}.")
     titles, units, has_row_of_units = header
     table = CsvTable(name, headings, titles, units, [], [], delimiter)
-    for line, cells in chain(top[place + has_row_of_units :], rows):
-        if cells[0].startswith(_COMMENT):
-            continue
-        if len(cells) > len(titles) and "".join(cells[len(titles) :]).strip():
-            raise InputError(
-                f"{name}, line {line}: there are more values than the header has columns."
-            )
-        table.lines.append(line)
-        table.rows.append(cells[: len(titles)])
-    return table
+    return table, chain(top[place + has_row_of_units :], rows)
 
 
 def read_columns(

@@ -109,6 +109,7 @@ STEPS: dict[str, tuple[Step, ...]] = {
     "bao-sensitivity": (),
     "bao-two-beam-surface": (),
     "bao-agreement": (),
+    "bao-fit-report": (),
     "bao-setup-error": (),
 }
 

@@ -44,6 +44,7 @@ DATABASE_LOST = (OperationalError, InterfaceError)
 _SLOW_SEND_S = 1
 _BROKER_REST_S = 10
 _ROOM_CHECK_S = 1
+_HOLDER_CHECK_S = 1
 
 JobT = TypeVar("JobT", bound=Job)
 logger = logging.getLogger(__name__)
@@ -161,6 +162,20 @@ def attempt(model: type[JobT], job_id: int, work: Callable[[JobT], None]) -> boo
 def held(job: JobT) -> QuerySet[JobT]:
     """The job's row, if this attempt still has the job."""
     return _rows(job).filter(attempt_token=job.attempt_token)
+
+
+def holder_check(job: Job) -> Callable[[], None]:
+    """To call while a child works: it raises once this attempt has lost the job."""
+    looked_at = time.monotonic()
+
+    def check() -> None:
+        nonlocal looked_at
+        if time.monotonic() - looked_at > _HOLDER_CHECK_S:
+            looked_at = time.monotonic()
+            if not held(job).exists():
+                raise SupersededError
+
+    return check
 
 
 @contextmanager

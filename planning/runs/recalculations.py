@@ -1,6 +1,5 @@
 """A clinic's plan through our dose engine, as a job."""
 
-import time
 from contextlib import ExitStack
 from functools import partial
 from hashlib import sha256
@@ -23,7 +22,6 @@ IMPORT_AGAIN = (
     "This patient was imported before leaves were kept. Upload the same files again to recalculate "
     "the clinic’s dose."
 )
-_LOOK_S = 1.0
 
 
 def lacks_leaves(patient: Patient) -> bool:
@@ -56,19 +54,10 @@ def execute(job: Recalculation) -> None:
     """Do one attempt; see `planning.jobs.lifecycle.attempt`."""
     if job.dose_model != DOSE_MODEL:
         raise InputError("The dose model has changed since this was queued; recalculate again.")
-    looked_at = time.monotonic()
-
-    def check() -> None:
-        nonlocal looked_at
-        if time.monotonic() - looked_at > _LOOK_S:
-            looked_at = time.monotonic()
-            if not lifecycle.held(job).exists():
-                raise lifecycle.SupersededError
-
     delivery = job.delivery
     stored = delivery.stored_dose.load_dose() if delivery.stored_dose else None
     work = partial(recalculate, job.patient.load_case(), delivery.load(), job.machine.value, stored)
-    finish(job, in_child(work, check))
+    finish(job, in_child(work, lifecycle.holder_check(job)))
 
 
 def finish(job: Recalculation, found: Recalculated) -> None:
