@@ -9,9 +9,9 @@ import dramatiq
 
 from planning.intake import importing
 from planning.jobs import lifecycle, recovery
-from planning.models import Job, Landscape, Recalculation, Run, Upload
+from planning.models import Job, Landscape, Recalculation, Run, SetupCheck, Upload
 from planning.models.job import SEARCH_QUEUE, SHORT_QUEUE
-from planning.runs import execution, landscapes, recalculations
+from planning.runs import execution, landscapes, recalculations, setup_checks
 
 # A sweep may take hours, and `jobs.attempt` decides what is tried again.
 _UNLIMITED: dict[str, Any] = {"time_limit": inf, "max_retries": 0}
@@ -20,6 +20,7 @@ _WORK: dict[type[Job], Callable[[Any], None]] = {
     Run: execution.execute,
     Landscape: landscapes.execute,
     Recalculation: recalculations.execute,
+    SetupCheck: setup_checks.execute,
 }
 
 
@@ -42,6 +43,11 @@ def map_landscape(landscape_id: int) -> None:
 @dramatiq.actor(queue_name=SHORT_QUEUE, **_UNLIMITED)
 def recalculate_dose(recalculation_id: int) -> None:
     _answer(Recalculation, recalculation_id)
+
+
+@dramatiq.actor(queue_name=SHORT_QUEUE, **_UNLIMITED)
+def check_setup_error(check_id: int) -> None:
+    _answer(SetupCheck, check_id)
 
 
 def _answer(model: type[Job], job_id: int) -> None:

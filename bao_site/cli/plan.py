@@ -21,6 +21,12 @@ def add_arguments(parser: argparse.ArgumentParser, *, recommend: bool) -> None:
         "write each plan here, with all that it was made from, and as DICOM in DIR/dicom",
         recommend=recommend,
     )
+    parser.add_argument(
+        "--setup-error",
+        action="store_true",
+        help="shift the patient by 3 mm in six directions with each plan fixed, and give each "
+        "goal's worst case; CTVs and serial organs are judged so, and PTVs are not",
+    )
     export_options.add_identity(parser)
     parser.set_defaults(run=_run)
 
@@ -29,6 +35,7 @@ def _run(arguments: argparse.Namespace) -> None:
     from bao_site.cli.reports.plan import plan_json, plan_report
     from bao_site.cli.reports.recommend import closing_report, verdict_report
     from bao_site.cli.runner import Outcome, Runner
+    from bao_site.cli.setup_error import SetupChecks
 
     runner = Runner.from_arguments(arguments)
     dataset = options.dataset_from(arguments)
@@ -40,10 +47,12 @@ def _run(arguments: argparse.Namespace) -> None:
             output.print_ahead(verdict_report(so_far))
             printed.extend(so_far.warnings)
 
-    outcome = runner.plan(dataset, arguments.out, dicom=dicom, on_verdict=tell)
+    checks = SetupChecks()
+    outcome = runner.plan(dataset, arguments.out, dicom=dicom, on_verdict=tell, on_plan=checks.keep)
+    if arguments.setup_error:
+        checks.run(dataset.case, outcome, arguments.out)
     if arguments.json:
-        output.print_json(plan_json(outcome))
-    elif outcome.verdict:
-        output.print_report(closing_report(outcome, printed))
+        output.print_json(plan_json(outcome) | checks.json())
     else:
-        output.print_report(plan_report(outcome))
+        report = closing_report(outcome, printed) if outcome.verdict else plan_report(outcome)
+        output.print_report([*report, *checks.report()])

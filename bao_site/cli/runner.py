@@ -108,6 +108,7 @@ class Runner:
         label: str | None = None,
         dicom: DicomExport | None = None,
         on_verdict: Callable[[Outcome], None] = lambda _: None,
+        on_plan: Callable[[Plan, PlanDose], None] = lambda *_: None,
     ) -> Outcome:
         """Each plan is written to `out` as it is finished, so that Ctrl-C loses only the next.
 
@@ -145,7 +146,7 @@ class Runner:
             on_verdict(judged[0])
 
         title = output.lines([label or case.name])
-        with _Follower(title, intent, folder, settings, judge) as follower:
+        with _Follower(title, intent, folder, settings, judge, on_plan) as follower:
             comparison = compare(
                 case,
                 intent,
@@ -192,7 +193,9 @@ class _Follower(Observer):
         folder: PlanFolder | None,
         settings: Settings,
         judge: Callable[[Intent, list[tuple[Plan, PlanDose]]], None],
+        on_plan: Callable[[Plan, PlanDose], None],
     ) -> None:
+        self._on_plan = on_plan
         self._intent = intent
         self._folder = folder
         self._judge = judge
@@ -235,6 +238,7 @@ class _Follower(Observer):
     def on_plan(self, plan: Plan, plan_dose: PlanDose) -> None:
         if self._folder:
             self._folder.add(plan, plan_dose, self._intent)
+        self._on_plan(plan, plan_dose)
         if len(self._made) < self._awaited:
             self._made.append((plan, plan_dose))
             if len(self._made) == self._awaited:

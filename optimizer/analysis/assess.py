@@ -19,7 +19,7 @@ from optimizer.model.metrics import Metric
 from optimizer.model.protocol import MAX_DOSE_GY, Goal, Intent, Region
 
 DVH_STEP_GY = 0.25
-COMMON_METRICS = ("Mean[Gy]", "Max[Gy]")
+COMMON_METRICS = ("Mean[Gy]", "Max[Gy]", "Min[Gy]")
 TARGET_METRICS = ("D95%[Gy]", "V93%[%]", "V110%[%]")
 
 _MOST_DVH_STEPS = 4000
@@ -61,11 +61,15 @@ def goal_spot_mm(case: Case, intent: Intent, dose: Dose, goal: Goal | GoalResult
 
     None where none of its dose is known.
     """
-    structure = with_derived(case, intent.derived).structure(intent.structure_names[goal.region])
-    samples = sample_structure(structure, case.grid, _as_grid(case, dose))
+    name = intent.structure_names[goal.region]
+    return spot_mm(with_derived(case, intent.derived), dose, name, is_hot=goal.relation == "<=")
+
+
+def spot_mm(case: Case, dose: Dose, structure: str, *, is_hot: bool) -> Point | None:
+    samples = sample_structure(case.structure(structure), case.grid, _as_grid(case, dose))
     if not (samples := samples[samples.known]).known.size:
         return None
-    worst = samples.doses_gy.argmax() if goal.relation == "<=" else samples.doses_gy.argmin()
+    worst = samples.doses_gy.argmax() if is_hot else samples.doses_gy.argmin()
     x, y, z = samples.points_mm[worst].tolist()
     return x, y, z
 

@@ -2,8 +2,9 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+from optimizer.analysis.assess import uncovered_sentence
 from optimizer.analysis.tables import format_value
 from optimizer.model.assessment import Assessment, GoalOutcome, GoalResult
 from optimizer.wording import counted, listing
@@ -11,6 +12,8 @@ from optimizer.wording import counted, listing
 _NO_BREAK = "\u00a0"
 _NOTABLE_SHARE = 0.02
 """Of a goal's limit: a smaller difference from the baseline is not worth the verdict's room."""
+_NOISE = {"Gy": 0.5, "cGy": 50.0, "%": 1.0}
+"""By unit. A shift of the beamlet grid alone moves a plan's values by as much."""
 _MOST_GAINS, _MOST_LOSSES = 3, 2
 _MARKS = {
     GoalOutcome.PASS: "✓ Met",
@@ -59,23 +62,24 @@ class Score:
 
     @property
     def trend(self) -> str:
-        """`better`, `worse` or `same` than the baseline, as far as the figures show; or nothing."""
+        """`better` or `worse` than the baseline, `same` within the noise; or nothing."""
         if self.difference is None:
             return ""
-        return "same" if not self._shown_change else "better" if self.gain > 0 else "worse"
+        noise = _NOISE.get(self.result.unit, max(_NOTABLE_SHARE * self.result.limit, 0.1))
+        return "same" if self._shown_change < noise else "better" if self.gain > 0 else "worse"
 
     @property
     def difference_text(self) -> str:
-        if self.difference is None or self.trend == "same":
+        if self.difference is None or not self._shown_change:
             return self.trend
-        sign = "+" if self.difference > 0 else "−"
-        return f"{sign}{self._amount(self._shown_change, 1)}, {self.trend}"
+        text = ("+" if self.difference > 0 else "−") + self._amount(self._shown_change, 1)
+        return text if self.trend == "same" else f"{text}, {self.trend}"
 
     @property
     def _shown_change(self) -> float:
         """Between the two values as they are shown, so that a reader's subtraction agrees."""
         value = self.result.value
-        return abs(round(value, 1) - round(value - (self.difference or 0.0), 1))
+        return round(abs(round(value, 1) - round(value - (self.difference or 0.0), 1)), 1)
 
     @property
     def _decimals(self) -> int:
@@ -109,17 +113,41 @@ class GoalRow:
 
     @property
     def metric_text(self) -> str:
-        return self.goal.metric.partition("[")[0]
+        return metric_text(self.goal)
 
     @property
     def limit_text(self) -> str:
-        relation = "≤" if self.goal.relation == "<=" else "≥"
-        return f"{self.metric_text} {relation} {self.goal.limit:g}{_NO_BREAK}{self.goal.unit}"
+        return limit_text(self.goal)
 
     @property
     def variation_text(self) -> str:
         variation = self.goal.variation
         return "" if variation is None else f"tolerated to {variation:g}{_NO_BREAK}{self.goal.unit}"
+
+
+def metric_text(goal: GoalResult) -> str:
+    return goal.metric.partition("[")[0]
+
+
+def limit_text(goal: GoalResult) -> str:
+    relation = "≤" if goal.relation == "<=" else "≥"
+    return f"{metric_text(goal)} {relation} {goal.limit:g}{_NO_BREAK}{goal.unit}"
+
+
+def as_shown(goal: GoalResult) -> GoalResult:
+    """For people: an upper limit is not called met on a value that is only a lower bound.
+
+    The record keeps its pass, which says that not even 200 Gy in the unknown part would undo it.
+    """
+    if not (goal.uncovered_pct and goal.relation == "<=" and (goal.passed or goal.tolerated)):
+        return goal
+    gap = uncovered_sentence(goal.structure, goal.uncovered_pct)
+    note = f"{gap}, so the goal is not confirmed, though the known part is within it."
+    return replace(goal, passed=False, tolerated=False, is_known=False, explanation=note)
+
+
+def with_goals_as_shown(assessment: Assessment) -> Assessment:
+    return replace(assessment, goals=tuple(map(as_shown, assessment.goals)))
 
 
 def scorecard(

@@ -1,7 +1,7 @@
 """Tables 2, 3 and 4 of Rocha et al. for one patient, as plain data for commands and pages."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum, auto
 
 from optimizer.analysis.assess import TARGET_METRICS
@@ -19,7 +19,7 @@ ROBUST_MEANING = (
 )
 
 _Cells = dict[tuple[str, str, int], float | None]
-"""Values by their row's label, unit and decimals."""
+"""One structure's values, by their measure, unit and decimals."""
 
 
 class Pooling(Enum):
@@ -40,6 +40,16 @@ class Row:
     """One for each plan; None where the plan has none."""
     decimals: int = 1
     pooling: Pooling = Pooling.AVERAGE
+    page_label: str = ""
+    """For people, where `label` is not in their words."""
+
+    @property
+    def shown(self) -> str:
+        return self.page_label or self.label
+
+    @property
+    def shown_title(self) -> str:
+        return f"{self.shown} ({self.unit})" if self.unit else self.shown
 
     @property
     def title(self) -> str:
@@ -102,11 +112,35 @@ def _search_rows(plans: Sequence[Plan]) -> tuple[Row, ...]:
     lowest = each(lambda plan: plan.robust.range_pct[0] if plan.robust else None)
     highest = each(lambda plan: plan.robust.range_pct[1] if plan.robust else None)
     return (
-        Row("Robust decrease", "%", robust),
-        Row("Lowest over the shifts", "%", lowest, pooling=Pooling.OMIT),
-        Row("Highest over the shifts", "%", highest, pooling=Pooling.OMIT),
-        Row("Nominal decrease", "%", each(lambda plan: plan.decrease_pct)),
-        Row("FMO value", "", each(lambda plan: plan.fmo_value), 2, Pooling.LIST),
+        Row("Robust decrease", "%", robust, page_label="Penalty decrease"),
+        Row(
+            "Lowest over the shifts",
+            "%",
+            lowest,
+            pooling=Pooling.OMIT,
+            page_label="Lowest over the grids",
+        ),
+        Row(
+            "Highest over the shifts",
+            "%",
+            highest,
+            pooling=Pooling.OMIT,
+            page_label="Highest over the grids",
+        ),
+        Row(
+            "Nominal decrease",
+            "%",
+            each(lambda plan: plan.decrease_pct),
+            page_label="Decrease on this grid alone",
+        ),
+        Row(
+            "FMO value",
+            "",
+            each(lambda plan: plan.fmo_value),
+            2,
+            Pooling.LIST,
+            page_label="Penalty (FMO value)",
+        ),
         Row("Goals met", "%", each(_goals_met_pct), 0),
         Row("Evaluations", "", each(lambda plan: plan.evaluations), 0),
         Row("Search time", "s", each(lambda plan: plan.timing.search_s)),
@@ -123,9 +157,7 @@ def _target_cells(dose: StructureDose, _: Assessment) -> _Cells:
         return {}
     indices = {"conformity": dose.conformity_index, "homogeneity": dose.homogeneity_index}
     return _metric_cells(dose, TARGET_METRICS) | {
-        (f"{dose.region} {name} index", "", 2): value
-        for name, value in indices.items()
-        if value is not None
+        (f"{name} index", "", 2): value for name, value in indices.items() if value is not None
     }
 
 
@@ -144,7 +176,7 @@ def _organ_cells(dose: StructureDose, assessment: Assessment) -> _Cells:
 
 def _metric_cells(dose: StructureDose, metrics: Sequence[str]) -> _Cells:
     return {
-        (f"{dose.region} {metric.partition('[')[0]}", Metric.parse(metric).unit, 1): (
+        (metric.partition("[")[0], Metric.parse(metric).unit, 1): (
             None if dose.uncovered_pct else dose.metrics[metric]
         )
         for metric in metrics
@@ -154,12 +186,14 @@ def _metric_cells(dose: StructureDose, metrics: Sequence[str]) -> _Cells:
 def _dose_rows(
     assessments: Sequence[Assessment], cells: Callable[[StructureDose, Assessment], _Cells]
 ) -> tuple[Row, ...]:
-    columns = [
-        {key: value for dose in each.structures for key, value in cells(dose, each).items()}
-        for each in assessments
-    ]
-    keys = dict.fromkeys(key for column in columns for key in column)
-    return tuple(
-        Row(label, unit, tuple(column.get((label, unit, decimals)) for column in columns), decimals)
-        for label, unit, decimals in keys
-    )
+    """Labelled by region, which patients share; shown by the name that the patient's own has."""
+    rows: dict[str, Row] = {}
+    for place, assessment in enumerate(assessments):
+        for dose in assessment.structures:
+            for (measure, unit, decimals), value in cells(dose, assessment).items():
+                label, shown = f"{dose.region} {measure}", f"{dose.structure} {measure}"
+                empty = Row(label, unit, (None,) * len(assessments), decimals, page_label=shown)
+                row = rows.get(label, empty)
+                values = (*row.values[:place], value, *row.values[place + 1 :])
+                rows[label] = replace(row, values=values)
+    return tuple(rows.values())

@@ -16,6 +16,7 @@ from optimizer.model.progress import Event
 from optimizer.model.protocol import MAX_COUNTS, Intent, Protocol, check_counts
 from optimizer.model.recalculation import Agreement
 from optimizer.model.settings import Settings
+from optimizer.model.setup_error import SetupError
 
 T = TypeVar("T")
 
@@ -30,6 +31,7 @@ _FORMATS: dict[type, str] = {
     Sensitivity: "bao-sensitivity",
     TwoBeamSurface: "bao-two-beam-surface",
     Agreement: "bao-agreement",
+    SetupError: "bao-setup-error",
 }
 
 

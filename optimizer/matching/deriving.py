@@ -5,10 +5,11 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from optimizer.anatomy.derived import with_derived
 from optimizer.anatomy.names import is_same_structure, normal_form, propose, unnumbered
-from optimizer.model.case import BODY, Case
+from optimizer.model.case import BODY, Case, Structure
 from optimizer.model.protocol import Intent, Protocol, Region
 from optimizer.model.recipe import Derived, Recipe
 from optimizer.wording import listing
@@ -43,7 +44,7 @@ def sources(recipe: Recipe, called: Called, names: Mapping[str, str]) -> Sources
     def of_kind(wanted: str) -> list[str]:
         """A plain `GTV` means GTV-1 and GTVn too."""
         kind = normal_form(wanted)
-        return [own for own, name in called.items() if kind == _kind(name)]
+        return [own for own, name in called.items() if kind == target_kind(name)]
 
     def part(wanted: str) -> list[str]:
         cropped = (own for less in recipe.minus for own in named(f"{wanted}-{less}"))
@@ -117,7 +118,7 @@ class Deriver:
                 target.name
                 for target in protocol.targets
                 if target.name not in names
-                and _kind(target.name) == "ptv"
+                and target_kind(target.name) == "ptv"
                 and (target.name == "PTV" or target.prescription_gy == prescribed.get(name))
             )
             if region := regions.get(name) or next(vacant, None):
@@ -146,7 +147,7 @@ class Deriver:
 
 def lone_inner_target(names: Iterable[str]) -> str | None:
     """The ITV, or else the CTV, or else the GTV. With two of a kind their doses may differ."""
-    kinds = {name: _kind(name) for name in names}
+    kinds = {name: target_kind(name) for name in names}
     for kind in ("ptv", *_INNER_KINDS):
         if found := [name for name in kinds if kinds[name] == kind]:
             return found[0] if len(found) == 1 and kind != "ptv" else None
@@ -161,7 +162,9 @@ def bare_targets(case: Case, intent: Intent) -> list[str]:
     return [
         name
         for name in planned
-        if name not in grown and _kind(name) in _INNER_KINDS and not lies_in_ptv(case, intent, name)
+        if name not in grown
+        and target_kind(name) in _INNER_KINDS
+        and not lies_in_ptv(case, intent, name)
     ]
 
 
@@ -176,7 +179,7 @@ def margin_warnings(case: Case, intent: Intent) -> Iterator[str]:
 
 def lies_in_ptv(case: Case, intent: Intent, name: str) -> bool:
     """Whether it is a GTV, CTV or ITV inside the planned PTVs of at least the dose in its name."""
-    if _kind(name) not in _INNER_KINDS:
+    if target_kind(name) not in _INNER_KINDS:
         return False
     inside = np.zeros(case.hu.size, dtype=np.bool_)
     for target in intent.protocol.targets:
@@ -185,18 +188,22 @@ def lies_in_ptv(case: Case, intent: Intent, name: str) -> bool:
             propose(name).dose_gy or 0
         ):
             inside[case.structure(own).voxels] = True
-    structure = case.structure(name)
+    return lies_within(case.structure(name), inside)
+
+
+def lies_within(structure: Structure, inside: NDArray[np.bool_]) -> bool:
+    """`inside` is the flat mask of some PTVs."""
     return bool(np.average(inside[structure.voxels], weights=structure.filled) >= _ENCLOSED)
 
 
 def is_ptv(name: str, region_name: str) -> bool:
     """A structure's own name says more than the region that it is planned as."""
-    if _kind(name) in _INNER_KINDS:
+    if target_kind(name) in _INNER_KINDS:
         return False
     return any("ptv" in normal_form(each) for each in (name, region_name))
 
 
-def _kind(name: str) -> str | None:
+def target_kind(name: str) -> str | None:
     """The letters gtv, ctv, itv or ptv of a target's name. A helper structure is of no kind."""
     match = re.match(r"i?([gc]tv)|(itv|ptv)", normal_form(name))
     if not match or propose(unnumbered(name)).is_helper:

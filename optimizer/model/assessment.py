@@ -25,7 +25,10 @@ class StructureDose:
     prescription_gy: float | None
     volume_cc: float
     metrics: dict[str, float]
-    """By Mayo name. Mean[Gy] and Max[Gy] for all; D95%[Gy], V93%[%] and V110%[%] for targets."""
+    """By Mayo name. Mean[Gy] and Max[Gy] for all; D95%[Gy], V93%[%] and V110%[%] for targets.
+
+    Min[Gy] for all too, but not in a plan of release 0.1.0.
+    """
     dvh: Dvh
     uncovered_pct: float = 0.0
     """The share in which the dose is not known. It counts as 0 Gy in the metrics and the DVH."""

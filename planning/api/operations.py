@@ -60,7 +60,9 @@ def get_status(request: HttpRequest) -> SiteStatus:
 
 @router.post("/jobs/{kind}/{int:job_id}/retry", response=JobOut, operation_id="retry_job")
 def retry_job(
-    request: HttpRequest, kind: Literal["run", "upload", "landscape", "recalculation"], job_id: int
+    request: HttpRequest,
+    kind: Literal["run", "upload", "landscape", "recalculation", "setupcheck"],
+    job_id: int,
 ) -> Job:
     """Queue a failed job again, with all that it had finished. Any other stays as it is."""
     return retry_rights.retry(request, kind, job_id)

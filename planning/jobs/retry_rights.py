@@ -5,7 +5,20 @@ from django.shortcuts import get_object_or_404
 
 from planning import access, audit
 from planning.jobs import lifecycle
-from planning.models import Job, Landscape, Patient, Recalculation, Right, Run, Team, Upload
+from planning.models import (
+    Job,
+    Landscape,
+    Patient,
+    Recalculation,
+    Right,
+    Run,
+    SetupCheck,
+    Team,
+    Upload,
+)
+from planning.models.plan_job import PlanJob
+
+_PLAN_JOBS: dict[str, type[PlanJob]] = {"landscape": Landscape, "setupcheck": SetupCheck}
 
 
 def may_retry(request: HttpRequest, job: Job) -> bool:
@@ -29,10 +42,10 @@ def _find(request: HttpRequest, kind: str, job_id: int) -> Job:
         return access.get_upload(request, job_id)
     if kind == "recalculation":
         return access.get_recalculation(request, job_id, Right.PLAN)
-    if kind == "landscape":
-        landscape = get_object_or_404(Landscape, pk=job_id, plan__in=access.plans(request))
-        access.get_plan(request, landscape.plan_id, Right.PLAN)
-        return landscape
+    if kind in _PLAN_JOBS:
+        job = get_object_or_404(_PLAN_JOBS[kind], pk=job_id, plan__in=access.plans(request))
+        access.require(request, Right.PLAN, job.patient)
+        return job
     raise Http404
 
 
@@ -40,7 +53,5 @@ def _about(job: Job) -> Patient | Team:
     """An upload is seen only by those who may upload."""
     if isinstance(job, Upload):
         return job.team
-    if isinstance(job, Landscape):
-        return job.plan.run.patient
-    assert isinstance(job, Run | Recalculation)
+    assert isinstance(job, Run | Recalculation | PlanJob)
     return job.patient

@@ -14,6 +14,7 @@ from planning.models.preview import Preview
 from planning.models.protocol import Protocol
 from planning.models.recalculation import Recalculation
 from planning.models.run import Plan, Run, RunEvent
+from planning.models.setup_check import SetupCheck
 from planning.models.sharing import Link, Share
 from planning.models.study import Study, StudyMember
 from planning.models.team import Membership, Right, Team, TeamRole
@@ -42,6 +43,7 @@ __all__ = [
     "Right",
     "Run",
     "RunEvent",
+    "SetupCheck",
     "Share",
     "SignOff",
     "Status",

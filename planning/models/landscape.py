@@ -7,8 +7,8 @@ from optimizer.formats.records import from_record
 from optimizer.model.dose_model import DOSE_MODEL
 from optimizer.model.landscape import Sensitivity, TwoBeamSurface
 from planning.models.dose_model import MadeByDoseModel
-from planning.models.job import SEARCH_QUEUE, Job
-from planning.models.patient import Patient
+from planning.models.job import SEARCH_QUEUE
+from planning.models.plan_job import PlanJob
 from planning.models.run import Plan
 
 
@@ -17,23 +17,18 @@ class LandscapeKind(models.TextChoices):
     SURFACE = "surface", "The two-beam surface"
 
 
-class Landscape(Job, MadeByDoseModel):
+class Landscape(PlanJob, MadeByDoseModel):
     """A map of the FMO value over beam angles, on the objective of one plan."""
 
     actor_name = "map_landscape"
 
     plan = models.ForeignKey(Plan, models.CASCADE, related_name="landscapes")
     kind = models.CharField(max_length=16, choices=LandscapeKind)
-    fraction_done = models.FloatField(default=0)
-    record = models.JSONField(null=True)
 
-    class Meta(Job.Meta):
+    class Meta(PlanJob.Meta):
         constraints = (
             models.UniqueConstraint(fields=("plan", "kind"), name="landscape_is_unique"),
         )
-
-    def __str__(self) -> str:
-        return self.title
 
     @property
     def queue(self) -> str:
@@ -43,12 +38,8 @@ class Landscape(Job, MadeByDoseModel):
     def get_absolute_url(self) -> str:
         return f"{reverse('sensitivity', args=[self.plan_id])}#{self.kind}"
 
-    @property
-    def patient(self) -> Patient:
-        return self.plan.run.patient
-
     def begin(self) -> None:
-        self.fraction_done, self.dose_model = 0, DOSE_MODEL
+        self.dose_model = DOSE_MODEL
         super().begin()
 
     @cached_property

@@ -18,7 +18,7 @@ from planning.comparison.provenance import format_angles, format_point, run_fact
 from planning.comparison.result import Comparison
 from planning.models import Plan
 from planning.patients import outdated
-from planning.report import histogram, slices
+from planning.report import histogram, judging, slices
 from planning.report.advice import draw_advice, draw_grid
 from planning.report.discussion import discussed_plans, draw_discussion, draw_standing, moment
 from planning.report.paper import MUTED, Paper, new_paper
@@ -53,6 +53,7 @@ def report_pdf(comparison: Comparison, reader: str, point_mm: Point | None = Non
         protocol = f"{comparison.protocol}, version {comparison.protocol.version}"
         made = f"Printed by {reader}, {moment(timezone.now())}"
         paper.paragraph(f"Protocol: {protocol}\n{made}", colour=MUTED)
+        paper.paragraph(f"Prescription: {comparison.prescription_text}")
         for number, note in enumerate(outdated.reimport_notes(patient)):
             paper.paragraph(note, bold=number == 0)
         discussed = discussed_plans(comparison)
@@ -64,6 +65,8 @@ def report_pdf(comparison: Comparison, reader: str, point_mm: Point | None = Non
         (_plans_on_aim if comparison.is_on_aim else _plans)(paper, comparison)
         _caveats(paper, comparison)
         _scorecard(paper, comparison)
+        judging.draw_structures(paper, comparison)
+        judging.draw_setup_error(paper, comparison)
         *_, coverage, _organs = comparison.tables
         _tables(paper, [coverage, *comparison.delivery])
         _figures(paper, comparison, point_mm)

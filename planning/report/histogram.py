@@ -1,12 +1,17 @@
 """The report's DVHs."""
 
+from collections.abc import Callable, Mapping, Sequence
+
 from planning.comparison.result import Comparison
-from planning.figures.dvh import goal_markers
+from planning.figures.dvh import GoalMarker, goal_markers
 from planning.report.paper import MUTED, RULE, Paper, round_doses_gy
 
 HEIGHT_MM = 88
 _AXIS_ROOM_MM = 11
 _MARKER_MM = 1.3
+
+Place = Callable[[float, float], tuple[float, float]]
+"""From a dose in Gy and a volume in % to a point on the paper."""
 
 
 def draw_histograms(paper: Paper, comparison: Comparison) -> None:
@@ -19,7 +24,19 @@ def draw_histograms(paper: Paper, comparison: Comparison) -> None:
     ]
     markers = [marker for marker in goal_markers(comparison) if marker.structure in names]
     ends_gy = [len(dose.dvh.volume_pct) * dose.dvh.step_gy for _, dose in curves]
-    most_gy = max(ends_gy + [marker.dose_gy + 1 for marker in markers])
+    place = draw_axes(paper, max(ends_gy), markers)
+    for entry, dose in curves:
+        points = [place(n * dose.dvh.step_gy, pct) for n, pct in enumerate(dose.dvh.volume_pct)]
+        paper.stroke(points, comparison.colours[dose.structure], 0.3, entry.line.dash)
+    draw_markers(paper, place, markers, comparison.colours)
+    paper.set_y(paper.y + HEIGHT_MM)
+    paper.keys((entry.title, "#000000", entry.line.dash) for entry in comparison.entries)
+    paper.keys((name, comparison.colours[name], "solid") for name in names)
+
+
+def draw_axes(paper: Paper, most_gy: float, markers: Sequence[GoalMarker]) -> Place:
+    """Below the present line, which stays where it is."""
+    most_gy = max([most_gy, *(marker.dose_gy + 1 for marker in markers)])
     left, top = paper.l_margin + _AXIS_ROOM_MM, paper.y + 2
     width, height = paper.epw - _AXIS_ROOM_MM, HEIGHT_MM - _AXIS_ROOM_MM - 2
 
@@ -36,17 +53,15 @@ def draw_histograms(paper: Paper, comparison: Comparison) -> None:
     paper.label("Dose (Gy)", left + width / 2, top + height + 7.5)
     with paper.rotation(90, paper.l_margin + 1, top + height / 2):
         paper.label("Volume (%)", paper.l_margin + 1, top + height / 2)
+    return place
 
-    for entry, dose in curves:
-        points = [place(n * dose.dvh.step_gy, pct) for n, pct in enumerate(dose.dvh.volume_pct)]
-        paper.stroke(points, comparison.colours[dose.structure], 0.3, entry.line.dash)
+
+def draw_markers(
+    paper: Paper, place: Place, markers: Sequence[GoalMarker], colours: Mapping[str, str]
+) -> None:
     for marker in markers:
         x, y = place(marker.dose_gy, marker.volume_pct)
         tip = _MARKER_MM if marker.is_upper else -_MARKER_MM
-        with paper.local_context(fill_color=comparison.colours[marker.structure]):
+        with paper.local_context(fill_color=colours[marker.structure]):
             corners = [(x - _MARKER_MM, y - tip), (x + _MARKER_MM, y - tip), (x, y + tip)]
             paper.polygon(corners, style="F")
-
-    paper.set_y(paper.y + HEIGHT_MM)
-    paper.keys((entry.title, "#000000", entry.line.dash) for entry in comparison.entries)
-    paper.keys((name, comparison.colours[name], "solid") for name in names)

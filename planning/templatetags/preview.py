@@ -2,7 +2,7 @@ from typing import Any
 
 from django import template
 
-from optimizer.analysis.scorecard import scorecard
+from optimizer.analysis.scorecard import scorecard, with_goals_as_shown
 from optimizer.model.protocol import Role
 from planning.comparison.entries import judges_alike
 from planning.models import Plan, Preview, Run
@@ -20,7 +20,7 @@ def what_if_preview(old: Plan, run: Run) -> dict[str, Any]:
         return {}
     if old.value.dose_model != preview.value.dose_model:
         return {}  # The finished plan comes with the note that says so.
-    assessments = [old.value.assessment, preview.value.assessment]
+    assessments = [with_goals_as_shown(each.value.assessment) for each in (old, preview)]
     judged = {(goal.structure, goal.metric) for goal in assessments[0].goals}
     organs = []
     for doses in zip(*(each.structures for each in assessments), strict=True):

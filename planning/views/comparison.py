@@ -17,8 +17,10 @@ from planning.comparison.provenance import run_facts, weight_rows
 from planning.comparison.result import Comparison
 from planning.comparison.selection import Selection, key_of, select, select_run
 from planning.figures.dvh import dvh_data
-from planning.models import Patient, Run
+from planning.figures.setup_error import bands_figure
+from planning.models import Patient, Right, Run
 from planning.views.polling import answer_poll, is_poll
+from planning.views.progress import progress_of
 from planning.views.query import whole_number
 
 
@@ -93,12 +95,30 @@ def _context(request: HttpRequest, comparison: Comparison) -> dict[str, Any]:
         "advice": comparison.advice,
         "plan_rows": comparison.selection.plan_rows,
         "dose_rows": comparison.selection.dose_rows,
-        "colours": comparison.colours,
         "windows": CT_WINDOWS,
         "bases": [
             (run, run_facts(comparison, run), list(weight_rows(run))) for run in comparison.runs
         ],
         "setup": _setup(request, comparison),
+        **setup_error_context(request, comparison),
+    }
+
+
+def setup_error_context(request: HttpRequest, comparison: Comparison) -> dict[str, Any]:
+    """For templates/comparison/setup_error.html. A link's holder can neither start nor poll."""
+    checks, patient = comparison.setup_checks, comparison.patient
+    cancellable = (job for job in checks.pending if not job.cancel_requested)
+    is_unstarted = any(not (job and job.is_pending) for _, job in checks.unfinished)
+    return {
+        "colours": comparison.colours,
+        "setup_state": "" if access.link_of(request) else progress_of(checks.pending),
+        "may_start_setup": is_unstarted and access.may(request, Right.PLAN, patient),
+        "may_cancel_setup": any(access.may_cancel(request, job, patient) for job in cancellable),
+        "band_figures": [
+            (entry, bands_figure(found, comparison.colours))
+            for entry, found in checks.results.items()
+            if found.bands
+        ],
     }
 
 

@@ -64,14 +64,16 @@ def beams_eye(request: HttpRequest, patient_id: int) -> HttpResponse:
 @access.open_to_links
 @require_safe
 def goal_spot(request: HttpRequest, patient_id: int) -> HttpResponse:
+    """Of the `goal` in a place, or the `hottest` point of the structure in a place."""
     selection = _selection(request, patient_id)
     access.require_whole_link(request, selection.query)
-    if (goal := whole_number(request, "goal")) is None:
-        raise Http404
-    try:
-        return JsonResponse(Comparison(selection).spot(request.GET.get("of", ""), goal))
-    except InputError:
-        raise Http404 from None
+    key = request.GET.get("of", "")
+    with suppress(InputError):
+        if (goal := whole_number(request, "goal")) is not None:
+            return JsonResponse(Comparison(selection).spot(key, goal))
+        if (structure := whole_number(request, "hottest")) is not None:
+            return JsonResponse(Comparison(selection).hottest(key, structure))
+    raise Http404
 
 
 @require_safe

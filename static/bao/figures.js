@@ -26,5 +26,5 @@ htmx.onLoad(watch);
 document.addEventListener("htmx:beforeCleanupElement", ({ target }) => {
   if (!target.dataset?.figure) return;
   watcher.unobserve(target);
-  Plotly.purge(target);
+  window.Plotly?.purge(target);
 });

@@ -1,5 +1,7 @@
 // What every page does: local times, polling that survives trouble, and forms sent only once.
 
+import "./tables.js";
+
 const LOCAL_TIME = new Intl.DateTimeFormat("en-GB", { dateStyle: "medium", timeStyle: "short" });
 const offline = document.getElementById("offline");
 

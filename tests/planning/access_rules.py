@@ -115,6 +115,8 @@ _TABLE = [
         GET /api/plans/{plan_id}/review-requests
         GET /api/plans/{plan_id}/sign-offs
         GET /api/plans/{plan_id}/landscapes/{kind}
+        GET /api/plans/{plan_id}/setup-error
+        GET /patients/{patient_id}/compare/setup-error/
         GET /api/plans/{plan_id}/fluence.csv
         POST /api/plans/{plan_id}/dicom.zip
         """,
@@ -166,6 +168,9 @@ _TABLE = [
         POST /api/patients/{patient_id}/clinic-plans/{clinic_plan_id}/runs
         POST /api/plans/{plan_id}/what-if
         POST /api/plans/{plan_id}/landscapes/{kind}
+        POST /api/plans/{plan_id}/setup-error
+        POST /patients/{patient_id}/compare/setup-error/start/
+        POST /patients/{patient_id}/compare/setup-error/cancel/
         POST /api/jobs/{kind}/{job_id}/retry
         """,
     ),
@@ -179,6 +184,7 @@ _TABLE = [
         GET POST /patients/{patient_id}/delete/
         POST /api/runs/{run_id}/cancel
         POST /api/plans/{plan_id}/landscapes/{kind}/cancel
+        POST /api/plans/{plan_id}/setup-error/cancel
         DELETE /api/review-requests/{request_id}
         DELETE /api/patients/{patient_id}
         POST /patients/{patient_id}/rename/

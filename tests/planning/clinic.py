@@ -8,6 +8,7 @@ from django.test import Client
 
 from optimizer.model.collimator import Calibration, Collimator
 from planning.models import Patient, Protocol, Study, TeamRole
+from tests.planning.compared import finished_setup_check
 from tests.planning.datasets import as_upload
 from tests.planning.people import Person, send
 from tests.planning.recalculated import finished_recalculation
@@ -43,6 +44,7 @@ class Clinic:
         reset = send(admin, f"teams/{team.pk}/members/{colleague.user.pk}/reset").json()
         token = send(self.visitors["viewer"], "tokens", name="Script").json()
         plan.landscapes.create(kind="beams", status="cancelled", created_by=author)
+        finished_setup_check(plan)
         study = Study.objects.create(
             team=team, machine=run.machine, settings_record=run.settings_record, created_by=author
         )

@@ -5,16 +5,20 @@ from django.core.files.base import ContentFile
 from django.core.files.storage import default_storage
 
 from optimizer.comparison import compare
+from optimizer.comparison.setup_error import setup_error
 from optimizer.formats.arrays import dump_dose
+from optimizer.formats.records import to_record
 from optimizer.model.dose import DoseGrid
 from optimizer.model.settings import Settings
 from planning.comparison.selection import query_of
+from planning.models import SetupCheck
 from tests.planning.rows import Tape
 
 SMALL = {"beam_count": 3, "beamlet_mm": 10, "max_evaluations": 15}
 """For a quick recommendation."""
 SPARING_DEG = (0, 40, 140, 180, 320)
 _tapes = {}  # A comparison starts a process, so each is made only once.
+_setup_errors = {}
 
 
 def plan_now(patient, *, intent=None, angles=(40, 300), **changes):
@@ -28,6 +32,18 @@ def plan_now(patient, *, intent=None, angles=(40, 300), **changes):
         compare(patient.load_case(), intent, settings, workers=1, observer=tape)
         _tapes[key] = tape
     return list(_tapes[key].finish(patient, None, intent).plans.all())
+
+
+def finished_setup_check(row):
+    """Computed in this process, and once for each plan."""
+    run, key = row.run, repr(row.outline_record)
+    if key not in _setup_errors:
+        basis = run.patient.load_case(), run.intent, run.settings, run.machine.value
+        found = setup_error(*basis, row.outline.isocentre_mm, row.load_plan_dose().fluences)
+        _setup_errors[key] = to_record(found)
+    SetupCheck.objects.create(
+        plan=row, status="finished", record=_setup_errors[key], created_by=run.created_by
+    )
 
 
 def sloped_gy(x_mm, y_mm, z_mm):

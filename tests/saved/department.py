@@ -15,7 +15,7 @@ from planning.intake import importing
 from planning.intake.first_start import store_shipped
 from planning.jobs import lifecycle
 from planning.patients import deletion
-from planning.runs import execution, landscapes
+from planning.runs import execution, landscapes, setup_checks
 from tests.planning.datasets import as_upload, dicom_files, patient_zip, zipped
 from tests.saved.values import dose_essence, essence
 
@@ -28,6 +28,7 @@ _WORK = {
     models.Upload: importing.execute,
     models.Run: execution.execute,
     models.Landscape: landscapes.execute,
+    models.SetupCheck: setup_checks.execute,
 }
 _SHORT_LIVED = {"Checkpoint"}
 
@@ -121,6 +122,7 @@ def _plan(planner, first, second):
     planner.post("studies", name="Synthetic study", patient_ids=[second], settings=_SETTINGS)
     _work()
     planner.post(f"plans/{models.Plan.objects.earliest('id').pk}/landscapes/beams")
+    planner.post(f"plans/{models.Plan.objects.earliest('id').pk}/setup-error")
     _work()
 
 
@@ -156,6 +158,7 @@ def _values(people, team, patient):
             *(f"plans/{plan.pk}{part}" for plan in plans for part in of_plans),
             *(f"studies/{study.pk}{part}" for part in ("", "/result")),
             f"plans/{plans[0].pk}/landscapes/beams",
+            f"plans/{plans[0].pk}/setup-error",
             f"protocols/{protocol.pk}",
             f"teams/{team.pk}/audit?limit=500",
         ],

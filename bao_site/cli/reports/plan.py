@@ -105,7 +105,7 @@ def plan_report(outcome: Outcome) -> Iterator[str]:
     yield from delivery_tables(shown)
     yield from goal_tables(shown)
     for table in plan_tables(shown)[1:]:
-        rows = ([row.title, *row.texts] for row in table.rows)
+        rows = ([row.shown_title, *row.texts] for row in table.rows)
         yield output.table([table.title, *table.columns], rows, range(1, len(shown) + 1))
         yield output.lines(table.notes)
     yield _weights(outcome)

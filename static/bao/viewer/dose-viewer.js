@@ -32,6 +32,9 @@ export class DoseViewer {
         this.#goToIncrease(link.dataset).catch(() => this.#say(FAILURE));
       });
     }
+    for (const button of document.querySelectorAll("button[data-hottest]")) {
+      button.addEventListener("click", () => this.#goToMaximum(button.dataset).catch(() => this.#say(FAILURE)));
+    }
     for (const button of document.querySelectorAll("button.score")) {
       button.addEventListener("click", () => this.#goToSpot(button.dataset).catch(() => this.#say(FAILURE)));
     }
@@ -47,7 +50,7 @@ export class DoseViewer {
       for (const pane of panes) {
         pane.canvas.addEventListener("dblclick", () => state.set({ plane: pane.element.dataset.plane }));
       }
-      return { panes, output: stage.querySelector("output") };
+      return { panes, output: stage.querySelector("output"), label: stage.querySelector(".reading small") };
     });
     scene.goTo(state.at ?? this.#centreOf(setup.structures[0].name)); // the main target
     scene.zoomBy(state.zoom);
@@ -131,7 +134,8 @@ export class DoseViewer {
     const names = scene.structuresAt(pointMm).map(({ name }) => name);
     const parts = [`${place} mm`, ...(hu === undefined ? [] : [`${hu} HU`.replace("-", "−")]), ...names];
     this.readout.replaceChildren(element("b", {}, scene.hoverMm ? "Cursor" : "Crosshair"), ` ${parts.join(" · ")}`);
-    for (const { panes: [{ dose }], output } of this.stages) {
+    for (const { panes: [{ dose }], output, label } of this.stages) {
+      label.textContent = `${state.view === "difference" ? "Difference" : "Dose"} at the ${scene.hoverMm ? "cursor" : "crosshair"}`;
       const gy = dose?.gy.at(pointMm);
       const sign = state.view === "difference" && gy >= 0.05 ? "+" : "";
       const absent = dose?.unknown?.at(pointMm) ? "unknown" : "outside the body";
@@ -169,6 +173,14 @@ export class DoseViewer {
     await this.#goTo(point_mm ?? this.#centreOf(structure), key);
     const found = `The ${is_hot ? "hottest" : "coldest"} point of ${structure} in ${title} lies in this voxel`;
     this.#say(point_mm ? found : `${title} has no dose in ${structure}`);
+  }
+
+  async #goToMaximum({ key, hottest }) {
+    const { point_mm } = await (await fetchOk(`${this.setup.spot_url}&of=${key}&hottest=${hottest}`)).json();
+    const { title } = this.#entry(key);
+    await this.ready;
+    await this.#goTo(point_mm ?? this.scene.pointMm, key);
+    this.#say(point_mm ? `The maximum of ${title} lies in this voxel` : `${title} has no dose in the body`);
   }
 
   async #goToIncrease({ at, of, against }) {

@@ -45,12 +45,18 @@ def test_out_holds_all_that_a_plan_was_made_from_and_is_never_overwritten(bao, t
     machine = to_record(default_machine()) | {"name": "Room 2"}
     (tmp_path / "machine.json").write_text(json.dumps(machine))
     command = ("plan", folder, "--angles", "0,90,200", "--target", "boost=50,4 Gy", "--out", out)
+    command += ("--setup-error",)
     result = bao(*command, "--machine", tmp_path / "machine.json", "--json", *QUICK).json
+    worst = result["setup_error"]["manual-3"]["goals"][0]
+    [planned] = (g["value"] for g in result["plans"][0]["goals"] if g["structure"] == "Boost")
+    assert (worst["structure"], worst["nominal"]) == ("Boost", pytest.approx(planned))
+    assert worst["worst"] == min(worst["shifted"]) < planned
     assert sorted(path.name for path in out.iterdir()) == [
         "case.npz",
         "dicom",
         "manual-3.json",
         "manual-3.npz",
+        "manual-3.setup-error.json",
     ]
 
     assert {"CT.0001.dcm", "RS.dcm", "RP.manual-3.dcm", "RD.manual-3.dcm"} < {

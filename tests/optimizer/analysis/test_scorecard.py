@@ -30,6 +30,9 @@ def _texts(goal, baseline):
         (_upper(40), _upper(43.5), "✓ Met | 40.0 Gy | 5.0 Gy to spare | −3.5 Gy, better"),
         (_upper(45.03), _upper(45), "△ Tolerated | 45.03 Gy | 0.03 Gy over | same"),
         (_upper(48.004), _upper(47), "✕ Failed | 48.004 Gy | 3.004 Gy over | +1.0 Gy, worse"),
+        (_upper(40.1), _upper(40), "✓ Met | 40.1 Gy | 4.9 Gy to spare | +0.1 Gy"),
+        (_upper(39.6), _upper(40), "✓ Met | 39.6 Gy | 5.4 Gy to spare | −0.4 Gy"),
+        (_upper(40.6), _upper(40.1), "✓ Met | 40.6 Gy | 4.4 Gy to spare | +0.5 Gy, worse"),
         (_lower(65), _lower(67), "✕ Failed | 65.0 Gy | 1.5 Gy short | −2.0 Gy, worse"),
         (_lower(67.16), _lower(66.54), "✓ Met | 67.2 Gy | 0.7 Gy to spare | +0.7 Gy, better"),
         (

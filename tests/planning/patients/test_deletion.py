@@ -9,7 +9,7 @@ from django.db.models import FileField
 from bao_site.backends.folder import DurableFolder
 from planning.intake import first_start
 from planning.jobs import lifecycle
-from planning.models import AuditEntry, Landscape, Patient, Run, Upload
+from planning.models import AuditEntry, Landscape, Patient, Run, SetupCheck, Upload
 from planning.patients.deletion import delete_patient
 from planning.runs import studies
 from tests.planning.cohort import other_patient
@@ -34,6 +34,7 @@ def _files_of_rows():
 def test_all_of_one_patient_goes_and_nothing_of_another(run, admin_user, admin_client, team):
     gone, kept = run.patient, import_now(zipped(dicom_files()), admin_user).patient
     landscape = Landscape.objects.create(plan=run.plans.first(), kind="beams")
+    SetupCheck.objects.create(plan=landscape.plan)
     default_storage.save(f"{run.folder}/1-loose.npz", ContentFile(b"of a killed attempt"))
     url = f"/patients/{gone.pk}/delete/"
     assert "1 run and 3 plans" in admin_client.get(url).text
@@ -42,6 +43,7 @@ def test_all_of_one_patient_goes_and_nothing_of_another(run, admin_user, admin_c
 
     assert list(Patient.objects.all()) == [kept]
     assert not Landscape.objects.filter(pk=landscape.pk).exists()
+    assert not SetupCheck.objects.exists()
     assert len(stored_files()) == 3  # the case, the dose and the plan's leaves
     assert stored_files() == _files_of_rows()
     entries = listed(admin_client, f"teams/{team.pk}/audit?patient_id={gone.pk}")

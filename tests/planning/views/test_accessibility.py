@@ -1,4 +1,4 @@
-"""axe-core on every page that the table of access rules knows."""
+"""axe-core, and a phone's width, on every page that the table of access rules knows."""
 
 from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import expect
@@ -6,6 +6,7 @@ from playwright.sync_api import expect
 from tests.planning.access_rules import RULES
 from tests.planning.clinic import Clinic
 from tests.planning.people import log_in
+from tests.support.overflow import phone_overflows
 
 # Each page is seen by the first of these who may, as they are offered the most.
 _VISITORS = ("anonymous", "admin", "site admin")
@@ -40,5 +41,11 @@ def test_no_page_has_a_serious_finding(page, live_server, run):
             expect(figure.locator("svg, canvas").first).to_be_attached()
         page.locator("main details").evaluate_all("all => all.forEach((each) => each.open = true)")
         page.evaluate(axe.axe_script)
-        findings += [f"{path} as {who}: {finding}" for finding in page.evaluate(_FIND)]
+        found = [*page.evaluate(_FIND), *phone_overflows(page)]
+        findings += [f"{path} as {who}: {finding}" for finding in found]
     assert not findings, "\n".join(findings)
+
+    for style, fault in {"overflow: hidden": "is cut off", "": "sticks out"}.items():
+        wide = f'<div style="{style}"><p style="width: 500px">Wide</p></div>'
+        page.locator("main").evaluate("(main, html) => (main.innerHTML = html)", wide)
+        assert fault in phone_overflows(page)[0]
