@@ -20,6 +20,7 @@ def add_parser(subparsers: options.Subparsers) -> None:
     options.add_dataset(parser)
     add = parser.add_argument
     add("--gantry", type=options.number, required=True, metavar="DEG", help="by IEC 61217")
+    add("--couch", type=options.number, default=0.0, metavar="DEG", help="likewise (default: 0)")
     add(
         "--size-mm",
         type=options.number,
@@ -60,7 +61,8 @@ def _run(arguments: argparse.Namespace) -> None:
     imported, settings = options.case_from(arguments), options.density_settings(arguments)
     case = with_densities(imported, settings, machine)
     intent = prescriber.intent(case)
-    beam = Beam(arguments.gantry % 360, build_problem(case, intent).isocentre_mm, case.position)
+    isocentre_mm = build_problem(case, intent).isocentre_mm
+    beam = Beam(arguments.gantry % 360, isocentre_mm, case.position, arguments.couch % 360)
     field = field_dose(case, machine, beam, arguments.size_mm, offsets_mm)
     targets = [intent.structure_names[target.name] for target in intent.protocol.targets]
     warnings += [*case.warnings, *density_notes(imported, case, settings, machine)]
@@ -82,7 +84,8 @@ def _run(arguments: argparse.Namespace) -> None:
         return
     centre = ", ".join(f"{mm:z.1f}" for mm in beam.isocentre_mm)
     heading = [
-        f"{case.name}: {machine.name}, {arguments.size_mm:g} mm field, gantry {beam.gantry_deg:g}°",
+        f"{case.name}: {machine.name}, {arguments.size_mm:g} mm field, gantry {beam.gantry_deg:g}°"
+        + f", couch {beam.couch_deg:g}°" * bool(beam.couch_deg),
         f"Isocentre at ({centre}) mm, the centroid of {listing(targets)}",
     ]
     rows = (

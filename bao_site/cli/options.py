@@ -11,7 +11,8 @@ from optimizer.errors import InputError
 from optimizer.model.constraints import Constraints, Sector
 from optimizer.model.delivery import SegmentLimits, Technique
 from optimizer.model.density import Density
-from optimizer.model.settings import RECOMMENDATION, STRATEGY_TITLES, SWEEP_BEAM_COUNTS, Settings
+from optimizer.model.direction import Direction, Directions, couch_angles, gantry_angles
+from optimizer.model.settings import CHOSEN_STRATEGIES, RECOMMENDATION, SWEEP_BEAM_COUNTS, Settings
 from optimizer.model.strategies import STRATEGIES
 from optimizer.wording import listing
 
@@ -43,10 +44,16 @@ def add_planning(parser: argparse.ArgumentParser, out_help: str, *, recommend: b
     add(
         "--strategy",
         metavar="A,B,…",
-        help=f"of {', '.join(STRATEGY_TITLES)} (default: {','.join(defaults.strategies)})",
+        help=f"of {', '.join(CHOSEN_STRATEGIES)} (default: {','.join(defaults.strategies)}); "
+        "the searches among them choose coplanar beams",
     )
     add("--beams", type=_whole, metavar="N", help=f"how many (default: {defaults.beam_count})")
-    add("--angles", type=_numbers, metavar="10,80,…", help="the gantry angles of a manual plan")
+    add(
+        "--angles",
+        type=_directions,
+        metavar="10,80/270,…",
+        help="the gantry angles of a manual plan; /270 is that beam's couch angle",
+    )
     add(
         "--sweep",
         action="store_true",
@@ -69,6 +76,7 @@ def add_planning(parser: argparse.ArgumentParser, out_help: str, *, recommend: b
     add_densities(parser)
     add_intent(parser)
     _add_search(parser, defaults.constraints)
+    _add_couch(parser, defaults)
     parser.add_argument("--out", type=Path, metavar="DIR", help=out_help)
     add_json(parser)
 
@@ -168,7 +176,7 @@ def _add_search(parser: argparse.ArgumentParser, defaults: Constraints) -> None:
         action="extend",
         default=[],
         metavar="150-210,…",
-        help="gantry sectors to keep out of; 350-10 passes through 0",
+        help="gantry sectors to keep out of, at any couch angle; 350-10 passes through 0",
     )
     add(
         "--avoid-metal",
@@ -180,14 +188,14 @@ def _add_search(parser: argparse.ArgumentParser, defaults: Constraints) -> None:
         type=number,
         default=defaults.min_separation_deg,
         metavar="DEG",
-        help="the least angle between two beams",
+        help="the least angle between two beams, in space",
     )
     add(
         "--fixed",
-        type=_numbers,
+        type=_directions,
         action="extend",
         default=[],
-        metavar="0,90,…",
+        metavar="0,90/270,…",
         help="beams that every searched plan has, among its --beams",
     )
     add(
@@ -197,9 +205,29 @@ def _add_search(parser: argparse.ArgumentParser, defaults: Constraints) -> None:
         metavar="DEG",
         help="choose among multiples of this angle (default: %(default)s)",
     )
-    add("--max-evaluations", type=_whole, metavar="N", help="the budget of each exchange search")
-    add("--time-limit", type=number, metavar="SECONDS", help="for each exchange search")
+    add(
+        "--max-evaluations",
+        type=_whole,
+        metavar="N",
+        help="the budget of each exchange or non-coplanar search",
+    )
+    add("--time-limit", type=number, metavar="SECONDS", help="for each of those")
     add("--workers", type=_workers, metavar="N", help="processes (default: one for each core)")
+
+
+def _add_couch(parser: argparse.ArgumentParser, defaults: Settings) -> None:
+    add = parser.add_argument_group("the couch, in a recommendation").add_argument
+    add(
+        "--noncoplanar",
+        action="store_true",
+        help="search on from the coplanar result with the couch free, and turn it for a clear gain",
+    )
+    add(
+        "--couch-positions",
+        type=_whole,
+        metavar="N",
+        help=f"the most couch angles, 0° among them (default: {defaults.couch_positions})",
+    )
 
 
 def dataset_from(arguments: argparse.Namespace) -> "Dataset":
@@ -234,11 +262,11 @@ def asks_for_clinic(arguments: argparse.Namespace) -> bool:
 def settings_from(arguments: argparse.Namespace) -> Settings:
     """Without the clinic's angles, which are each patient's own."""
     defaults = _defaults(arguments.recommend)
-    angles: tuple[float, ...] = arguments.angles or ()
+    angles: Directions = arguments.angles or ()
     if arguments.strategy is not None:
         strategies = [name.casefold() for name in _items(arguments.strategy)]
     else:
-        strategies = [] if angles else list(defaults.strategies)
+        strategies = [] if angles and not arguments.noncoplanar else list(defaults.strategies)
     if angles:
         strategies.append("manual")
     if asks_for_clinic(arguments):
@@ -248,24 +276,35 @@ def settings_from(arguments: argparse.Namespace) -> Settings:
     if arguments.sweep and set(strategies) == {"manual"}:
         raise InputError("A manual plan keeps its beams, so --sweep needs a --strategy beside it.")
     limited = arguments.max_evaluations is not None or arguments.time_limit is not None
-    takers = [name for name, strategy in STRATEGIES.items() if strategy.takes_limits]
-    if limited and set(takers).isdisjoint(strategies):
+    takers = [
+        name
+        for name, strategy in STRATEGIES.items()
+        if strategy.takes_limits and name in CHOSEN_STRATEGIES
+    ]
+    if limited and not arguments.noncoplanar and set(takers).isdisjoint(strategies):
         raise InputError(
             f"--max-evaluations and --time-limit apply to the {' or '.join(takers)} strategy alone."
         )
+    positions = arguments.couch_positions
+    if positions is not None and not arguments.noncoplanar:
+        raise InputError("--couch-positions limits the search of --noncoplanar; give that too.")
     beam_count = len(angles) or defaults.beam_count
     return replace(
         density_settings(arguments),
         avoid_metal=arguments.avoid_metal,
         strategies=tuple(dict.fromkeys(strategies)),
         beam_count=beam_count if arguments.beams is None else arguments.beams,
-        manual_deg=angles,
+        manual_deg=gantry_angles(angles),
+        manual_couch_deg=_turned_deg(angles),
+        noncoplanar=arguments.noncoplanar,
+        couch_positions=defaults.couch_positions if positions is None else positions,
         beamlet_mm=arguments.beamlet_mm,
         tune_weights=not arguments.no_tune,
         constraints=Constraints(
             forbidden=tuple(arguments.forbid),
             min_separation_deg=arguments.min_separation,
-            fixed_deg=tuple(arguments.fixed),
+            fixed_deg=gantry_angles(arguments.fixed),
+            fixed_couch_deg=_turned_deg(arguments.fixed),
             grid_deg=arguments.grid_deg,
         ),
         sweep=arguments.sweep,
@@ -314,10 +353,17 @@ def _workers(text: str) -> int:
     return count
 
 
-def _numbers(text: str) -> tuple[float, ...]:
+def _directions(text: str) -> Directions:
     if not (items := _items(text)):
         raise argparse.ArgumentTypeError("give angles in degrees, like 10,80,200")
-    return tuple(map(number, items))
+    try:
+        return tuple(Direction.parse(i) if "/" in i else Direction(number(i)) for i in items)
+    except InputError as error:
+        raise argparse.ArgumentTypeError(str(error).removesuffix(".")) from None
+
+
+def _turned_deg(beams: Directions) -> tuple[float, ...]:
+    return couch_angles(beams) if any(couch_angles(beams)) else ()
 
 
 def _sectors(text: str) -> tuple[Sector, ...]:

@@ -170,7 +170,7 @@ class Runner:
         settings = with_clinic_angles(self.settings, dataset.clinic_plans)
         if self.needs_clinic and not settings.clinic_deg:
             raise InputError(
-                "The clinic strategy needs an RTPLAN with fixed, coplanar photon beams, and "
+                "The clinic strategy needs an RTPLAN with fixed photon beams, and "
                 f"{dataset.case.name} has none."
             )
         return settings, clinic_warnings(dataset.clinic_plans)

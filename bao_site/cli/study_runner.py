@@ -128,6 +128,7 @@ def _description(runner: Runner, outcomes: Sequence[Outcome]) -> str:
         f"machine {runner.machine.name}; "
         f"{beams} beams; {settings.beamlet_mm:g} mm beamlets"
         f"{'' if settings.delivery == Technique.IDEAL else f'; {settings.delivery} delivery'}"
+        f"{f'; up to {settings.couch_positions} couch positions' * settings.noncoplanar}"
         f"{'' if settings.constraints == Constraints() else '; constraints on the angles'}."
     )
 

@@ -14,6 +14,7 @@ from typing import TypeVar
 from optimizer.comparison.aim_results import (
     breaches,
     far_hot_cc,
+    half_dose_cc,
     is_coverage_held,
     is_fit_true,
     measured,
@@ -32,6 +33,7 @@ from optimizer.model.plan import PlanDose, RobustDecrease, SolverStop, decrease_
 from optimizer.model.progress import Detail, with_values
 from optimizer.model.protocol import Intent, Role
 from optimizer.model.settings import MAX_MANUAL_BEAMS
+from optimizer.screening.cuts import Cut, find_cuts
 from optimizer.search.robust import NO_DECREASE, shifted_requests
 
 _MOST_FITS = 3
@@ -80,7 +82,13 @@ class AimMethod(Method):
         return self._wait([future])[0]
 
     def _build_problem(self) -> Problem:
-        return build_aim_problem(self.case, self.intent, isocentre_mm=self.settings.isocentre_mm)
+        settings = self.settings
+        return build_aim_problem(
+            self.case,
+            self.intent,
+            isocentre_mm=settings.isocentre_mm,
+            out_of_plane=settings.turns_couch,
+        )
 
     @property
     def needs_tuning(self) -> bool:
@@ -159,6 +167,7 @@ class AimMethod(Method):
             shifts_gy=result.shifts_gy if result else (),
             shifts_held=result.shifts_held if result else (),
             far_hot_cc=far_hot_cc(self.case, self.intent, fitted.plan_dose.dose_gy),
+            half_dose_cc=self._half_dose_cc(fitted.plan_dose),
         )
 
     def ideal_dose(self, solution: Solution) -> PlanDose:
@@ -167,6 +176,16 @@ class AimMethod(Method):
 
     def as_reported(self, detail: Detail) -> Detail:
         return with_values(detail, lambda value: self._per_price(value) - self._aim.penalty_gy)
+
+    def _half_dose_cc(self, plan_dose: PlanDose) -> float | None:
+        if not self.settings.turns_couch:
+            return None
+        top_gy = self.intent.protocol.top_gy
+        return half_dose_cc(plan_dose.grid, self._cuts, top_gy, plan_dose.dose_gy)
+
+    @cached_property
+    def _cuts(self) -> tuple[Cut, ...]:
+        return find_cuts(self.case)
 
     def _per_price(self, value: float) -> float:
         return value / sum(prices(self.intent.protocol).values())

@@ -19,9 +19,10 @@ from optimizer.model.aim import (
     Hold,
     is_better_coverage,
 )
-from optimizer.model.case import Case
+from optimizer.model.case import Case, Grid
 from optimizer.model.dose import DoseGrid
 from optimizer.model.protocol import Intent, Protocol
+from optimizer.screening.cuts import Cut
 from optimizer.wording import counted
 
 
@@ -56,6 +57,18 @@ def far_hot_cc(case: Case, intent: Intent, dose_gy: NDArray[np.float32]) -> floa
     hot = np.flatnonzero(dose_gy > FAR_SHARE * intent.protocol.top_gy)
     is_far = distance_mm(case.grid, targets, hot, FAR_MM) > FAR_MM
     return int(is_far.sum()) * case.grid.voxel_cc
+
+
+def half_dose_cc(
+    grid: Grid, cuts: Iterable[Cut], top_gy: float, dose_gy: NDArray[np.float32]
+) -> float | None:
+    """None where the isodose reaches a cut, where its volume would flatter the plan."""
+    is_within = dose_gy >= top_gy / 2
+    for cut in cuts:
+        x, y, z = np.rint((cut.face_mm - grid.origin_mm) / grid.spacing_mm).astype(np.intp).T
+        if is_within[z, y, x].any():
+            return None
+    return int(is_within.sum()) * grid.voxel_cc
 
 
 def is_fit_true(

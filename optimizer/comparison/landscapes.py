@@ -128,7 +128,9 @@ def _pool(
 ) -> Iterator[PlannerPool]:
     if settings.recommend:
         raise InputError("Maps of the FMO value are for the paper's comparison.")
-    problem = build_problem(case, intent, isocentre_mm=settings.isocentre_mm)
+    problem = build_problem(
+        case, intent, isocentre_mm=settings.isocentre_mm, out_of_plane=settings.turns_couch
+    )
     problem = replace(problem, sequencing=settings.sequencing(intent.protocol))
     machine = machine or default_machine()
     case = with_densities(case, settings, machine)

@@ -9,6 +9,7 @@ from typing import TypeVar
 import numpy as np
 
 from optimizer.delivery.fluence import CELL_MM, as_fluence
+from optimizer.delivery.order import in_delivery_order
 from optimizer.fmo.problem import Problem
 from optimizer.fmo.request import Solution
 from optimizer.model.aim import Sparing
@@ -107,7 +108,7 @@ class Method(ABC):
         dose_gy = np.zeros(self.case.grid.shape, dtype=np.float32)
         for future in [self.pool.body_dose_gy(fluence) for fluence in fluences]:
             dose_gy.ravel()[self.case.body.voxels] += future.result()
-        return PlanDose(fluences, self.case.grid, dose_gy, solution.fields)
+        return PlanDose(fluences, self.case.grid, dose_gy, in_delivery_order(solution.fields))
 
     def _delivered(self, solution: Solution, wanted: Fluence) -> Fluence:
         if not (solution.fields and self.problem.sequencing):

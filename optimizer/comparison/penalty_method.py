@@ -26,7 +26,13 @@ class PenaltyMethod(Method):
         return {}
 
     def _build_problem(self) -> Problem:
-        return build_problem(self.case, self.intent, isocentre_mm=self.settings.isocentre_mm)
+        settings = self.settings
+        return build_problem(
+            self.case,
+            self.intent,
+            isocentre_mm=settings.isocentre_mm,
+            out_of_plane=settings.turns_couch,
+        )
 
     @property
     def needs_tuning(self) -> bool:

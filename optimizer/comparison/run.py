@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from optimizer.analysis.assess import assess
 from optimizer.analysis.sequencing import sequencing_costs
 from optimizer.comparison.aim_method import AimMethod
-from optimizer.comparison.materials import prepare
+from optimizer.comparison.materials import Prepared, prepare
 from optimizer.comparison.method import Method, equispaced_beams
 from optimizer.comparison.observer import Observer, Resume
 from optimizer.comparison.penalty_method import PenaltyMethod
@@ -18,8 +18,15 @@ from optimizer.formats.machines import default_machine
 from optimizer.model.case import Case
 from optimizer.model.constraints import equispaced
 from optimizer.model.delivery import DeliverySummary, Field
-from optimizer.model.direction import Directions, couch_angles, gantry_angles
+from optimizer.model.direction import (
+    Direction,
+    DirectionMap,
+    Directions,
+    couch_angles,
+    gantry_angles,
+)
 from optimizer.model.machine import Machine
+from optimizer.model.objection import Reason
 from optimizer.model.plan import Plan, SearchStop, Timing
 from optimizer.model.progress import (
     BaselineSolved,
@@ -31,9 +38,11 @@ from optimizer.model.progress import (
 )
 from optimizer.model.protocol import Intent
 from optimizer.model.settings import SEARCHES, Settings
-from optimizer.model.strategies import STRATEGIES
+from optimizer.model.strategies import NONCOPLANAR, STRATEGIES
 from optimizer.search.evaluator import Evaluator, SearchEnded
 from optimizer.search.journal import Journal
+from optimizer.search.noncoplanar import CouchSearch
+from optimizer.search.sphere import Sphere
 from optimizer.search.strategies import run_search
 
 
@@ -65,23 +74,26 @@ def compare(
     """
     machine = machine or default_machine()
     ready = prepare(case, intent, settings, machine)
-    run = _Run(ready.case, intent, ready.settings, machine, workers, observer or Observer())
+    run = _Run(ready, machine, workers, observer or Observer())
     with run.pool, suppress(SearchEnded):
         run.make_plans(resume)
     plans, warnings = tuple(run.plans), (*ready.warnings, *run.warnings)
     return Comparison(run.intent, plans, run.tuning_s, warnings, run.cancelled)
 
 
+@dataclass(frozen=True)
+class _Choice:
+    beams: Directions
+    evaluations: int = 1
+    stop: SearchStop = SearchStop.COMPLETED
+    map: DirectionMap | None = None
+
+
 class _Run:
     def __init__(
-        self,
-        case: Case,
-        intent: Intent,
-        settings: Settings,
-        machine: Machine,
-        workers: int | None,
-        observer: Observer,
+        self, ready: Prepared, machine: Machine, workers: int | None, observer: Observer
     ) -> None:
+        case, intent, settings = ready.case, ready.intent, ready.settings
         self.intent = intent
         self.plans: list[Plan] = []
         self.warnings: list[str] = []
@@ -89,13 +101,14 @@ class _Run:
         self.cancelled = False
         self._case = case
         self._settings = settings
-        self._collimator = machine.collimator
+        self._machine = machine
         self._observer = observer
         began = time.perf_counter()
         method = AimMethod if settings.recommend else PenaltyMethod
         self._method: Method = method(case, intent, settings, machine, workers, self._check_cancel)
         self._set_up_s = time.perf_counter() - began
         self.pool = self._method.pool
+        self._screen = ready.screen
         self._baselines: dict[int, float] = {}
         self._current: tuple[str | None, int | None] = None, None
         self._work_done = 0.0
@@ -136,7 +149,8 @@ class _Run:
         self.pool.forget_beams()
         journal = self._observer.journal()
         began = time.perf_counter() - journal.earlier_s
-        beams, evaluations, search_stop = self._choose_beams(strategy, beam_count, journal)
+        choice = self._choose_beams(strategy, beam_count, journal)
+        beams, evaluations = choice.beams, choice.evaluations
         solution = method.solve(beams)
         search_s = self._set_up_s + time.perf_counter() - began
         if beam_count not in self._baselines:
@@ -160,16 +174,17 @@ class _Run:
             robust=None,
             evaluations=evaluations,
             solver_stop=solution.stop,
-            search_stop=search_stop,
+            search_stop=choice.stop,
             timing=Timing(search_s, time.perf_counter() - began, 0.0),
             assessment=assessment,
             delivery=self._summary(plan_dose.fields),
+            direction_map=choice.map,
         )
         self._observer.on_preview(plan)
         plan = self._checked(plan, solution, (strategy, beam_count) in self._settings.judged)
         self._work_done += 1
         self.plans.append(plan)
-        self.warnings += plan_warnings(plan, plan_dose, self.intent, self._settings)
+        self.warnings += plan_warnings(plan, plan_dose, self.intent, self._settings, self._screen)
         self._observer.on_plan(plan, plan_dose)
 
     def _checked(self, plan: Plan, solution: Solution, is_judged: bool) -> Plan:
@@ -195,15 +210,12 @@ class _Run:
     def _summary(self, fields: tuple[Field, ...]) -> DeliverySummary | None:
         if not (fields and (sequencing := self._method.problem.sequencing)):
             return None
-        return summarize(fields, self._collimator, sequencing.fractions)
+        return summarize(fields, self._machine, sequencing.fractions)
 
-    def _choose_beams(
-        self, strategy: str, beam_count: int, journal: Journal
-    ) -> tuple[Directions, int, SearchStop]:
+    def _choose_beams(self, strategy: str, beam_count: int, journal: Journal) -> _Choice:
         settings = self._settings
         if strategy not in SEARCHES:
-            given = settings.given(strategy) or equispaced_beams(beam_count)
-            return given, 1, SearchStop.COMPLETED
+            return _Choice(settings.given(strategy) or equispaced_beams(beam_count))
         is_limited = STRATEGIES[strategy].takes_limits
         limits = (settings.max_evaluations, settings.time_limit_s) if is_limited else ()
         evaluator = Evaluator(
@@ -214,11 +226,25 @@ class _Run:
             journal=journal,
             budget_share=self._method.budget_share,
         )
-        stop = run_search(strategy, evaluator, beam_count, settings.constraints)
+        seen = None
+        if strategy == NONCOPLANAR:
+            sphere = Sphere(settings.constraints, settings.couch_positions, self._refusal)
+            search = CouchSearch(evaluator, sphere, self._best_searched(beam_count))
+            stop, seen = search.run(), search.map
+        else:
+            stop = run_search(strategy, evaluator, beam_count, settings.constraints)
         self.cancelled = stop is SearchStop.CANCELLED
         if evaluator.best is None:
             raise SearchEnded(stop)
-        return evaluator.best.beams, evaluator.evaluations, stop
+        return _Choice(evaluator.best.beams, evaluator.evaluations, stop, seen)
+
+    def _best_searched(self, beam_count: int) -> Directions:
+        own = (p for p in self.plans if p.strategy in SEARCHES and len(p.gantry_deg) == beam_count)
+        return min(own, key=lambda plan: plan.fmo_value).directions
+
+    def _refusal(self, direction: Direction) -> Reason | None:
+        objection = self._screen.refusal(direction)
+        return objection.reason if objection else None
 
     def _keep_baseline(self, beam_count: int, value: float) -> None:
         self._baselines[beam_count] = value

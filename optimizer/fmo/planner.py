@@ -14,8 +14,9 @@ from optimizer.dose.geometry import Beam
 from optimizer.fmo.aim_problem import AimProblem
 from optimizer.fmo.fitting import Fit, Fitting, fit
 from optimizer.fmo.leaf_rows import has_half_rows, under_leaves
+from optimizer.fmo.pricing import promise
 from optimizer.fmo.problem import Problem, Weights, penalty_terms
-from optimizer.fmo.request import NOMINAL, Alignment, Effort, Request, Solution
+from optimizer.fmo.request import NOMINAL, Alignment, Effort, Pricing, Promises, Request, Solution
 from optimizer.fmo.segment_solving import SegmentSolving, fine_aperture
 from optimizer.fmo.solver import FluenceProblem
 from optimizer.fmo.solving import BeamSetUp, LeafSolving, Solving, as_solution, fluence_problem
@@ -102,8 +103,18 @@ class Planner:
         found = fit(self._problem, fitting, go_on, solving.true_dose_gy)
         return solving.solution(), found
 
+    def price(self, pricing: Pricing) -> Promises:
+        terms = []
+        for fluences in pricing.plans:
+            _, slopes, bends = penalty_terms(self._penalties, self.problem_dose_gy(fluences))
+            terms.append((slopes if self._prices is None else slopes + self._prices, bends))
+        beams = (self._set_up(each, NOMINAL, is_ideal=False) for each in pricing.candidates)
+        return [[promise(beam.operator, *each) for each in terms] for beam in beams]
+
     def problem_dose_gy(self, fluences: Sequence[Fluence]) -> Singles:
         """The dose in each of the problem's voxels."""
+        if not fluences:
+            return np.zeros(self._problem.voxels.size, dtype=np.float32)
         beams = [self._set_up(fluence.direction, NOMINAL, is_ideal=False) for fluence in fluences]
         problem = FluenceProblem([beam.operator for beam in beams], self._penalties)
         return problem.dose(list(map(_laid_on, fluences, beams)))

@@ -63,6 +63,19 @@ class Request:
 
 
 @dataclass(frozen=True, eq=False)
+class Pricing:
+    """What would one more beam gain, from each of these directions, in each of these plans?"""
+
+    candidates: Directions
+    plans: tuple[tuple[Fluence, ...], ...]
+    """Each solved at the nominal alignment."""
+
+
+Promises = list[list[float]]
+"""The answer: a row for each candidate. Only their ratios within a plan mean anything."""
+
+
+@dataclass(frozen=True, eq=False)
 class Solution:
     value: float
     """Reached by `fluences`, so never under the optimum."""

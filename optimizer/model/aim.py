@@ -119,6 +119,9 @@ class Sparing:
     """Whether the plan kept the aim at that shift. Where not, its doses there do not compare."""
     far_hot_cc: float
     """Tissue that is both far and hot; see `FAR_MM`."""
+    half_dose_cc: float | None = None
+    """Within the isodose of half the top prescription. Given where the couch may turn, unless
+    the CT cuts that isodose off."""
 
     def coverage_misses(self, other: "Sparing") -> list[tuple[str, str, float]]:
         """Each target and metric in which this plan is not the other's, with the difference."""

@@ -16,7 +16,7 @@ from threadpoolctl import threadpool_limits
 
 from optimizer.fmo.fitting import Fit, Fitting
 from optimizer.fmo.problem import Weights
-from optimizer.fmo.request import Request, Solution
+from optimizer.fmo.request import Pricing, Promises, Request, Solution
 from optimizer.model.plan import Fluence
 
 if TYPE_CHECKING:
@@ -80,6 +80,11 @@ def solve(state: State, request: Request) -> Solution:
 def deliver(state: State, request: Request) -> Solution:
     _held.planner.reweight(state.weights)
     return _held.planner.deliver(request)
+
+
+def price(state: State, pricing: Pricing) -> Promises:
+    _held.planner.reweight(state.weights)
+    return _held.planner.price(pricing)
 
 
 def fit(request: Request, fitting: Fitting) -> tuple[Solution, Fit]:

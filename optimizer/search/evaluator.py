@@ -12,12 +12,23 @@ from dataclasses import dataclass, field, replace
 from math import inf
 from typing import Protocol
 
-from optimizer.fmo.request import NOMINAL, SEARCH, Alignment, Effort, Request, Solution
+from optimizer.fmo.request import (
+    NOMINAL,
+    SEARCH,
+    Alignment,
+    Effort,
+    Pricing,
+    Promises,
+    Request,
+    Solution,
+)
 from optimizer.model.direction import Directions
 from optimizer.model.plan import SearchStop, SolverStop
 from optimizer.model.progress import Detail, SearchAdvanced
-from optimizer.search.journal import Journal, request_key
-from optimizer.search.pool import POLL_S
+from optimizer.search.journal import Journal, pricing_key, request_key
+from optimizer.search.pool import POLL_S, results
+
+_PRICED_AT_ONCE = 24
 
 
 class Solver(Protocol):
@@ -25,6 +36,8 @@ class Solver(Protocol):
     """How many requests it works on at once."""
 
     def submit(self, request: Request) -> Future[Solution]: ...
+
+    def price(self, pricing: Pricing) -> Future[Promises]: ...
 
 
 class SearchEnded(Exception):  # noqa: N818 - no error: it unwinds a strategy from any depth
@@ -165,6 +178,22 @@ class Evaluator:
             scores[-1] if scores and scores[-1].value < trials[len(scores) - 1].cut_off else None
             for trials, scores in zip(polls, self._round(polls, keep_rejected=False), strict=True)
         ]
+
+    def price(self, candidates: Directions, plans: Sequence[Directions]) -> Promises:
+        """One round: see `Pricing`. A plan is empty, or was scored at the nominal alignment."""
+        solved = tuple(
+            self._memo[each][NOMINAL].solution.fluences if each else () for each in plans
+        )
+        firsts = range(0, len(candidates), _PRICED_AT_ONCE)
+        asked = [Pricing(candidates[first : first + _PRICED_AT_ONCE], solved) for first in firsts]
+        keys = [pricing_key(each) for each in asked]
+        known = {key: self._journal.recall_promises(key) for key in keys}
+        new = {key: each for key, each in zip(keys, asked, strict=True) if not known[key]}
+        answers = results(map(self._solver.price, new.values()), self._check)
+        for key, promises in zip(new, answers, strict=True):
+            known[key] = promises
+            self._journal.note(key, promises, self.seconds)
+        return [row for key in keys for row in known[key]]
 
     def hold(self, score: Score) -> None:
         """Keep this full beam set as the result, unless a better one is held."""

@@ -11,7 +11,7 @@ import hashlib
 import io
 import json
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import astuple
 from functools import cache
 from importlib import metadata
@@ -22,7 +22,7 @@ import numpy as np
 
 import optimizer
 from optimizer.errors import InputError
-from optimizer.fmo.request import Request, Solution
+from optimizer.fmo.request import Pricing, Promises, Request, Solution
 from optimizer.formats.records import check_format
 from optimizer.model.plan import Fluence, SolverStop
 
@@ -31,6 +31,8 @@ PAGE_INTERVAL_S = 2.0
 _FORMAT, _VERSION = "bao-journal", 2
 _WEIGHT = np.dtype("<f4")
 _LIBRARIES = ("numpy", "scipy", "numba", "llvmlite")
+
+_Answers = dict[str, Solution | Promises]
 
 
 @cache
@@ -46,8 +48,17 @@ def code_digest() -> str:
 
 def request_key(request: Request, *, keep_rejected: bool) -> str:
     asked = (request.beams, request.effort, request.cut_off, request.alignment, keep_rejected)
-    digest = hashlib.sha256(repr((asked, [_outline(each) for each in request.start])).encode())
-    for fluence in request.start:
+    return _key(asked, request.start)
+
+
+def pricing_key(pricing: Pricing) -> str:
+    asked = pricing.candidates, [len(plan) for plan in pricing.plans]
+    return _key(asked, [fluence for plan in pricing.plans for fluence in plan])
+
+
+def _key(asked: object, fluences: Sequence[Fluence]) -> str:
+    digest = hashlib.sha256(repr((asked, [_outline(each) for each in fluences])).encode())
+    for fluence in fluences:
         digest.update(fluence.weights.tobytes())
     return digest.hexdigest()[:32]
 
@@ -60,7 +71,7 @@ class Journal:
     ) -> None:
         self.earlier_s = 0.0
         """The time that the search had taken by the last of `pages`."""
-        self._known: dict[str, Solution] = {}
+        self._known: _Answers = {}
         for page in pages:
             try:
                 self.earlier_s, solutions = _parse(page)
@@ -69,18 +80,27 @@ class Journal:
             self._known |= solutions
         self.is_replaying = bool(self._known)
         self._write = write
-        self._unwritten: dict[str, Solution] = {}
+        self._unwritten: _Answers = {}
         self._written_at = time.perf_counter()
 
     def recall(self, key: str) -> Solution | None:
-        solution = self._known.pop(key, None)
-        self.is_replaying = solution is not None
-        return solution
+        found = self._take(key)
+        return found if isinstance(found, Solution) else None
 
-    def note(self, key: str, solution: Solution, search_s: float) -> None:
+    def recall_promises(self, key: str) -> Promises:
+        """Empty where they are not known."""
+        found = self._take(key)
+        return found if isinstance(found, list) else []
+
+    def _take(self, key: str) -> Solution | Promises | None:
+        found = self._known.pop(key, None)
+        self.is_replaying = found is not None
+        return found
+
+    def note(self, key: str, answer: Solution | Promises, search_s: float) -> None:
         if self._write is None:
             return
-        self._unwritten[key] = solution
+        self._unwritten[key] = answer
         if time.perf_counter() - self._written_at >= PAGE_INTERVAL_S:
             self._write(_dump(search_s, self._unwritten))
             self._unwritten, self._written_at = {}, time.perf_counter()
@@ -96,17 +116,19 @@ def _outline(fluence: Fluence) -> list[Any]:
     ]
 
 
-def _dump(search_s: float, solutions: dict[str, Solution]) -> bytes:
+def _dump(search_s: float, answers: _Answers) -> bytes:
+    solutions = {key: each for key, each in answers.items() if isinstance(each, Solution)}
     solves = {
         key: [s.value, s.estimate, s.stop, s.iterations, [_outline(each) for each in s.fluences]]
         for key, s in solutions.items()
     }
     header = {"format": _FORMAT, "version": _VERSION, "search_s": search_s, "solves": solves}
+    header["promises"] = {key: each for key, each in answers.items() if key not in solutions}
     weights = (f.weights.astype(_WEIGHT).tobytes() for s in solutions.values() for f in s.fluences)
     return b"".join([json.dumps(header).encode(), b"\n", *weights])
 
 
-def _parse(page: bytes) -> tuple[float, dict[str, Solution]]:
+def _parse(page: bytes) -> tuple[float, _Answers]:
     stream = io.BytesIO(page)
     header = json.loads(stream.readline())
     check_format(header["format"], header["version"], _FORMAT, _VERSION)
@@ -129,7 +151,7 @@ def _parse(page: bytes) -> tuple[float, dict[str, Solution]]:
             couch_deg,
         )
 
-    return header["search_s"], {
+    return header["search_s"], header["promises"] | {
         key: Solution(value, estimate, SolverStop(stop), steps, tuple(fluence(*f) for f in beams))
         for key, (value, estimate, stop, steps, beams) in header["solves"].items()
     }

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from optimizer.errors import InputError
 from optimizer.fmo.fitting import Fit, Fitting
 from optimizer.fmo.problem import Problem, Weights
-from optimizer.fmo.request import Request, Solution
+from optimizer.fmo.request import Pricing, Promises, Request, Solution
 from optimizer.model.case import Case
 from optimizer.model.machine import Machine
 from optimizer.model.plan import Fluence
@@ -116,6 +116,9 @@ class PlannerPool:
 
     def submit(self, request: Request) -> Future[Solution]:
         return self._executor.submit(child.solve, self._state, request)
+
+    def price(self, pricing: Pricing) -> Future[Promises]:
+        return self._executor.submit(child.price, self._state, pricing)
 
     def deliver(self, request: Request) -> Future[Solution]:
         return self._executor.submit(child.deliver, self._state, request)

@@ -12,6 +12,7 @@ from optimizer.analysis.verdict import default_beam_count, judge
 from optimizer.formats.export.dicom import plan_stem
 from optimizer.model.assessment import GoalOutcome, GoalResult
 from optimizer.model.delivery import SequencingCost, Technique
+from optimizer.model.direction import Direction
 from optimizer.model.dose_model import DOSE_MODEL
 from optimizer.model.plan import Plan
 from optimizer.model.settings import STRATEGY_TITLES
@@ -53,7 +54,7 @@ def _plan_json(plan: Plan) -> dict[str, object]:
         "strategy": plan.strategy,
         "file": plan_stem(plan.strategy, len(plan.gantry_deg)),
         "gantry_deg": plan.gantry_deg,
-        "couch_deg": [0.0] * len(plan.gantry_deg),
+        "couch_deg": plan.couch_deg,
         "delivery": asdict(plan.delivery) if plan.delivery else _IDEAL,
         "sequencing_costs": [asdict(cost) for cost in plan.sequencing_costs],
         "isocentre_mm": plan.isocentre_mm,
@@ -83,6 +84,7 @@ def _plan_json(plan: Plan) -> dict[str, object]:
             if dose.prescription_gy
         ],
         **({"sparing": asdict(plan.sparing)} if plan.sparing else {}),
+        **({"direction_map": asdict(plan.direction_map)} if plan.direction_map else {}),
     }
 
 
@@ -120,7 +122,12 @@ def heading(outcome: Outcome) -> str:
 
 
 def gantry_text(plan: Plan) -> str:
-    return " ".join(f"{round(angle, 1):g}" for angle in plan.gantry_deg)
+    rounded = (Direction(round(b.gantry_deg, 1), round(b.couch_deg, 1)) for b in plan.directions)
+    return " ".join(map(str, rounded))
+
+
+def angles_title(plans: Sequence[Plan]) -> str:
+    return "Gantry (°)" if all(plan.is_coplanar for plan in plans) else "Gantry/couch (°)"
 
 
 def delivery_tables(plans: Sequence[Plan]) -> Iterator[str]:
@@ -178,7 +185,9 @@ def _summary(plans: Sequence[Plan]) -> str:
         ]
         for title, plan in zip(titles(plans), plans, strict=True)
     )
-    return output.table([*header, "Evaluations", "Time", "Gantry (°)"], rows, right=range(2, 7))
+    return output.table(
+        [*header, "Evaluations", "Time", angles_title(plans)], rows, right=range(2, 7)
+    )
 
 
 def _robust(plan: Plan) -> str:

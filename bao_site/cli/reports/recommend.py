@@ -3,7 +3,14 @@
 from collections.abc import Iterator, Sequence
 
 from bao_site.cli import output
-from bao_site.cli.reports.plan import delivery_tables, gantry_text, goal_tables, heading, titles
+from bao_site.cli.reports.plan import (
+    angles_title,
+    delivery_tables,
+    gantry_text,
+    goal_tables,
+    heading,
+    titles,
+)
 from bao_site.cli.runner import Outcome
 from optimizer.analysis.recommendation import grids
 from optimizer.analysis.recommendation.findings import Recommendation
@@ -16,8 +23,9 @@ def verdict_report(outcome: Outcome) -> Iterator[str]:
     assert verdict
     plans, aim = comparison.plans, comparison.intent.aim
     yield heading(outcome)
-    gantry = f"Gantry angles (°): {gantry_text(plans[verdict.recommended])}"
-    is_allowed = not outcome.settings.constraints.violation(plans[verdict.recommended].gantry_deg)
+    chosen = plans[verdict.recommended]
+    gantry = f"Gantry{'/couch' * (not chosen.is_coplanar)} angles (°): {gantry_text(chosen)}"
+    is_allowed = not outcome.settings.constraints.violation(chosen.directions)
     yield output.lines([verdict.headline, *[gantry] * is_allowed])
     yield output.lines(verdict.sentences[1:])
     yield output.grid(grids.organs_grid(verdict, outcome.stored))
@@ -55,8 +63,8 @@ def _summary(plans: Sequence[Plan], verdict: Recommendation) -> str:
         ]
         for place, (title, plan) in enumerate(zip(titles(plans), plans, strict=True))
     )
-    header = ["Plan", "Organs, by priority (Gy)", "Far hot tissue (cc)", "Goals met", "Gantry (°)"]
-    return output.table(header, rows, right=range(1, 4))
+    header = ["Plan", "Organs, by priority (Gy)", "Far hot tissue (cc)", "Goals met"]
+    return output.table([*header, angles_title(plans)], rows, right=range(1, 4))
 
 
 def _coverage(plans: Sequence[Plan]) -> str:

@@ -27,7 +27,7 @@ def clinic_warnings(plans: Sequence[ClinicPlan]) -> list[str]:
     if unusable := [plan.name for plan in plans if plan not in usable]:
         warnings.append(
             f"No baseline is planned from {listing(unusable, joint='or')}: that takes from 1 to "
-            f"{MAX_MANUAL_BEAMS} fixed, coplanar photon beams."
+            f"{MAX_MANUAL_BEAMS} fixed photon beams."
         )
     return warnings
 

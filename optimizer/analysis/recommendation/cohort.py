@@ -9,6 +9,7 @@ from optimizer.analysis.cohort import Cohort, cohort_notes, pool
 from optimizer.analysis.recommendation.findings import (
     INCREASE_CC,
     MEAN,
+    OrganChange,
     Recommendation,
     capitalized,
 )
@@ -28,6 +29,10 @@ MEANING = (
 _GAINS_NOTE = (
     "A gain is the baseline's dose less the recommended plan's. Over the shifts, both were planned "
     "anew on six shifted beamlet grids, and a shift at which the aim was not kept is no gain."
+)
+_COUCH_NOTE = (
+    "The couch's gains are those of the recommended plan over the searched coplanar one, and 0 "
+    "where that plan does not turn the couch."
 )
 _FAR_NOTE = (
     f"Far hot tissue lies more than {FAR_MM:g} mm from every target and gets over "
@@ -60,7 +65,8 @@ def recommend_cohort(
     """`failures` says why other patients have no verdict. One that was cut short is left out."""
     usable = {name: own for name, own in patients.items() if not _is_cancelled(own)}
     left_out = {name: "Its search was cancelled." for name in patients if name not in usable}
-    tables = zip(*map(_tables, usable.values()), strict=True)
+    has_couch = any(own.verdict.couch for own in usable.values())
+    tables = zip(*(_tables(own, has_couch=has_couch) for own in usable.values()), strict=True)
     return Cohort(
         cases=tuple(usable),
         columns=COLUMNS,
@@ -82,17 +88,20 @@ def _is_cancelled(patient: Recommended) -> bool:
     )
 
 
-def _tables(patient: Recommended) -> tuple[Table, ...]:
-    organs, verdict = list(_organs(patient.verdict)), patient.verdict
+def _tables(patient: Recommended, *, has_couch: bool) -> tuple[Table, ...]:
+    verdict = patient.verdict
+    organs = list(_organs(verdict.organs, is_kept=verdict.recommended == verdict.baseline))
     doses = (Row(organ.title, "Gy", organ.doses_gy) for organ in organs)
     risks = (
         Row(capitalized(each.name), "%", (each.baseline_pct, each.recommended_pct))
         for each in verdict.complications
     )
+    couch = Table("The couch", COLUMNS, tuple(_couch_rows(patient)), (_COUCH_NOTE,))
     return (
         Table("Verdict", COLUMNS, tuple(_verdict_rows(patient)), (_FAR_NOTE,)),
         Table("Organ sparing", COLUMNS, tuple(doses)),
         Table("Gains", COLUMNS, tuple(_gain_rows(organs)), (_GAINS_NOTE,)),
+        *[couch] * has_couch,
         Table("Target coverage", COLUMNS, tuple(_coverage_rows(*patient.pair))),
         Table("Complications", COLUMNS, tuple(risks), complication_notes(verdict.complications)),
     )
@@ -116,11 +125,23 @@ def _verdict_rows(patient: Recommended) -> Iterator[Row]:
         yield Row(title, "Gy", (0.0, increase.gy if increase else 0.0))
 
 
-def _organs(verdict: Recommendation) -> Iterator[_Organ]:
+def _couch_rows(patient: Recommended) -> Iterator[Row]:
+    verdict, couch = patient.verdict, patient.verdict.couch
+    yield Row("Couch positions", "", tuple(len(set(plan.couch_deg)) for plan in patient.pair))
+    if couch is None:
+        return
+    is_taken = verdict.recommended == couch.plan
+    for organ in _organs(couch.contrast.organs, is_kept=not is_taken):
+        old_gy, new_gy = organ.doses_gy
+        yield Row(
+            f"{organ.title}: the couch’s gain", "Gy", (0.0, old_gy - new_gy if is_taken else 0.0), 2
+        )
+
+
+def _organs(changes: Sequence[OrganChange], *, is_kept: bool) -> Iterator[_Organ]:
     """After a pair of organs comes the mean of their two means."""
-    is_kept = verdict.recommended == verdict.baseline
     sides: dict[str, list[_Organ]] = {}
-    for change in verdict.organs:
+    for change in changes:
         doses_gy = change.baseline_gy, change.recommended_gy
         is_unshifted = not change.shifts.changes_gy
         shifted_gy = None if is_unshifted else 0.0 if is_kept else change.shifts.gain_gy

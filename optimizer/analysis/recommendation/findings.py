@@ -150,6 +150,17 @@ class MoreBeams:
 
 
 @dataclass(frozen=True)
+class CouchGain:
+    """The non-coplanar plan against the best searched one in the plane."""
+
+    plan: int
+    coplanar: int
+    """Places among the plans."""
+    contrast: Contrast
+    text: str
+
+
+@dataclass(frozen=True)
 class Recommendation:
     baseline: int
     recommended: int
@@ -168,6 +179,8 @@ class Recommendation:
     more_beams: tuple[MoreBeams, ...]
     largest_increase: Increase | None = None
     """It needs the doses: see `increase.largest_increase`, and set it with `replace`."""
+    couch: CouchGain | None = None
+    """Where the couch was free. Its text is among the notes."""
 
     @property
     def worst(self) -> OrganChange | None:

@@ -8,6 +8,7 @@ from typing import Any
 from optimizer.analysis.recommendation.findings import (
     MEAN,
     Contrast,
+    CouchGain,
     OrganChange,
     Recommendation,
     Shifts,
@@ -34,6 +35,7 @@ def verdict_json(
         "largest_increase": asdict(increase) if increase else None,
         "complications": [asdict(each) for each in verdict.complications],
         "rivals": [_rival(rival) for rival in verdict.rivals],
+        "couch": _couch(verdict.couch) if verdict.couch else None,
         "more_beams": [asdict(each) for each in verdict.more_beams],
         "stored_doses": [
             {"name": name, "note": STORED_DOSE_NOTE, "organs": _stored(verdict.organs, assessment)}
@@ -104,6 +106,10 @@ def _rival(rival: Contrast) -> dict[str, Any]:
         **_shifts(rival.shifts),
         "organs": _organs(rival.organs),
     }
+
+
+def _couch(couch: CouchGain) -> dict[str, Any]:
+    return {"coplanar": couch.coplanar, "text": couch.text, **_rival(couch.contrast)}
 
 
 def _stored(organs: Sequence[OrganChange], assessment: Assessment) -> list[dict[str, Any]]:

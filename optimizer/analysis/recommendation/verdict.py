@@ -4,9 +4,11 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 from optimizer.analysis.recommendation.complications import complications
+from optimizer.analysis.recommendation.couch import couch_gain
 from optimizer.analysis.recommendation.findings import (
     MEAN,
     Contrast,
+    CouchGain,
     MoreBeams,
     OrganChange,
     Recommendation,
@@ -24,6 +26,7 @@ from optimizer.model.constraints import Constraints
 from optimizer.model.plan import Plan, SearchStop, SolverStop
 from optimizer.model.protocol import Role
 from optimizer.model.settings import MORE_BEAM_COUNTS, SEARCHES, STRATEGY_TITLES
+from optimizer.model.strategies import NONCOPLANAR
 from optimizer.wording import listing
 
 _NUMBERS = "one two three four five six seven eight nine ten eleven twelve".split()  # noqa: SIM905
@@ -62,6 +65,9 @@ def recommendation(
     rivals = sorted(
         (against(baseline, p) for p in places if _is_rival(plans[p], beam_count)), key=_rank
     )
+    couch = _couch(plans, rivals, baseline, constraints)
+    if couch and not couch.contrast.is_clear_gain:
+        rivals = _with_couch_last(rivals, couch.plan)
     violation = constraints.violation(plans[baseline].directions)
     allowed = (r for r in rivals if not constraints.violation(plans[r.plan].directions))
     best = next((each for each in allowed if each.is_clear_gain or violation), None)
@@ -73,9 +79,15 @@ def recommendation(
     else:
         headline = f"Take the {best.title} plan: {_beams(old)} break a constraint ({violation})."
         gains = [f"It is no clear gain over them: {_reasons(best)}."]
+    told = _told_by(couch, best)
     notes = [
+        *([couch.text] if couch else []),
         *_unfinished([plans[each.plan] for each in rivals], is_cancelled),
-        *(_passed_over(each, best) for each in rivals if each is not best),
+        *(
+            _passed_over(each, best)
+            for each in rivals
+            if each is not best and each.plan not in told
+        ),
         *(_other_baseline(each, plans[even], plans[each.plan], old) for each in clinics),
     ]
     if violation and best and best.is_clear_gain:
@@ -98,7 +110,38 @@ def recommendation(
             for count in MORE_BEAM_COUNTS
             if count > beam_count and _is_equispaced(plans[place], count)
         ),
+        couch=couch,
     )
+
+
+def _couch(
+    plans: Sequence[Plan], rivals: Sequence[Contrast], baseline: int, constraints: Constraints
+) -> CouchGain | None:
+    """Against the best of the other searches; or the baseline, if none of them compares with it."""
+    searched = [each for each in rivals if plans[each.plan].strategy in SEARCHES]
+    own = next((each.plan for each in searched if plans[each.plan].strategy == NONCOPLANAR), None)
+    if own is None:
+        return None
+    others = [each for each in searched if each.plan != own]
+    same = (each.plan for each in others if plans[each.plan].directions == plans[own].directions)
+    other = next(same, next((each.plan for each in others if not each.breaches), baseline))
+    return couch_gain(plans[other], plans[own], (other, own), constraints)
+
+
+def _with_couch_last(rivals: Sequence[Contrast], place: int) -> list[Contrast]:
+    """Whatever it gains over the baseline, it is not worth turning the couch for."""
+    [own] = (each for each in rivals if each.plan == place)
+    doubts = own.doubts or ("it is not clearly better than the searched coplanar beams",)
+    return [*(each for each in rivals if each is not own), replace(own, doubts=doubts)]
+
+
+def _told_by(couch: CouchGain | None, best: Contrast | None) -> set[int]:
+    """The plans whose fate the sentences on the couch explain."""
+    if couch is None:
+        return set()
+    if not couch.contrast.is_clear_gain:
+        return {couch.plan}
+    return {couch.coplanar} if best and best.plan == couch.plan else set()
 
 
 def _is_equispaced(plan: Plan, beam_count: int) -> bool:

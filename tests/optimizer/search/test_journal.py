@@ -39,7 +39,7 @@ def test_only_the_rest_is_solved_and_the_result_is_the_same(strategy):
 
 def test_the_solves_of_an_unreadable_page_are_done_again():
     found, pages = search("multistart")
-    later_release = pages[2].replace(b'"version": 1', b'"version": 2')
+    later_release = pages[2].replace(b'"version": 2', b'"version": 3')
     resumed, again = search("multistart", [b"", pages[1][:-2], later_release, *pages[3:]])
     assert (resumed, len(again)) == (found, 3)
 
