@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from bao_site.cli import options, output
 from optimizer.errors import InputError
+from optimizer.model.direction import paired
 
 if TYPE_CHECKING:
     from optimizer.formats.dataset import Choice
@@ -151,7 +152,9 @@ def _override_line(row: dict[str, Any]) -> str:
 
 
 def _plan_line(plan: dict[str, Any]) -> str:
-    line = f"{plan['name']}: gantry at {', '.join(f'{deg:g}°' for deg in plan['gantry_deg'])}"
+    angles = "gantry/couch" if any(plan["couch_deg"]) else "gantry"
+    labels = (beam.label for beam in paired(plan["gantry_deg"], plan["couch_deg"]))
+    line = f"{plan['name']}: {angles} at {', '.join(labels)}"
     if plan["isocentre_mm"]:
         line += f"; isocentre ({', '.join(f'{mm:z.1f}' for mm in plan['isocentre_mm'])}) mm"
     return line

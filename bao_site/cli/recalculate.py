@@ -108,6 +108,7 @@ def _fields(delivery: "ClinicDelivery") -> Iterator[dict[str, Any]]:
         yield {
             "beam": each.number,
             "gantry_deg": each.field.gantry_deg,
+            "couch_deg": each.field.couch_deg,
             "collimator_deg": each.collimator_deg,
             "isocentre_mm": each.isocentre_mm,
             "energy_mv": each.energy_mv,
@@ -157,6 +158,7 @@ def _report(found: "Recalculated", result: dict[str, Any]) -> Iterator[str]:
     columns = {
         "beam": "Beam",
         "gantry_deg": "Gantry (°)",
+        "couch_deg": "Couch (°)",
         "collimator_deg": "Collimator (°)",
         "mu": "MU a fraction",
         "fractions": "Fractions",

@@ -5,21 +5,26 @@ from collections.abc import Sequence
 import numpy as np
 
 from optimizer.delivery.head import ROUNDING_MM
+from optimizer.delivery.order import couch_moves_s
 from optimizer.model.collimator import Collimator
 from optimizer.model.delivery import DeliverySummary, Field, Technique
+from optimizer.model.machine import Machine
 
 
-def summarize(fields: Sequence[Field], collimator: Collimator, fractions: int) -> DeliverySummary:
+def summarize(fields: Sequence[Field], machine: Machine, fractions: int) -> DeliverySummary:
     """Of fields with some MU among them. One sliding window makes it a sliding-window plan."""
     slides = any(field.technique is Technique.SLIDING_WINDOW for field in fields)
     mu = sum(field.mu for field in fields)
+    moves_s = couch_moves_s((field.couch_deg for field in fields), machine.clearance)
     return DeliverySummary(
         Technique.SLIDING_WINDOW if slides else Technique.STEP_AND_SHOOT,
         fractions,
         mu,
         sum(field.control_points for field in fields),
         sum(60 * field.mu / field.dose_rate_mu_min for field in fields),
-        sum(field.mu * complexity(field, collimator) for field in fields) / mu,
+        sum(field.mu * complexity(field, machine.collimator) for field in fields) / mu,
+        len(moves_s),
+        float(sum(moves_s)),
     )
 
 

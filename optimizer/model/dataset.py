@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from optimizer.model.case import Case, Point
+from optimizer.model.direction import Directions, paired
 from optimizer.model.dose import DoseGrid
 from optimizer.model.recalculation import ClinicDelivery
 
@@ -24,6 +25,16 @@ class ClinicPlan:
     """Made by the reader, never copied from a file's free text."""
     gantry_deg: tuple[float, ...]
     isocentre_mm: Point | None
+    couch_deg: tuple[float, ...] = ()
+    """One for each gantry angle. Left out, all are 0."""
+
+    def __post_init__(self) -> None:
+        if not self.couch_deg:
+            object.__setattr__(self, "couch_deg", (0.0,) * len(self.gantry_deg))
+
+    @property
+    def directions(self) -> Directions:
+        return paired(self.gantry_deg, self.couch_deg)
 
 
 @dataclass(frozen=True)

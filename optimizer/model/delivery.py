@@ -118,3 +118,11 @@ class DeliverySummary:
     """At each field's dose rate, without the pauses between segments and fields."""
     complexity: float
     """The modulation complexity score (McNiven 2010): 1 for open rectangles, less if modulated."""
+    couch_moves: int = 0
+    """From 0°, where the patient is set up, to the last beam."""
+    couch_s: float = 0.0
+
+    @property
+    def total_s(self) -> float:
+        """The beam-on time and the couch's moves."""
+        return self.beam_on_s + self.couch_s

@@ -24,7 +24,7 @@ class ClinicField:
     fractions: int
     isocentre_mm: Point
     position: Position
-    """The plan's, in which the gantry angle holds."""
+    """The plan's, in which the gantry and couch angles hold."""
     energy_mv: float
     fluence_mode: str
     sad_mm: float | None

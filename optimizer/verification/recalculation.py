@@ -147,7 +147,7 @@ def _doses_gy(
 
     by_beam: dict[Beam, list[Field]] = defaultdict(list)
     for each in delivery.fields:
-        beam = Beam(each.field.gantry_deg, each.isocentre_mm, each.position)
+        beam = Beam.along(each.field.direction, each.isocentre_mm, each.position)
         by_beam[beam].append(replace(each.field, mu=each.field.mu * each.fractions))
     engine = DoseEngine(case, machine)
     doses_gy = np.zeros(len(points_mm), dtype=np.float32)

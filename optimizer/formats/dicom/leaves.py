@@ -31,7 +31,13 @@ _ACCESSORIES = {
     "a bolus": ("NumberOfBoli", "ReferencedBolusSequence"),
     "an applicator or cone": ("", "ApplicatorSequence"),
 }
-_OBSTACLES = {"arc": "an arc", "couch angle": "a turned couch", "no angle stated": "no angle"}
+_OBSTACLES = {
+    "arc": "an arc",
+    "moving couch": "a moving couch",
+    "eccentric table top": "an eccentric table top",
+    "pitched gantry": "a pitched gantry",
+    "no angle stated": "no angle",
+}
 _DAMAGED = "control points that are incomplete or contradict each other"
 _OPEN_MM = 200.0
 """Where a head has no jaws along its leaves, its widest field stands for them."""
@@ -105,8 +111,9 @@ def _clinic_field(
     shapes_mm = [jaws_mm] if leaves_mm is None else [jaws_mm, leaves_mm]
     is_on = np.diff(weights) > 0
     moves = any(np.diff(shape_mm, axis=0)[is_on].any() for shape_mm in shapes_mm)
+    direction = plan.stated_direction(beam)
     field = Field(
-        (number(points[0], "GantryAngle") or 0) % 360,
+        direction.gantry_deg,
         (collimator_deg + turn_deg) % 360,
         Technique.SLIDING_WINDOW if moves else Technique.STEP_AND_SHOOT,
         mu,
@@ -115,6 +122,7 @@ def _clinic_field(
         weights,
         leaves_mm,
         jaws_mm,
+        direction.couch_deg,
     )
     return ClinicField(
         int(number(beam, "BeamNumber") or 0),
@@ -136,7 +144,7 @@ def _check_kind(beam: Dataset) -> None:
     points = items(beam, "ControlPointSequence")
     tilts = (number(point, f"TableTop{way}Angle") for point in points for way in ("Pitch", "Roll"))
     if any(abs(((deg or 0) + 180) % 360 - 180) > _ROUNDING for deg in tilts):
-        raise _UnusableError("a turned couch")
+        raise _UnusableError("a tilted couch")
     wedges = items(beam, "ControlPointSequence", "WedgePositionSequence")
     is_wedge_out = {code(wedge, "WedgePosition") for wedge in wedges} == {"OUT"}
     if found := [

@@ -1,8 +1,8 @@
-"""An RTPLAN's gantry angles and isocentre, and which of its beams give none."""
+"""An RTPLAN's beam directions and isocentre, and which of its beams give none."""
 
 from collections import defaultdict
 from dataclasses import dataclass
-from math import atan2, degrees
+from math import atan2, cos, degrees, radians, sin
 
 import numpy as np
 from pydicom.dataset import Dataset
@@ -14,6 +14,7 @@ from optimizer.formats.dicom.files import code, items, number, numbers, uid
 from optimizer.formats.dicom.people import identifying_words
 from optimizer.formats.sources import Member
 from optimizer.model.case import Point, Position
+from optimizer.model.direction import Direction, Directions, separation_deg, wound_deg
 from optimizer.wording import listing
 
 _ROUNDING_DEG = 0.5
@@ -26,8 +27,8 @@ _PARTICLES = {"ELECTRON": "electrons", "PROTON": "protons", "NEUTRON": "neutrons
 class StoredPlan:
     uid: str
     structure_set_uids: frozenset[str]
-    gantry_deg: tuple[float, ...]
-    """Of the fixed, coplanar photon treatment beams, each angle once."""
+    directions: Directions
+    """Of the fixed photon treatment beams, each once."""
     isocentre_mm: Point | None
     treating_beams: frozenset[BeamKey]
     """All that give dose, of whatever kind."""
@@ -71,7 +72,7 @@ def plan_from(tags: Dataset, member: Member, position: Position) -> StoredPlan:
     positions = [stated_position(tags, beam) or position for beam in used]
     if set(positions) - {position}:
         remarks.append(f"has the patient in another position; its angles are turned to {position}")
-    angles = [_gantry_deg(beam, own, position) for beam, own in zip(used, positions, strict=True)]
+    found = [_direction(beam, own, position) for beam, own in zip(used, positions, strict=True)]
     isocentres_mm = [numbers(_control_points(beam)[0], "IsocenterPosition") for beam in used]
     isocentre_mm = _common([point for point in isocentres_mm if point.size == 3])
     if used and not isocentre_mm:
@@ -86,7 +87,7 @@ def plan_from(tags: Dataset, member: Member, position: Position) -> StoredPlan:
     return StoredPlan(
         uid(tags, "SOPInstanceUID"),
         frozenset(uid(item, "ReferencedSOPInstanceUID") for item in structure_sets),
-        tuple(sorted(set(angles))),
+        tuple(sorted(set(found))),
         isocentre_mm,
         frozenset(treating),
         frozenset(number(group, "FractionGroupNumber") for group in giving),
@@ -153,7 +154,7 @@ def _control_points(beam: Dataset) -> list[Dataset]:
 
 
 def obstacle(beam: Dataset) -> str | None:
-    """Why a treatment beam is no fixed, coplanar photon beam."""
+    """Why a treatment beam is no fixed photon beam."""
     if (radiation := code(beam, "RadiationType")) != "PHOTON":
         return _PARTICLES.get(radiation, "not photons" if radiation else "no radiation type stated")
     points = _control_points(beam)
@@ -168,9 +169,18 @@ def obstacle(beam: Dataset) -> str | None:
     is_circle = code(points[0], "GantryRotationDirection") in ("CW", "CC") and len(points) == 2
     if turns("GantryAngle", first_deg) or (is_circle and code(beam, "BeamType") == "DYNAMIC"):
         return "arc"
-    if any(map(turns, ("PatientSupportAngle", "TableTopEccentricAngle", "GantryPitchAngle"))):
-        return "couch angle"
-    return None
+    if turns("PatientSupportAngle", stated_direction(beam).couch_deg):
+        return "moving couch"
+    if turns("TableTopEccentricAngle"):
+        return "eccentric table top"
+    return "pitched gantry" if turns("GantryPitchAngle") else None
+
+
+def stated_direction(beam: Dataset) -> Direction:
+    """DICOM's angles are those of IEC 61217, whatever scale the linac shows."""
+    first = _control_points(beam)[0]
+    angles = (number(first, keyword) or 0 for keyword in ("GantryAngle", "PatientSupportAngle"))
+    return Direction(*map(wound_deg, angles))
 
 
 def stated_position(tags: Dataset, beam: Dataset) -> Position | None:
@@ -182,10 +192,18 @@ def stated_position(tags: Dataset, beam: Dataset) -> Position | None:
     return None
 
 
-def _gantry_deg(beam: Dataset, own: Position, wanted: Position) -> float:
-    stated_deg = number(_control_points(beam)[0], "GantryAngle") or 0
-    across, _, up = wanted.room_axes @ Beam(stated_deg, (0, 0, 0), own).axes[2]
-    return round(degrees(atan2(across, up)) % 360, 3) % 360
+def _direction(beam: Dataset, own: Position, wanted: Position) -> Direction:
+    """That which enters a patient in the wanted position as the beam does in its own."""
+    stated = stated_direction(beam)
+    if separation_deg(stated.couch_deg, 0) <= _ROUNDING_DEG:
+        stated = Direction(stated.gantry_deg)
+    across, along, up = wanted.room_axes @ Beam.along(stated, (0, 0, 0), own).axes[2]
+    couch_deg = stated.couch_deg
+    if couch_deg and own is not wanted:
+        # Of the two ways to give a direction, the one with the couch within 90° of 0°.
+        couch_deg = (degrees(atan2(-along, across)) + 90) % 180 - 90
+    out = across * cos(radians(couch_deg)) - along * sin(radians(couch_deg))
+    return Direction(*(round(deg % 360, 3) % 360 for deg in (degrees(atan2(out, up)), couch_deg)))
 
 
 def _common(points_mm: list[np.ndarray]) -> Point | None:

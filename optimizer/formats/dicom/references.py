@@ -15,6 +15,7 @@ from optimizer.formats.dicom.leaves import delivery_from
 from optimizer.formats.dicom.plan import StoredPlan, plan_from
 from optimizer.model.case import Position
 from optimizer.model.dataset import ClinicPlan, ReferenceDose
+from optimizer.model.direction import couch_angles, gantry_angles
 from optimizer.model.dose import DoseGrid
 from optimizer.model.recalculation import ClinicDelivery
 from optimizer.wording import counted, listing
@@ -73,8 +74,13 @@ class References:
 
     @property
     def plans(self) -> tuple[ClinicPlan, ...]:
-        usable = (plan for plan in self._plans if plan.gantry_deg)
-        return tuple(ClinicPlan(self._name(p), p.gantry_deg, p.isocentre_mm) for p in usable)
+        return tuple(
+            ClinicPlan(
+                self._name(plan), gantry_angles(beams), plan.isocentre_mm, couch_angles(beams)
+            )
+            for plan in self._plans
+            if (beams := plan.directions)
+        )
 
     @property
     def doses(self) -> tuple[ReferenceDose, ...]:

@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 from pydicom import Dataset
 
+from optimizer.delivery.order import in_delivery_order
 from optimizer.formats.export.elements import SHORT_BYTES, decimal, decimals, item, line
 from optimizer.model.case import Point
 from optimizer.model.delivery import Field, Technique
+from optimizer.model.direction import Direction
 from optimizer.model.machine import Machine
 from optimizer.model.plan import Fluence, PlanDose
 from optimizer.model.protocol import Protocol
@@ -44,7 +46,7 @@ def leaf_modules(
     """Each field is a beam. The dose references still lack their UIDs."""
     fields = plan_dose.fields
     point = ReferencePoint.of(plan_dose, isocentre_mm, protocol.top_gy)
-    names = _names([field.gantry_deg for field in fields])
+    names = _names([field.direction for field in fields])
     gy_per_mu = point.course_gy / fractions / (sum(field.mu for field in fields) or 1)
     metersets = [
         {
@@ -70,11 +72,12 @@ def ideal_modules(
     fluences: Sequence[Fluence], isocentre_mm: Point, machine: Machine, fractions: int | None
 ) -> dict[str, Any]:
     """Beams of jaws alone. They give 0 MU: some importers cannot do without a meterset."""
-    names = _names([fluence.gantry_deg for fluence in fluences])
+    fluences = in_delivery_order(fluences)
+    names = _names([fluence.direction for fluence in fluences])
     beams = []
     for number, (name, fluence) in enumerate(zip(names, fluences, strict=True), 1):
         points = [item(ControlPointIndex=n, CumulativeMetersetWeight=str(n)) for n in (0, 1)]
-        points[0].update(item(**_set_up(fluence.gantry_deg, 0, isocentre_mm, machine)))
+        points[0].update(item(**_set_up(fluence.direction, 0, isocentre_mm, machine)))
         points[0].BeamLimitingDevicePositionSequence = _positions(_JAWS, _jaws_mm(fluence))
         beams.append(_beam(number, name, machine, points))
         beams[-1].BeamDescription = "Ideal fluence: no leaves and no monitor units"
@@ -84,11 +87,13 @@ def ideal_modules(
     }
 
 
-def _names(gantry_deg: Sequence[float]) -> list[str]:
-    """Such as G40; and G40-1 and G40-2 for the parts of a split beam."""
+def _names(directions: Sequence[Direction]) -> list[str]:
+    """Such as G40, or G40T270 with the table turned; G40-1 and G40-2 for a split beam's parts."""
     return [
-        f"G{angle:g}" + f"-{gantry_deg[: place + 1].count(angle)}" * (gantry_deg.count(angle) > 1)
-        for place, angle in enumerate(gantry_deg)
+        f"G{each.gantry_deg:g}"
+        + f"T{each.couch_deg:g}" * bool(each.couch_deg)
+        + f"-{directions[: place + 1].count(each)}" * (directions.count(each) > 1)
+        for place, each in enumerate(directions)
     ]
 
 
@@ -143,7 +148,7 @@ def _leaf_beam(
                 ReferencedDoseReferenceSequence=[share],
             )
         )
-    points[0].update(item(**_set_up(field.gantry_deg, field.collimator_deg, isocentre_mm, machine)))
+    points[0].update(item(**_set_up(field.direction, field.collimator_deg, isocentre_mm, machine)))
     points[0].DoseRateSet = decimal(field.dose_rate_mu_min)
     beam = _beam(number, name, machine, points)
     # The standard calls a beam static if nothing moves while it is on, as in step and shoot.
@@ -187,13 +192,13 @@ def _beam(number: int, name: str, machine: Machine, points: list[Dataset]) -> Da
 
 
 def _set_up(
-    gantry_deg: float, collimator_deg: float, isocentre_mm: Point, machine: Machine
+    direction: Direction, collimator_deg: float, isocentre_mm: Point, machine: Machine
 ) -> dict[str, Any]:
     """What the first control point says for the whole beam."""
     angles = {
-        "Gantry": decimal(gantry_deg),
+        "Gantry": decimal(direction.gantry_deg),
         "BeamLimitingDevice": decimal(collimator_deg),
-        "PatientSupport": "0",
+        "PatientSupport": decimal(direction.couch_deg),
         "TableTopEccentric": "0",
         "TableTopPitch": 0.0,
         "TableTopRoll": 0.0,

@@ -105,7 +105,7 @@ class DicomExport:
         stem, made_at = plan_stem(plan.strategy, len(plan.gantry_deg)), made_at or _now()
         # The identity counts too: an archive keeps only the first object that it gets under a UID.
         filed_under = self._structure_set_uid, self._study.identity.key, dated(made_at, "")
-        made_from = stem, plan.gantry_deg, plan.isocentre_mm, plan.delivery, machine, protocol
+        made_from = stem, plan.directions, plan.isocentre_mm, plan.delivery, machine, protocol
         uid = derived_uid(filed_under, made_from, __version__, _digest(plan_dose.dose_gy))
         if plan.delivery:
             fractions = plan.delivery.fractions

@@ -7,11 +7,13 @@ from itertools import zip_longest
 import numpy as np
 
 from optimizer.analysis.tables import ROBUST_MEANING, Row, Table, dose_tables
+from optimizer.delivery.order import in_delivery_order
 from optimizer.formats.spreadsheets import Cell, Sheet, csv_file, xlsx_file
 from optimizer.model.assessment import Assessment
 from optimizer.model.plan import Fluence, Plan
 from optimizer.wording import RESEARCH_NOTICE
 
+_FLUENCE_HEADER = "beam gantry_deg x_mm y_mm beamlet_mm weight couch_deg"
 _DVH_HEADER = "plan structure dose_gy volume_pct volume_cc uncovered_pct"
 _GOAL_HEADER = "plan structure region metric relation limit variation value unit outcome note"
 
@@ -26,11 +28,12 @@ def fluence_csv(fluences: Sequence[Fluence]) -> bytes:
             (fluence.first_row + row) * fluence.beamlet_mm,
             fluence.beamlet_mm,
             float(str(weight)),  # The shortest number that is this float32.
+            fluence.couch_deg,
         )
-        for beam, fluence in enumerate(fluences, 1)
+        for beam, fluence in enumerate(in_delivery_order(fluences), 1)
         for (row, column), weight in np.ndenumerate(fluence.weights)
     )
-    return csv_file(("beam", "gantry_deg", "x_mm", "y_mm", "beamlet_mm", "weight"), rows)
+    return csv_file(_FLUENCE_HEADER.split(), rows)
 
 
 @dataclass(frozen=True)
@@ -91,9 +94,12 @@ class ComparisonSheets:
     def _beam_table(self) -> Table:
         plans = self.plans.values()
         beams = enumerate(zip_longest(*(plan.gantry_deg for plan in plans)), 1)
+        couches = zip_longest(*(plan.couch_deg for plan in plans))
+        turned = [] if all(plan.is_coplanar for plan in plans) else list(enumerate(couches, 1))
         axes = zip("xyz", zip(*(plan.isocentre_mm for plan in plans), strict=True), strict=True)
         rows = (
             *(Row(f"Gantry angle {number}", "°", angles) for number, angles in beams),
+            *(Row(f"Couch angle {number}", "°", angles) for number, angles in turned),
             *(Row(f"Isocentre {axis} (LPS)", "mm", places_mm) for axis, places_mm in axes),
         )
         return Table("Beams", tuple(self.plans), rows)

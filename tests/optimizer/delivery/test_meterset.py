@@ -7,6 +7,7 @@ import pytest
 
 from optimizer.delivery.fluence import as_fluence
 from optimizer.delivery.meterset import mu_map
+from optimizer.delivery.order import in_delivery_order
 from optimizer.delivery.summary import complexity, summarize
 from optimizer.dose.aperture import Aperture
 from optimizer.dose.engine import DoseEngine, as_rows
@@ -110,9 +111,23 @@ def test_complexity_is_one_for_a_rectangle_and_as_by_hand_for_two_segments():
     # The second has two thirds of the area, and one of its left bank's two steps is a full one.
     assert complexity(field, HEAD) == pytest.approx(0.25 + 0.75 * 2 / 3 / 2)
 
-    summary = summarize([box, replace(field, mu=300.0, dose_rate_mu_min=200.0)], HEAD, 35)
+    summary = summarize(
+        [box, replace(field, mu=300.0, dose_rate_mu_min=200.0)], default_machine(), 35
+    )
     assert (summary.mu, summary.control_points, summary.beam_on_s) == (400, 6, 10 + 90)
     assert summary.complexity == pytest.approx((100 + 300 * 0.5) / 400)
+
+
+def test_beams_go_by_couch_angle_with_the_least_turning_and_the_moves_take_time():
+    box = still_field((-20, 20), (-20, 20))
+    angles = [(10, 270), (20, 0), (30, 20), (40, 315), (50, 270), (60, 0)]
+    fields = [replace(box, gantry_deg=gantry, couch_deg=couch) for gantry, couch in angles]
+    assert [field.gantry_deg for field in in_delivery_order(fields)] == [20, 60, 30, 40, 10, 50]
+    summary = summarize(fields, default_machine(), 35)
+    # From 0° to 20°, and back through 315° to 270°: 130° at 3° a second, and 30 s for each stop.
+    assert (summary.couch_moves, summary.beam_on_s) == (3, 60)
+    assert summary.total_s == pytest.approx(60 + 3 * 30 + 130 / 3)
+    assert summarize([box], default_machine(), 35).total_s == 10
 
 
 def test_fields_and_half_rows_are_stored_with_the_dose():

@@ -31,24 +31,27 @@ RP = "RP.manual-2.dcm"
 SLIDING, STEPPED = Technique.SLIDING_WINDOW, Technique.STEP_AND_SHOOT
 
 
-def exported(technique, position=Position.HFS, machine=None):
+def exported(technique, position=Position.HFS, machine=None, couch_deg=(0.0, 0.0)):
     """Lopsided fluences on the synthetic phantom; the first is wider than the leaves reach."""
     (case, intent), machine = small_phantom(), machine or default_machine()
     case = replace(case, position=position)
     plan = replace(make_plan("manual", 2), gantry_deg=(20.5, 250.0), isocentre_mm=(4.0, -9.0, 6.0))
+    plan = replace(plan, couch_deg=couch_deg)
     engine, points_mm = DoseEngine(case, machine), as_rows(case.grid.centres_mm(case.body.voxels))
     dose_gy, fields, fluences = np.zeros(case.grid.shape, dtype=np.float32), (), ()
-    for angle, columns in zip(plan.gantry_deg, (44, 12), strict=True):
+    for direction, columns in zip(plan.directions, (44, 12), strict=True):
         weights = 20 + 25 * np.random.default_rng(1).random((10, columns), dtype=np.float32)
-        wanted = Fluence(angle, 5.0, -3.5, -columns // 2, weights)
+        wanted = Fluence(
+            direction.gantry_deg, 5.0, -3.5, -columns // 2, weights, direction.couch_deg
+        )
         own = sequence(technique, wanted, machine, FRACTIONS) if technique else ()
         given = as_fluence(own, machine, FRACTIONS, CELL_MM) if own else wanted
-        beam = Beam(angle, plan.isocentre_mm, position)
+        beam = Beam.along(direction, plan.isocentre_mm, position)
         beam_gy = engine.dose(beam, Aperture.of(given), given.weights, points_mm)
         dose_gy.ravel()[case.body.voxels] += beam_gy
         fields, fluences = (*fields, *own), (*fluences, given)
     if fields:
-        plan = replace(plan, delivery=summarize(fields, machine.collimator, FRACTIONS))
+        plan = replace(plan, delivery=summarize(fields, machine, FRACTIONS))
     plan_dose = PlanDose(fluences, case.grid, dose_gy, fields)
     export = DicomExport(case, None, intent=intent, drawn_at=NOON)
     files = export.plan_files(plan, plan_dose, machine, intent.protocol, NOON)
@@ -61,7 +64,7 @@ def read(data):
 
 @pytest.mark.parametrize(("technique", "beam_type"), [(SLIDING, "DYNAMIC"), (STEPPED, "STATIC")])
 def test_it_has_what_dicom_and_ihe_ro_ask(technique, beam_type, dciodvfy_errors, tmp_path):
-    files, plan_dose = exported(technique)
+    files, plan_dose = exported(technique, couch_deg=(0.0, 330.0))
     write_folder(tmp_path, files)
     for name in RP, "RD.manual-2.dcm", "RS.dcm":
         assert dciodvfy_errors(tmp_path / name) == []
@@ -81,11 +84,12 @@ def test_it_has_what_dicom_and_ihe_ro_ask(technique, beam_type, dciodvfy_errors,
     fraction_gy = sum(each.BeamDose for each in group.ReferencedBeamSequence)
     assert 35 * fraction_gy == pytest.approx(plan_dose.dose_gy[z, y, x], rel=1e-5)
     names = [beam.BeamName for beam in plan.BeamSequence]
-    assert (names[:2], names[-1]) == (["G20.5-1", "G20.5-2"], "G250")
+    assert (names[:2], names[-1]) == (["G20.5-1", "G20.5-2"], "G250T330")
     for beam, field in zip(plan.BeamSequence, plan_dose.fields, strict=True):
         first = beam.ControlPointSequence[0]
         assert (beam.BeamType, beam.PrimaryDosimeterUnit) == (beam_type, "MU")
         assert (first.NominalBeamEnergy, first.TableTopRollAngle) == (6, 0)
+        assert first.PatientSupportAngle == field.couch_deg
         assert first.DoseRateSet == pytest.approx(field.dose_rate_mu_min)
         weights = [each.CumulativeMetersetWeight for each in beam.ControlPointSequence]
         shares = [each.ReferencedDoseReferenceSequence[0] for each in beam.ControlPointSequence]
@@ -95,9 +99,12 @@ def test_it_has_what_dicom_and_ihe_ro_ask(technique, beam_type, dciodvfy_errors,
 
 @pytest.mark.parametrize("position", Position)
 def test_export_import_and_recalculation_give_the_same_dose(position, tmp_path):
-    files, _ = exported(STEPPED if position.startswith("F") else SLIDING, position)
+    files, _ = exported(
+        STEPPED if position.startswith("F") else SLIDING, position, couch_deg=(0.0, 55.5)
+    )
     dataset = load_dataset(write_folder(tmp_path, files))
     ((delivery,), (stored,)) = dataset.clinic_deliveries, dataset.reference_doses
+    assert dataset.clinic_plans[0].couch_deg == (0, 55.5)
     agreement = recalculate(dataset.case, delivery, default_machine(), stored.dose).agreement
     assert abs(agreement.largest_difference_pct) < 0.5
     assert agreement.pass_pct == 100
@@ -121,11 +128,12 @@ def test_the_clinics_name_for_a_confirmed_machine_and_the_structures_types():
 
 
 def test_an_ideal_plan_states_an_energy_and_no_dose_that_a_linac_could_give(tmp_path):
-    files, _ = exported(None)
+    files, _ = exported(None, couch_deg=(270.0, 0.0))
     plan = read(files[RP])
     assert "no leaves" in plan.RTPlanDescription
     metersets = [each.BeamMeterset for each in plan.FractionGroupSequence[0].ReferencedBeamSequence]
     assert metersets == [0, 0]
+    assert [beam.BeamName for beam in plan.BeamSequence] == ["G250", "G20.5T270"]
     assert plan.BeamSequence[0].ControlPointSequence[0].NominalBeamEnergy == 6
     dataset = load_dataset(write_folder(tmp_path, files))
     assert dataset.clinic_plans[0].gantry_deg == (20.5, 250)

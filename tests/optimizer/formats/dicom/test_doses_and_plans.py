@@ -105,14 +105,17 @@ def test_fixed_photon_treatment_beams_give_the_angles_and_the_rest_is_listed(bes
         beam(181, end_deg=179),
         beam(30, PatientSupportAngle=90),
         beam(40.5, PatientSupportAngle=359.9),
+        beam(200, PatientSupportAngle=-45),
+        beam(50, TableTopEccentricAngle=20),
     ]
     dataset = beside(RP=patient.plan(beams))
     (plan,) = dataset.clinic_plans
-    assert (plan.gantry_deg, plan.isocentre_mm) == ((0, 40.5, 200), (-5, -10, 0))
+    assert (plan.gantry_deg, plan.isocentre_mm) == ((0, 30, 40.5, 200, 200), (-5, -10, 0))
+    assert plan.couch_deg == (0, 90, 0, 0, 315)
     assert dataset.case.warnings == (
         (
             "Clinic plan has beams that give no gantry angle here: beam 4 (set-up or imaging); "
-            "beam 5 (electrons); beam 6 (protons); beam 7 (arc); beam 8 (couch angle)."
+            "beam 5 (electrons); beam 6 (protons); beam 7 (arc); beam 11 (eccentric table top)."
         ),
     )
 
@@ -124,6 +127,14 @@ def test_a_feet_first_plan_on_a_head_first_ct_keeps_its_directions(beside, patie
     (plan,) = dataset.clinic_plans
     assert (plan.gantry_deg, plan.isocentre_mm) == ((270, 350), None)
     assert len(dataset.case.warnings) == 2
+
+
+def test_a_vertex_beam_stays_one_when_the_plan_has_the_patient_prone(beside, patient):
+    setups = [item(PatientSetupNumber=1, PatientPosition="HFP")]
+    beams = [beam(90, PatientSupportAngle=270), beam(60, PatientSupportAngle=20)]
+    (plan,) = beside(RP=patient.plan(beams, PatientSetupSequence=setups)).clinic_plans
+    # Turned over, the patient's left is the room's other side, and the head stays where it was.
+    assert [str(each) for each in plan.directions] == ["90/270", "240/340"]
 
 
 def metered(patient, beams, *groups, **values):
