@@ -1,4 +1,4 @@
-"""A machine's collimator and calibration on the page. The limits live in the values themselves."""
+"""A machine's collimator, calibration and clearance on the page. The values hold the limits."""
 
 import re
 from collections.abc import Iterator
@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 from django import forms
 
 from optimizer.errors import FieldError
-from optimizer.model.collimator import Calibration, Collimator
+from optimizer.model.collimator import Calibration, Clearance, Collimator
 
 
 class _BoundariesField(forms.Field):
@@ -46,7 +46,7 @@ class _ValueForm(forms.Form):
     blank_words: ClassVar[dict[str, str]] = {}
     value: Any
 
-    def __init__(self, stored: Collimator | Calibration, data: Any = None) -> None:
+    def __init__(self, stored: Collimator | Calibration | Clearance, data: Any = None) -> None:
         super().__init__(data, initial=asdict(stored))
 
     def clean(self) -> None:
@@ -105,3 +105,17 @@ class CalibrationForm(_ValueForm):
         help_text="Tick it each time you save; otherwise the new version is uncalibrated.",
         required=False,
     )
+
+
+class ClearanceForm(_ValueForm):
+    kind = Clearance
+
+    head_diameter_mm = _number("Head diameter (mm)")
+    head_distance_mm = _number("Head distance (mm)", "From the isocentre to its face.")
+    margin_mm = _number("Collision margin (mm)", "The check is a screen, not a guarantee.")
+    couch_width_mm = _number("Couch width (mm)")
+    couch_length_mm = _number("Couch length (mm)")
+    couch_thickness_mm = _number("Couch thickness (mm)")
+    couch_turn_deg = _number("Couch turn (°)", "From 0°, either way.")
+    couch_speed_deg_s = _number("Couch speed (°/s)")
+    couch_move_s = _number("Couch move (s)", "Each, besides the turning.")

@@ -1,4 +1,4 @@
-"""A machine's collimator and calibration. Every key is needed, so that none is reset unseen."""
+"""A machine's parts that can be edited. Every key is needed, so that none is reset unseen."""
 
 from pydantic import Field
 
@@ -34,3 +34,17 @@ class Calibration(Input):
     field_mm: float
     treatment_machine_name: str = Field(description="In the clinic's system; may be empty.")
     is_confirmed: bool = Field(description="Whether both were checked against the linac.")
+
+
+class Clearance(Input):
+    """For the collision screen, and for the time that the couch takes."""
+
+    head_diameter_mm: float
+    head_distance_mm: float = Field(description="From the isocentre to the head's face.")
+    couch_width_mm: float
+    couch_length_mm: float
+    couch_thickness_mm: float
+    couch_turn_deg: float = Field(description="From 0, either way.")
+    margin_mm: float = Field(description="Between the head and the couch or the patient.")
+    couch_move_s: float = Field(description="For each move, besides the turning.")
+    couch_speed_deg_s: float
