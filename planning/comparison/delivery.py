@@ -36,6 +36,8 @@ def dose_note(plans: Mapping[str, Plan], *, is_calibrated: bool) -> str:
         source = "A plan with leaves shows their dose, and any other that of an ideal fluence."
     if not is_calibrated:
         source += " Nobody has confirmed this machine’s leaves and its dose per MU."
+    if not all(plan.is_coplanar for plan in plans.values()):
+        source += f" {SCREEN_CAVEAT}"
     return (
         f"{source} Any plan must be recalculated and verified in your clinic’s planning system "
         "before it reaches a patient."
@@ -48,11 +50,16 @@ def delivery_tables(plans: Mapping[str, Plan]) -> list[Table]:
     if not given:
         return []
     each = given.values()
+    couch = (
+        Row("Couch moves", "", tuple(own.couch_moves for own in each), 0),
+        Row("Time with the couch’s moves", "s", tuple(own.total_s for own in each), 0),
+    )
     rows = (
         Row("Fractions", "", tuple(own.fractions for own in each), 0),
         Row("Meterset of a fraction", "MU", tuple(own.mu for own in each), 0),
         Row("Control points", "", tuple(own.control_points for own in each), 0),
         Row("Beam-on time", "s", tuple(own.beam_on_s for own in each), 0),
+        *(couch if any(own.couch_moves for own in each) else ()),
         Row("Complexity score", "", tuple(own.complexity for own in each), 2),
     )
     techniques = {title: TECHNIQUE_TITLES[own.technique].lower() for title, own in given.items()}

@@ -115,11 +115,16 @@ def _add_doses_and_plans(
     for plan in dataset.clinic_plans:
         angles, name = list(plan.gantry_deg), plan.name + ending
         centre = list(plan.isocentre_mm) if plan.isocentre_mm else None
-        if same := [row for row in plans if (row.gantry_deg, row.isocentre_mm) == (angles, centre)]:
+        beams = plan.directions
+        if same := [row for row in plans if (row.directions, row.isocentre_mm) == (beams, centre)]:
             known_as[plan.name] = same[0].name
         else:
             ClinicPlan.objects.create(
-                patient=patient, name=name, gantry_deg=angles, isocentre_mm=centre
+                patient=patient,
+                name=name,
+                gantry_deg=angles,
+                couch_deg=list(plan.couch_deg),
+                isocentre_mm=centre,
             )
             added.append(f"the beams of “{name}”")
     for number, delivery in enumerate(dataset.clinic_deliveries):

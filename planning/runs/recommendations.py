@@ -5,6 +5,7 @@ from dataclasses import replace
 from optimizer.analysis.recommendation.clinic import clinic_warnings, with_clinic_angles
 from optimizer.errors import InputError
 from optimizer.model.dataset import ClinicPlan
+from optimizer.model.direction import couch_angles, gantry_angles
 from optimizer.model.settings import Settings
 from planning.models import Patient
 
@@ -19,8 +20,8 @@ def with_baselines(settings: Settings, patient: Patient) -> tuple[Settings, list
     settings = replace(settings, strategies=strategies)
     if settings.clinic_deg:
         return settings, []
+    found = ((row.name, row.distinct_directions) for row in patient.clinic_plans.all())
     plans = [
-        ClinicPlan(row.name, tuple(dict.fromkeys(row.gantry_deg)), None)
-        for row in patient.clinic_plans.all()
+        ClinicPlan(name, gantry_angles(each), None, couch_angles(each)) for name, each in found
     ]
     return with_clinic_angles(settings, plans), clinic_warnings(plans)

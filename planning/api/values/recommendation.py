@@ -14,6 +14,9 @@ class Delivery(Value):
     mu: float | None = Field(default=None, description="For one fraction.")
     control_points: int | None = None
     beam_on_s: float | None = None
+    couch_moves: int | None = Field(default=None, description="From 0° to the last beam.")
+    couch_s: float | None = None
+    total_s: float | None = Field(default=None, description="`beam_on_s` and `couch_s` together.")
     complexity: float | None = None
 
 

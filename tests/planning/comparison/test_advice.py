@@ -142,7 +142,7 @@ def test_a_run_that_ended_early_keeps_no_beams(status, recommend_tape, patient, 
     Run.objects.update(status=status)
     words = _first_screen(user_client.get(f"/runs/{run.pk}/comparison/"))
     assert "No verdict" in words
-    assert "Gantry angles:" not in words
+    assert "Beam angles:" not in words
     assert "No clear gain" not in user_client.get("/").text
 
 
@@ -176,7 +176,7 @@ def test_searched_angles_that_are_taken_are_called_recommended(
     titles = [entry.title for entry in page.context["comparison"].entries]
     assert titles == ["3 equispaced beams", "Recommended"]
     words = _first_screen(page)
-    assert "Gantry angles: 0°, 40°, 140°" in words
+    assert "Beam angles: 0°, 40°, 140°" in words
     assert "With the recommended plan" in words
     assert "also break a constraint" in words
 

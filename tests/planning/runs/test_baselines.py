@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import pytest
 
+from optimizer.model.constraints import Constraints
 from optimizer.model.delivery import Technique
 from optimizer.model.density import Density
 from optimizer.model.settings import Settings
@@ -52,6 +53,8 @@ def test_whatever_could_change_the_values_prevents_their_reuse(parent):
     assert not known(digest="other")
     assert not known(machine=Machine.store("other", parent.machine.record, is_shipped=False))
     assert not known(beamlet_mm=10)
+    assert not known(manual_couch_deg=(0, 20))
+    assert not known(constraints=Constraints(fixed_deg=(40,), fixed_couch_deg=(20,)))
     assert not known(isocentre_mm=(1, 2, 3))
     assert not known(densities=(Density("PTV70", 2),))
     assert not known(delivery=Technique.SLIDING_WINDOW)

@@ -26,7 +26,7 @@ def test_what_if_and_how_sensitive(site, run, worker):
     Run.objects.filter(pk=run.pk).update(settings_record=to_record(limited))
     site.goto(f"/runs/{run.pk}/comparison/")
     site.get_by_role("link", name="What if?").first.click()
-    angles = site.get_by_label("Gantry angles")
+    angles = site.get_by_label("Beam angles")
     expect(angles).to_have_value("0, 180")
     site.evaluate("window.isTheSamePage = true")
 

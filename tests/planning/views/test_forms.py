@@ -9,7 +9,7 @@ from optimizer.model.delivery import SegmentLimits
 from optimizer.model.settings import Settings
 from planning.models import Patient, Protocol, Run, Team
 from planning.runs import queueing
-from planning.views.forms import ComparisonForm
+from planning.views.forms import ComparisonForm, RecommendForm
 from tests.planning.datasets import dicom_files, zipped
 from tests.planning.rows import import_now
 
@@ -31,7 +31,9 @@ def test_the_form_has_a_field_for_every_setting(patient):
     kinds = Settings, Constraints, SegmentLimits
     names = {field.name for kind in kinds for field in dataclasses.fields(kind)}
     by_the_form = {"recommend", "more_beams", "clinic_deg", "constraints", "segment_limits"}
-    assert names - set(ComparisonForm(patient).fields) == by_the_form
+    with_the_gantry = {"manual_couch_deg", "clinic_couch_deg", "fixed_couch_deg"}
+    fields = {*ComparisonForm(patient).fields, *RecommendForm(patient).fields}
+    assert names - fields == by_the_form | with_the_gantry
 
 
 def test_the_clinics_angles_are_offered_only_where_there_are_some(patient):
