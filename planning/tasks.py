@@ -9,7 +9,8 @@ import dramatiq
 
 from planning.intake import importing
 from planning.jobs import lifecycle, recovery
-from planning.models import Job, Landscape, Recalculation, Run, SetupCheck, Upload
+from planning.machines import commissioning
+from planning.models import Commissioning, Job, Landscape, Recalculation, Run, SetupCheck, Upload
 from planning.models.job import SEARCH_QUEUE, SHORT_QUEUE
 from planning.runs import execution, landscapes, recalculations, setup_checks
 
@@ -17,6 +18,7 @@ from planning.runs import execution, landscapes, recalculations, setup_checks
 _UNLIMITED: dict[str, Any] = {"time_limit": inf, "max_retries": 0}
 _WORK: dict[type[Job], Callable[[Any], None]] = {
     Upload: importing.execute,
+    Commissioning: commissioning.execute,
     Run: execution.execute,
     Landscape: landscapes.execute,
     Recalculation: recalculations.execute,
@@ -48,6 +50,11 @@ def recalculate_dose(recalculation_id: int) -> None:
 @dramatiq.actor(queue_name=SHORT_QUEUE, **_UNLIMITED)
 def check_setup_error(check_id: int) -> None:
     _answer(SetupCheck, check_id)
+
+
+@dramatiq.actor(queue_name=SHORT_QUEUE, **_UNLIMITED)
+def commission_machine(commissioning_id: int) -> None:
+    _answer(Commissioning, commissioning_id)
 
 
 def _answer(model: type[Job], job_id: int) -> None:

@@ -9,6 +9,7 @@ from pydantic import ConfigDict, TypeAdapter, ValidationError
 from optimizer.errors import InputError
 from optimizer.formats.text import parse_json
 from optimizer.formats.upgrades import current_version, upgraded
+from optimizer.model.commissioning import FitReport
 from optimizer.model.landscape import Sensitivity, TwoBeamSurface
 from optimizer.model.machine import Machine
 from optimizer.model.plan import Plan
@@ -31,6 +32,7 @@ _FORMATS: dict[type, str] = {
     Sensitivity: "bao-sensitivity",
     TwoBeamSurface: "bao-two-beam-surface",
     Agreement: "bao-agreement",
+    FitReport: "bao-fit-report",
     SetupError: "bao-setup-error",
 }
 

@@ -8,7 +8,7 @@ from optimizer.model import collimator as model
 from planning import access
 from planning.api.paging import Paging
 from planning.api.values.base import Input
-from planning.api.values.machine import Calibration, Collimator
+from planning.api.values.machine import Calibration, Clearance, Collimator
 from planning.api.versioned import VersionOut
 from planning.machines import saving
 from planning.models import Machine
@@ -21,11 +21,13 @@ class MachineOut(VersionOut):
     sad_mm: float = Field(validation_alias="value.sad_mm")
     collimator: Collimator = Field(validation_alias="value.collimator")
     calibration: Calibration = Field(validation_alias="value.calibration")
+    clearance: Clearance = Field(validation_alias="value.clearance")
 
 
 class MachineEdit(Input):
     collimator: Collimator
     calibration: Calibration
+    clearance: Clearance | None = Field(None, description="Left out, it stays as it is.")
 
 
 @router.get("/machines", response=list[MachineOut], operation_id="list_machines")
@@ -55,4 +57,5 @@ def edit_machine(request: HttpRequest, machine_id: int, body: MachineEdit) -> St
     access.require_site_admin(request)
     machine = get_object_or_404(Machine, pk=machine_id)
     values = body.collimator.as_a(model.Collimator), body.calibration.as_a(model.Calibration)
-    return Status(201, saving.edit_machine(request, machine, *values))
+    clearance = body.clearance.as_a(model.Clearance) if body.clearance else machine.value.clearance
+    return Status(201, saving.edit_machine(request, machine, *values, clearance))

@@ -18,6 +18,7 @@ from optimizer.errors import InputError
 from planning.accounts import tokens
 from planning.api import (
     accounts,
+    commissioning,
     comparison,
     discussion,
     exploration,
@@ -90,6 +91,7 @@ for module in (
     studies,
     protocols,
     machines,
+    commissioning,
     teams,
     accounts,
     operations,

@@ -6,6 +6,7 @@ from django.shortcuts import get_object_or_404
 from planning import access, audit
 from planning.jobs import lifecycle
 from planning.models import (
+    Commissioning,
     Job,
     Landscape,
     Patient,
@@ -23,6 +24,8 @@ _PLAN_JOBS: dict[str, type[PlanJob]] = {"landscape": Landscape, "setupcheck": Se
 
 def may_retry(request: HttpRequest, job: Job) -> bool:
     """Whoever may start such a job."""
+    if isinstance(job, Commissioning):
+        return access.user_of(request).is_superuser
     about = _about(job)
     return isinstance(about, Team) or access.may(request, Right.PLAN, about)
 
@@ -30,7 +33,7 @@ def may_retry(request: HttpRequest, job: Job) -> bool:
 def retry(request: HttpRequest, kind: str, job_id: int) -> Job:
     job = _find(request, kind, job_id)
     retried = lifecycle.retry(job)
-    if retried.status != job.status:
+    if retried.status != job.status and not isinstance(job, Commissioning):
         audit.record(request, audit.Action.RUN, _about(job), f"Retried {job.title.lower()}")
     return retried
 
@@ -38,6 +41,9 @@ def retry(request: HttpRequest, kind: str, job_id: int) -> Job:
 def _find(request: HttpRequest, kind: str, job_id: int) -> Job:
     if kind == "run":
         return access.get_run(request, job_id, Right.PLAN)
+    if kind == "commissioning":
+        access.require_site_admin(request)
+        return get_object_or_404(Commissioning, pk=job_id)
     if kind == "upload":
         return access.get_upload(request, job_id)
     if kind == "recalculation":

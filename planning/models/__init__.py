@@ -2,6 +2,7 @@
 
 from planning.models.audit import AuditEntry
 from planning.models.baseline import Baseline
+from planning.models.commissioning import Commissioning
 from planning.models.credentials import ApiToken, Invitation, PasswordReset
 from planning.models.discarded import Discarded
 from planning.models.discussion import Comment, ReviewRequest, SignOff
@@ -25,6 +26,7 @@ __all__ = [
     "Baseline",
     "ClinicDelivery",
     "Comment",
+    "Commissioning",
     "Discarded",
     "Invitation",
     "Job",

@@ -1,5 +1,7 @@
 // Gathers files that are dropped or chosen, with their folders, and sends them with progress.
 
+import { onDrop, walkDropped } from "./dropping.js";
+
 const form = document.getElementById("upload");
 const limits = JSON.parse(document.getElementById("upload-limits").textContent);
 const [summary, clear, refusal, sending, progress, submit] = [
@@ -43,31 +45,11 @@ function gather(path, file) {
   gathered.set([folder, file.name, file.size, file.lastModified].join("/"), { folder, file });
 }
 
-async function gatherEntry(entry) {
-  if (gathered.size > limits.files) return;
-  if (entry.isFile) {
-    gather(entry.fullPath, await new Promise((done, fail) => entry.file(done, fail)));
-    return;
-  }
-  // A folder's reader gives only a hundred entries at a time.
-  const reader = entry.createReader();
-  for (;;) {
-    const entries = await new Promise((done, fail) => reader.readEntries(done, fail));
-    if (!entries.length) return;
-    await Promise.all(entries.map(gatherEntry));
-  }
-}
-
-async function gatherDropped({ items }) {
-  // The items are gone once the event's handler has first waited.
-  const dropped = [...items].map((item) => item.webkitGetAsEntry() ?? item.getAsFile());
+async function gatherDropped(dataTransfer) {
   submit.disabled = true;
   summary.textContent = "Looking through the files…";
   try {
-    for (const each of dropped.filter(Boolean)) {
-      if (each instanceof File) gather("", each);
-      else await gatherEntry(each);
-    }
+    await walkDropped(dataTransfer, gather, () => gathered.size > limits.files);
     describe();
   } catch {
     gathered.clear();
@@ -157,15 +139,7 @@ clear.addEventListener("click", () => {
 
 sending.querySelector("button").addEventListener("click", () => request?.abort());
 
-// The whole page takes the drop, or a near miss would open the file in its place.
-for (const type of ["dragover", "dragleave", "drop"]) {
-  document.addEventListener(type, (event) => {
-    if (!event.dataTransfer.types.includes("Files")) return;
-    event.preventDefault();
-    form.classList.toggle("dragging", type === "dragover");
-    if (type === "drop" && !request) gatherDropped(event.dataTransfer);
-  });
-}
+onDrop(form, (dataTransfer) => request || gatherDropped(dataTransfer));
 
 addEventListener("beforeunload", (event) => {
   if (request) event.preventDefault();

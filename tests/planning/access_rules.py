@@ -43,6 +43,7 @@ _TABLE = [
         GET /studies/
         GET /machines/
         GET /machines/{machine_id}/
+        GET /machines/fits/{commissioning_id}/
         GET /teams/
         GET /session/
         GET POST /tokens/
@@ -57,6 +58,7 @@ _TABLE = [
         GET /api/studies
         GET /api/machines
         GET /api/machines/{machine_id}
+        GET /api/commissionings/{commissioning_id}
         GET /api/teams
         GET /api/me
         GET POST /api/tokens
@@ -289,6 +291,8 @@ _TABLE = [
         """
         GET /status/
         POST /machines/add/
+        POST /machines/fits/
+        POST /machines/fits/{commissioning_id}/add/
         POST /machines/{machine_id}/edit/
         POST /teams/new/
         GET POST /teams/{team_id}/admins/
@@ -298,6 +302,8 @@ _TABLE = [
         POST /users/{user_id}/reactivate/
         GET /api/status
         POST /api/machines 422
+        POST /api/commissionings 422
+        POST /api/commissionings/{commissioning_id}/machine
         POST /api/machines/{machine_id}/versions
         POST /api/teams
         POST /api/teams/{team_id}/admins

@@ -10,6 +10,7 @@ from optimizer.model.collimator import Calibration, Collimator
 from planning.models import Patient, Protocol, Study, TeamRole
 from tests.planning.compared import finished_setup_check
 from tests.planning.datasets import as_upload
+from tests.planning.fitted import finished_fit
 from tests.planning.people import Person, send
 from tests.planning.recalculated import finished_recalculation
 
@@ -67,6 +68,7 @@ class Clinic:
             "study_id": study.pk,
             "protocol_id": protocol.pk,
             "machine_id": run.machine_id,
+            "commissioning_id": finished_fit(run.machine).pk,
             "share_id": share["id"],
             "link_id": link["link"]["id"],
             "request_id": asked["id"],
@@ -90,6 +92,8 @@ class Clinic:
         """The API checks a body's shape before it asks who sent it, so each has a sound one."""
         if path.endswith(("/uploads", "/uploads/", "/import", "/goals", "/api/machines")):
             return {"file": as_upload(b"text"), "team_id": self.ids["team_id"]}
+        if path == "/api/commissionings":
+            return {"file": as_upload(b"text"), "name": "Room 2"}
         if path.startswith("/api/machines/"):
             return {"collimator": asdict(Collimator()), "calibration": asdict(Calibration())}
         protocol = {"title": "", "regions": [], "objectives": [], "goals": []}

@@ -101,7 +101,8 @@ def test_an_outsider_cannot_tell_a_row_from_none(clinic):
     absent = dict.fromkeys(clinic.ids, 10**30)
     for method, path in RULES:
         # Machines are open to all teams.
-        if "_id}" in path and (method != "GET" or "{machine_id}" not in path):
+        is_open = method == "GET" and re.search("{(machine|commissioning)_id}", path)
+        if "_id}" in path and not is_open:
             wanted = _wanted("outsider", method, path)
             assert _outcome(_ask(clinic, "outsider", method, path, **absent)) == wanted, path
             poll = _ask(clinic, "outsider", method, path, headers={"HX-Request": "true"})

@@ -11,6 +11,14 @@ _QUIET = [
 ]
 
 
+def drop(page, paths):
+    """As the operating system does it, so that the page has to walk the folders itself."""
+    session = page.context.new_cdp_session(page)
+    data = {"items": [], "files": [str(path) for path in paths], "dragOperationsMask": 1}
+    for kind in "dragEnter", "dragOver", "drop":
+        session.send("Input.dispatchDragEvent", {"type": kind, "x": 300, "y": 300, "data": data})
+
+
 @pytest.fixture(scope="module")
 def browser(chromium_path):
     with pytest.MonkeyPatch.context() as patch, sync_playwright() as playwright:

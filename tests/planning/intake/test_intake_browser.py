@@ -6,15 +6,8 @@ from planning.intake import importing
 from planning.jobs import lifecycle
 from planning.models import Patient, Upload
 from tests.planning.datasets import dicom_files, dicom_with_two_structure_sets, patient_files
+from tests.support.browser import drop
 from tests.support.openkbp import write_folder
-
-
-def _drop(page, paths):
-    """As the operating system does it, so that the page has to walk the folders itself."""
-    session = page.context.new_cdp_session(page)
-    data = {"items": [], "files": [str(path) for path in paths], "dragOperationsMask": 1}
-    for kind in "dragEnter", "dragOver", "drop":
-        session.send("Input.dispatchDragEvent", {"type": kind, "x": 300, "y": 300, "data": data})
 
 
 def _work(page):
@@ -29,7 +22,7 @@ def test_dropped_folders_are_imported_and_confirmed(site, worker, tmp_path):
     site.goto("/")
     site.get_by_role("button", name="Upload", exact=True).click()
     expect(site.get_by_role("alert")).to_contain_text("Choose a file")
-    _drop(site, [tmp_path / "cohort", tmp_path / "pt_7"])
+    drop(site, [tmp_path / "cohort", tmp_path / "pt_7"])
     expect(site.locator("#upload output")).to_contain_text(f"{15 + 120 + 6} files")
     site.get_by_role("button", name="Upload", exact=True).click()
     expect(site.get_by_role("row", name="pt_7")).to_contain_text("Recommend")
@@ -86,5 +79,5 @@ def test_too_large_a_file_is_refused_before_it_is_sent(site, tmp_path):
     with (tmp_path / "large.zip").open("wb") as file:
         file.truncate(2**31 + 1)
     site.goto("/")
-    _drop(site, [tmp_path / "large.zip"])
+    drop(site, [tmp_path / "large.zip"])
     expect(site.get_by_role("alert")).to_contain_text("larger than the limit of 2 GiB")

@@ -13,7 +13,7 @@ from planning.models.audit import AuditEntry
 def edit(client, machine, **changes):
     value = machine.value
     boundaries = "\\".join(map(str, value.collimator.leaf_boundaries_mm))
-    typed = asdict(value.collimator) | asdict(value.calibration)
+    typed = asdict(value.collimator) | asdict(value.calibration) | asdict(value.clearance)
     typed |= {"leaf_boundaries_mm": boundaries, "is_confirmed": False} | changes
     form = {key: each for key, each in typed.items() if each is not None and each is not False}
     return client.post(f"/machines/{machine.pk}/edit/", form, follow=True)
@@ -21,7 +21,7 @@ def edit(client, machine, **changes):
 
 def test_an_upgraded_site_keeps_its_machine_and_gains_the_other(db, user_client):
     record = {**to_record(default_machine()), "version": 1}
-    del record["collimator"], record["calibration"]
+    del record["collimator"], record["calibration"], record["clearance"]
     stored = Machine.store(record["name"], record, is_shipped=True)
     store_shipped()
     assert Machine.default() == stored
@@ -51,7 +51,10 @@ def test_a_change_is_a_new_version_in_the_trail_that_a_restart_keeps(shipped, ad
 
 
 def test_an_impossible_machine_is_refused_at_its_field(shipped, admin_client):
-    page = edit(admin_client, Machine.default(), leaf_speed_mm_s=2.5, gy_per_mu=1).text
+    page = edit(
+        admin_client, Machine.default(), leaf_speed_mm_s=2.5, gy_per_mu=1, margin_mm=-1
+    ).text
+    assert "margin must be from 0 to 150 mm, not -1" in page
     assert "speed must be from 5 to 200 mm/s, not 2.5" in page
     assert "0.002 to 0.05 Gy per MU" in page
     assert "is no number" in edit(admin_client, Machine.default(), leaf_boundaries_mm="5 mm").text
@@ -64,11 +67,13 @@ def test_the_api_takes_back_what_it_gives(shipped, admin_client):
 
     stored = Machine.default()
     shown = admin_client.get(f"/api/machines/{stored.pk}").json()
-    body = {part: shown[part] for part in ("collimator", "calibration")}
+    body = {part: shown[part] for part in ("collimator", "calibration", "clearance")}
     assert all(list(body[part]) == list(asdict(getattr(stored.value, part))) for part in body)
     assert post(stored.pk).json()["id"] == stored.pk
     body["collimator"]["interdigitates"] = False
+    body["clearance"]["head_distance_mm"] = 450
     changed = post(stored.pk).json()
+    assert changed["clearance"]["head_distance_mm"] == 450
     assert not Machine.objects.get(pk=changed["id"], version=2).value.collimator.interdigitates
     body["collimator"]["carriage_reach_mm"] = 15
     refused = post(changed["id"])
@@ -83,7 +88,8 @@ def test_new_beam_data_keep_the_collimator_and_calibration_on_the_site(shipped, 
             pk=admin_client.post("/api/machines", {"file": file}).json()["id"]
         )
 
-    edit(admin_client, add(), transmission_pct=1.2, is_confirmed=1)
+    edit(admin_client, add(), transmission_pct=1.2, is_confirmed=1, head_distance_mm=450)
     refitted = add(penumbra_sigma_mm=3.0).value
     assert (refitted.penumbra_sigma_mm, refitted.collimator.transmission_pct) == (3, 1.2)
     assert refitted.calibration.is_confirmed
+    assert refitted.clearance.head_distance_mm == 450
