@@ -1,7 +1,7 @@
 """The paper's tables over many patients, with paired statistics."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 from math import sqrt
 from statistics import fmean, stdev
@@ -60,10 +60,13 @@ class CohortRow:
     means: tuple[Mean, ...]
     """For each column. Empty, like the differences, where patients' values do not compare."""
     differences: tuple[Difference, ...]
+    page_label: str = ""
+    """Where all of its patients' pages have the same."""
 
     @property
     def title(self) -> str:
-        return f"{self.label} ({self.unit})" if self.unit else self.label
+        shown = self.page_label or self.label
+        return f"{shown} ({self.unit})" if self.unit else shown
 
 
 @dataclass(frozen=True)
@@ -140,7 +143,9 @@ def pool(
                 _spread(table.rows, kind.label, own, width)
                 for table, own in zip(tables, places, strict=True)
             )
-            rows.append(_cohort_row(kind, values, pairs))
+            shown = {row.shown for table in tables for row in table.rows if row.label == kind.label}
+            page_label = kind.page_label if len(shown) == 1 else ""
+            rows.append(replace(_cohort_row(kind, values, pairs), page_label=page_label))
     notes = dict.fromkeys(note for table in tables for note in table.notes)
     return CohortTable(tables[0].title, tuple(rows), tuple(notes))
 
@@ -197,7 +202,7 @@ def _remarks(plan: Plan | None) -> Iterator[str]:
     if plan.solver_stop is not SolverStop.CONVERGED:
         yield "the fluence did not converge"
     if plan.robust is None:
-        yield "no robust check"
+        yield "no check on other beamlet grids"
     elif plan.strategy != "equispaced" and not plan.robust.is_clear_gain:
         yield "no clear gain over equispaced beams"
 

@@ -14,8 +14,9 @@ from optimizer.model.settings import STRATEGY_TITLES
 from optimizer.wording import counted
 
 ROBUST_MEANING = (
-    "The robust decrease is the part of the gain over equispaced beams that remains when the "
-    "beamlet grid is shifted, as it will be in any other planning system."
+    "The penalty is the optimizer’s score for missing the protocol’s doses; it is no dose, and "
+    "lower is better. Its decrease against equispaced beams is the mean over six placements of the "
+    "beamlet grid, as any other planning system has its own. It says nothing of set-up error."
 )
 
 _Cells = dict[tuple[str, str, int], float | None]

@@ -92,7 +92,7 @@ def _verdict(paper: Paper, comparison: Comparison) -> None:
         paper.paragraph(" ".join(balance.tradeoff.gains))
         paper.paragraph(" ".join(balance.tradeoff.costs), bold=True)
     elif comparison.best:
-        paper.paragraph("Its cost in Gy shows only beside its run’s equispaced plan.")
+        paper.paragraph("Its cost in Gy shows only beside a plan of as many equispaced beams.")
     if verdict.headline != comparison.goals_sentence:
         paper.paragraph(comparison.goals_sentence)
     for note in (*verdict.notes, *comparison.basis_notes):

@@ -12,6 +12,8 @@ from optimizer.errors import InputError
 from optimizer.model.landscape import Sensitivity, TwoBeamSurface
 from optimizer.model.settings import MAX_MANUAL_BEAMS
 from planning import access, audit
+from planning.comparison.balance import balance_of
+from planning.comparison.outcomes import what_if_verdict
 from planning.comparison.provenance import typed_angles
 from planning.comparison.result import Comparison
 from planning.comparison.selection import select
@@ -93,6 +95,10 @@ def _result(request: HttpRequest, plan: Plan, run: Run | None) -> dict[str, Any]
     comparison = Comparison(selection, baseline=f"plan-{plan.pk}")
     audit.record(request, audit.Action.VIEW, comparison.patient, f"What if: {selection.audit_name}")
     context["full_url"] = f"{reverse('compare', args=[plan.run.patient_id])}?{selection.query}"
+    if new and new != plan:
+        pair = selection.plan_rows[0], selection.plan_rows[1]
+        context["outcome"] = what_if_verdict(*pair).headline
+        context["balance"] = balance_of(comparison.entries, None, pair)
     if new and comparison.what_if:
         context["full_url"] = reverse("comparison", args=[new.run_id])
     titles = ("Old", "New")[: len(comparison.entries)]

@@ -103,7 +103,7 @@ def export(request: HttpRequest, study_id: int, kind: str) -> HttpResponse:
 def _result(study: Study) -> dict[str, Any]:
     cohort = studies.cohort_of(study)
     first = cohort.tables[0].rows[0]
-    lead = CohortTable(first.label, (first,))
+    lead = CohortTable(first.page_label or first.label, (first,))
     return {
         "cohort": cohort,
         "method": METHOD,
