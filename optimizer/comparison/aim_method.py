@@ -27,9 +27,9 @@ from optimizer.fmo.fitting import Fit, Fitting, organ_metrics, watched
 from optimizer.fmo.holds import MATCHED, asked_holds, prices, reached_holds
 from optimizer.fmo.problem import Problem
 from optimizer.fmo.request import SEARCH, Request, Solution
-from optimizer.model.aim import Aim, Baseline, Control, Hold, OrganDose, Sparing
+from optimizer.model.aim import Aim, Baseline, Compactness, Control, Hold, OrganDose, Sparing
 from optimizer.model.direction import Directions
-from optimizer.model.plan import PlanDose, RobustDecrease, SolverStop, decrease_pct
+from optimizer.model.plan import Plan, PlanDose, RobustDecrease, SolverStop, decrease_pct
 from optimizer.model.progress import Detail, with_values
 from optimizer.model.protocol import Intent, Role
 from optimizer.model.settings import MAX_MANUAL_BEAMS
@@ -69,14 +69,19 @@ class AimMethod(Method):
     def _fitted(self) -> dict[Directions, _Fitted]:
         return {}
 
+    @cached_property
+    def _compact(self) -> dict[Directions, Directions]:
+        """The beams that are planned on `Aim.compact`, with the coplanar ones before them."""
+        return {}
+
     @property
     def _aim(self) -> Aim:
         assert self.intent.aim
         return self.intent.aim
 
-    @property
-    def _fitting(self) -> Fitting:
-        return Fitting(self._aim.holds, self._aim.multipliers, self._aim.fall_off)
+    def _fitting(self, *, is_compact: bool) -> Fitting:
+        aim = self._aim.compact if is_compact else self._aim
+        return Fitting(aim.holds, aim.multipliers, aim.fall_off)
 
     def _wait_for(self, future: Future[_Result]) -> _Result:
         return self._wait([future])[0]
@@ -115,6 +120,19 @@ class AimMethod(Method):
     def adopt(self, intent: Intent) -> None:
         self.intent = intent
         self.pool.reweight(self._aim.multipliers)
+
+    def turn_couch(self, coplanar: Plan, search: Callable[[], Directions]) -> None:
+        """The 50 % isodose measures a plan only where it has one prescription and is scanned."""
+        levels = {target.prescription_gy for target in self.intent.protocol.targets}
+        if len(levels) > 1 or not (coplanar.sparing and coplanar.sparing.half_dose_cc):
+            search()
+            return
+        self.pool.reweight(self._aim.compact.multipliers)
+        beams = search()
+        self.pool.reweight(self._aim.multipliers)
+        if beams != coplanar.directions:
+            self._compact[beams] = coplanar.directions
+            self._fitted.pop(beams, None)
 
     def solve(self, beams: Directions) -> Solution:
         fitted = self._plan(beams)
@@ -168,14 +186,28 @@ class AimMethod(Method):
             shifts_held=result.shifts_held if result else (),
             far_hot_cc=far_hot_cc(self.case, self.intent, fitted.plan_dose.dose_gy),
             half_dose_cc=self._half_dose_cc(fitted.plan_dose),
+            compactness=self._compactness(solution.beams),
         )
 
     def ideal_dose(self, solution: Solution) -> PlanDose:
         request = Request(solution.beams, is_ideal=True)
-        return self._fit(request, self._fitting, self._wait_for).plan_dose
+        fitting = self._fitting(is_compact=solution.beams in self._compact)
+        return self._fit(request, fitting, self._wait_for).plan_dose
 
     def as_reported(self, detail: Detail) -> Detail:
         return with_values(detail, lambda value: self._per_price(value) - self._aim.penalty_gy)
+
+    def _compactness(self, beams: Directions) -> Compactness | None:
+        if beams not in self._compact:
+            return None
+        fitted = self._plan(beams)
+        if not (fitted.shifts and (own_cc := self._half_dose_cc(fitted.plan_dose))):
+            return Compactness(None, ())
+        request, fitting = Request(self._compact[beams]), self._fitting(is_compact=True)
+        coplanar = self._fit(request, fitting, Future.result)
+        off_cc = own_cc - fitted.fit.half_dose_cc
+        shifts_cc = tuple(fit.half_dose_cc + off_cc for fit in fitted.shifts)
+        return Compactness(self._half_dose_cc(coplanar.plan_dose), shifts_cc)
 
     def _half_dose_cc(self, plan_dose: PlanDose) -> float | None:
         if not self.settings.turns_couch:
@@ -194,7 +226,8 @@ class AimMethod(Method):
         if beams not in self._fitted:
             # So many beams stand for an arc, which no fixed fields deliver.
             request = Request(beams, is_ideal=len(beams) > MAX_MANUAL_BEAMS)
-            self._fitted[beams] = self._fit(request, self._fitting, Future.result)
+            fitting = self._fitting(is_compact=beams in self._compact)
+            self._fitted[beams] = self._fit(request, fitting, Future.result)
         return self._fitted[beams]
 
     def _fit(

@@ -17,7 +17,7 @@ from optimizer.model.case import Case
 from optimizer.model.constraints import equispaced
 from optimizer.model.direction import Directions, direction_set
 from optimizer.model.machine import Machine
-from optimizer.model.plan import Fluence, PlanDose, RobustDecrease
+from optimizer.model.plan import Fluence, Plan, PlanDose, RobustDecrease
 from optimizer.model.progress import Detail
 from optimizer.model.protocol import Intent
 from optimizer.model.settings import Settings
@@ -95,6 +95,10 @@ class Method(ABC):
     @abstractmethod
     def ideal_dose(self, solution: Solution) -> PlanDose:
         """Of the same angles, planned with neither smoothing nor leaves."""
+
+    def turn_couch(self, coplanar: Plan, search: Callable[[], Directions]) -> None:  # noqa: ARG002
+        """Run the search that goes on from this plan, on what its result is to be planned for."""
+        search()
 
     def as_reported(self, detail: Detail) -> Detail:
         """A search's progress, with its values on the scale of the plans' own."""

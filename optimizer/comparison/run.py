@@ -229,8 +229,10 @@ class _Run:
         seen = None
         if strategy == NONCOPLANAR:
             sphere = Sphere(settings.constraints, settings.couch_positions, self._refusal)
-            search = CouchSearch(evaluator, sphere, self._best_searched(beam_count))
-            stop, seen = search.run(), search.map
+            coplanar = self._best_searched(beam_count)
+            search = CouchSearch(evaluator, sphere, coplanar.directions)
+            self._method.turn_couch(coplanar, search.run)
+            stop, seen = search.stop, search.map
         else:
             stop = run_search(strategy, evaluator, beam_count, settings.constraints)
         self.cancelled = stop is SearchStop.CANCELLED
@@ -238,9 +240,9 @@ class _Run:
             raise SearchEnded(stop)
         return _Choice(evaluator.best.beams, evaluator.evaluations, stop, seen)
 
-    def _best_searched(self, beam_count: int) -> Directions:
+    def _best_searched(self, beam_count: int) -> Plan:
         own = (p for p in self.plans if p.strategy in SEARCHES and len(p.gantry_deg) == beam_count)
-        return min(own, key=lambda plan: plan.fmo_value).directions
+        return min(own, key=lambda plan: plan.fmo_value)
 
     def _refusal(self, direction: Direction) -> Reason | None:
         objection = self._screen.refusal(direction)

@@ -17,7 +17,7 @@ from optimizer.anatomy.derived import with_derived
 from optimizer.fmo import holds
 from optimizer.fmo.problem import Problem, Weights, build_problem, smoothing_at
 from optimizer.fmo.request import Smoothing
-from optimizer.model.aim import GEUD, Control, Hold, Multipliers
+from optimizer.model.aim import COMPACT, GEUD, Control, Hold, Multipliers
 from optimizer.model.case import Case, Point
 from optimizer.model.metrics import Metric
 from optimizer.model.protocol import Intent, Objective, Protocol, Role
@@ -35,6 +35,9 @@ _FALL_OFF_MM = 12.0
 """The envelope: a target's ceiling up to the shoulder, then falling toward `_FAR_SHARE` of its
 prescription by 1/e in this length. A 6 MV penumbra needs the shoulder."""
 _REACH_MM = 80.0
+_COMPACT_SHARE, _COMPACT_POWER, _COMPACT_WEIGHT = 0.35, 1.5, 0.07
+"""The envelope leaves the 50 % isodose nearly free. A compact plan has a second one, which falls
+sooner and to this share, with this much of the first's weight per unit of the organs' prices."""
 
 _UNDER, _OVER, _ABOVE_CEILING = 1.5, 0.06, 1.5
 """Weights of a target's mean squared error, per %."""
@@ -97,7 +100,7 @@ class AimProblem(Problem):
         self._set_limits(rows)
         rows[[1, 2, 4, 6]] /= self.percent_gy
         self._set_geuds(rows)
-        return rows
+        return np.vstack([rows, self._compact_rows()]) if COMPACT in self.multipliers else rows
 
     def prices(self) -> Singles:
         prices = np.zeros(self.voxels.size, dtype=np.float32)
@@ -130,6 +133,17 @@ class AimProblem(Problem):
         """The squared dose above the envelope outside the targets, in Gy² cc."""
         excess_gy = np.maximum(dose_gy - self.envelope_gy, 0)[~self.in_targets]
         return float(np.sum(excess_gy.astype(np.float64) ** 2 * self.volumes_cc[~self.in_targets]))
+
+    def half_dose_cc(self, dose_gy: Singles) -> float:
+        return float(self.volumes_cc[dose_gy >= self.protocol.top_gy / 2].sum(dtype=np.float64))
+
+    def _compact_rows(self) -> Singles:
+        near_gy, top_gy = self.envelope_gy.max(), self.protocol.top_gy
+        far_gy, least_gy = _FAR_SHARE * top_gy, _COMPACT_SHARE * top_gy
+        falling = ((self.envelope_gy - far_gy) / (near_gy - far_gy)).clip(0) ** _COMPACT_POWER
+        weight = _COMPACT_WEIGHT * _ABOVE_ENVELOPE * sum(holds.prices(self.protocol).values())
+        weights = weight / self.percent_gy * self.volumes_cc * ~self.in_targets
+        return np.array([least_gy + (near_gy - least_gy) * falling, weights], dtype=np.float32)
 
     def _turn(self, control: Control, region: str) -> float:
         return self.multipliers.get(control.key(region), 0.0)

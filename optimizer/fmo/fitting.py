@@ -71,6 +71,8 @@ class Fit:
     is_solved: bool
     """Whether the fluence had come to its optimum for these multipliers."""
     steps: int
+    half_dose_cc: float
+    """The 50 % isodose's volume, in the problem's voxels."""
 
 
 def organ_metrics(protocol: Protocol) -> list[tuple[str, str]]:
@@ -198,7 +200,8 @@ class _Fitter:
             dose_gy, gain = solve(problem)
             values_gy = problem.values_gy(dose_gy, self._metrics)
             is_solved = gain <= _SOLVED_PCT * problem.percent_gy
-            found = Fit(problem.multipliers, values_gy, problem.fall_off(dose_gy), is_solved, steps)
+            fall_off, half_cc = problem.fall_off(dose_gy), problem.half_dose_cc(dose_gy)
+            found = Fit(problem.multipliers, values_gy, fall_off, is_solved, steps, half_cc)
             self._step(problem, found)
             if self._worst <= 1 and gain <= _SETTLED_PCT * problem.percent_gy:
                 break

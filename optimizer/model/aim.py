@@ -1,6 +1,6 @@
 """The aim of a recommendation: hold what must hold, then lower the organs' dose."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import StrEnum
 
 SAME_COVERAGE_GY = {"D95%[Gy]": 0.2, "D99%[Gy]": 0.5, "D2%[Gy]": 0.5}
@@ -13,6 +13,8 @@ _BETTER = {"D99%[Gy]": 1, "D2%[Gy]": -1}
 
 Multipliers = dict[str, float]
 """How far each control is turned, by `Hold.key`. One that is not named is at zero."""
+COMPACT = "compact"
+"""The multiplier that prices the dose around the 50 % isodose."""
 
 
 def is_better_coverage(metric: str, difference_gy: float) -> bool:
@@ -92,6 +94,11 @@ class Aim:
     unreached: tuple[str, ...] = ()
     """In words, what those beams could not reach."""
 
+    @property
+    def compact(self) -> "Aim":
+        """The same holds, for a plan that also draws the 50 % isodose in."""
+        return replace(self, multipliers={**self.multipliers, COMPACT: 1.0})
+
 
 @dataclass(frozen=True)
 class OrganDose:
@@ -102,6 +109,16 @@ class OrganDose:
     dose_gy: float
     shifts_gy: tuple[float, ...]
     """Planned anew at each shift of the beamlet grid; empty where the plan was not."""
+
+
+@dataclass(frozen=True)
+class Compactness:
+    """Of a plan on `Aim.compact`. Part of what it gains is the aim's doing, and not the couch's."""
+
+    coplanar_cc: float | None
+    """The 50 % isodose of the coplanar beams on that same aim; see `Sparing.half_dose_cc`."""
+    shifts_cc: tuple[float, ...]
+    """The plan's own, at each shift of the beamlet grid."""
 
 
 @dataclass(frozen=True)
@@ -122,6 +139,7 @@ class Sparing:
     half_dose_cc: float | None = None
     """Within the isodose of half the top prescription. Given where the couch may turn, unless
     the CT cuts that isodose off."""
+    compactness: Compactness | None = None
 
     def coverage_misses(self, other: "Sparing") -> list[tuple[str, str, float]]:
         """Each target and metric in which this plan is not the other's, with the difference."""

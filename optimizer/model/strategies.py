@@ -41,13 +41,13 @@ STRATEGIES = {
     "iterative": Strategy(
         "Iterative BAO",
         Line("#b45f06", "10px,3px,2px,3px"),
-        "Adds the best beam, one at a time.",
+        "Adds the best coplanar beam, one at a time.",
         search_cost=10,
     ),
     "multistart": Strategy(
         "Multistart BAO",
         Line("#7048b6", "7px,4px"),
-        "A pattern search in every hypercube.",
+        "A coplanar pattern search in every hypercube.",
         search_cost=16,
     ),
     "exchange": Strategy(

@@ -25,14 +25,13 @@ from optimizer.search.sphere import Sphere
 
 _SCREENING = Effort(tolerance=0.0, max_iterations=40)
 _CHECKING = Effort(tolerance=0.0, max_iterations=48)
-_STEPS_PER_BEAM = 1.5
 _TRIED_PER_BEAM = 3
 _UNLIKE_DEG = 25.0
 _CHECKED = 3
 _SHORTLIST = 24
 """For each place, the directions that are priced again after a swap."""
-_PRICE_ALL_EVERY = 3
-_NUDGES_DEG = (10, 5)
+_PRICE_ALL_EVERY = 4
+_NUDGE_DEG = 5
 _LEAST_GAIN = 0.0005
 _POSITION_COST = 0.003
 """Shares of the value: what a move must gain, and what each couch position must."""
@@ -42,6 +41,7 @@ class CouchSearch:
     """Afterwards the evaluator holds the result, and `map` what was seen, however it ended."""
 
     def __init__(self, evaluator: Evaluator, sphere: Sphere, start: Directions) -> None:
+        self.stop = SearchStop.COMPLETED
         self._evaluator = evaluator
         self._sphere = sphere
         self._start = self._beams = start
@@ -62,31 +62,30 @@ class CouchSearch:
     def map(self) -> DirectionMap:
         return self._sphere.map(self._promises, self.result)
 
-    def run(self) -> SearchStop:
+    def run(self) -> Directions:
         try:
             self._search()
         except SearchEnded as ended:
-            return ended.reason
-        return SearchStop.COMPLETED
+            self.stop = ended.reason
+        return self.result
 
     def _search(self) -> None:
         self._hold(self._start)
         self._report(0, "Pricing all directions")
-        everywhere = tuple(filter(self._sphere.is_open, self._sphere.directions))
-        steps = round(_STEPS_PER_BEAM * len(self._free))
+        steps = len(self._free)
         since_all = 0
         for step in range(steps):
             is_all = since_all % _PRICE_ALL_EVERY == 0
-            has_moved = self._take_best(self._swaps(everywhere if is_all else self._shortlist))
-            self._report(0.8 * (step + 1) / steps, "Swapping in the most promising directions")
+            has_moved = self._take_best(self._swaps(is_all=is_all))
+            self._report(0.85 * (step + 1) / steps, "Swapping in the most promising directions")
             if is_all and not has_moved:
                 break
             since_all = since_all + 1 if has_moved else 0
         if self.result != self._start:
-            for done, step_deg in enumerate(_NUDGES_DEG, 1):
-                nudged = self._sphere.nudges(self._beams, step_deg)
-                self._take_best(dict.fromkeys(nudged, self._beams))
-                self._report(0.8 + 0.2 * done / len(_NUDGES_DEG), "Refining the directions")
+            self._evaluator.advance(0.85, "Refining the directions")
+            nudged = self._sphere.nudges(self._beams, _NUDGE_DEG)
+            self._take_best(dict.fromkeys(nudged, self._beams))
+        self._report(1, "Chose the directions")
 
     @property
     def _free(self) -> Directions:
@@ -98,12 +97,14 @@ class CouchSearch:
         """For more beam sets, within the user's budget."""
         return (self._evaluator.budget or MAX_BUDGET) - len(self._solved)
 
-    def _swaps(self, candidates: Directions) -> dict[Directions, Directions]:
+    def _swaps(self, *, is_all: bool) -> dict[Directions, Directions]:
         """For each free beam the most promising sets without it, and what they start from."""
+        everywhere = filter(self._sphere.is_open, self._sphere.directions)
+        candidates = tuple(everywhere) if is_all else self._shortlist
         rests = [tuple(each for each in self._beams if each != beam) for beam in self._free]
         self._solve([Trial(rest, self._beams, effort=_SCREENING) for rest in rests if rest])
         rows = self._evaluator.price(candidates, [self._beams, *rests])
-        if len(candidates) >= len(self._promises):
+        if is_all:
             self._promises = {each: row[0] for each, row in zip(candidates, rows, strict=True)}
         swaps: dict[Directions, Directions] = {}
         shortlist: set[Direction] = set()

@@ -17,7 +17,9 @@ from optimizer.model.dose_model import DOSE_MODEL
 from optimizer.model.plan import Plan
 from optimizer.model.settings import STRATEGY_TITLES
 
-_IDEAL = {"technique": Technique.IDEAL, "mu": None, "control_points": None, "beam_on_s": None}
+_IDEAL = {"technique": Technique.IDEAL} | dict.fromkeys(
+    ("mu", "control_points", "beam_on_s", "couch_moves", "couch_s", "total_s")
+)
 
 
 def plan_json(outcome: Outcome) -> dict[str, object]:
@@ -49,13 +51,13 @@ def plan_json(outcome: Outcome) -> dict[str, object]:
 
 
 def _plan_json(plan: Plan) -> dict[str, object]:
-    robust = plan.robust
+    robust, given = plan.robust, plan.delivery
     return {
         "strategy": plan.strategy,
         "file": plan_stem(plan.strategy, len(plan.gantry_deg)),
         "gantry_deg": plan.gantry_deg,
         "couch_deg": plan.couch_deg,
-        "delivery": asdict(plan.delivery) if plan.delivery else _IDEAL,
+        "delivery": asdict(given) | {"total_s": given.total_s} if given else _IDEAL,
         "sequencing_costs": [asdict(cost) for cost in plan.sequencing_costs],
         "isocentre_mm": plan.isocentre_mm,
         "dose_model": plan.dose_model,
@@ -132,6 +134,7 @@ def angles_title(plans: Sequence[Plan]) -> str:
 
 def delivery_tables(plans: Sequence[Plan]) -> Iterator[str]:
     """Empty where no plan has leaves."""
+    has_moves = any(plan.delivery and plan.delivery.couch_moves for plan in plans)
     rows = (
         [
             title,
@@ -140,6 +143,7 @@ def delivery_tables(plans: Sequence[Plan]) -> Iterator[str]:
             f"{given.mu:.0f}",
             str(given.control_points),
             f"{given.beam_on_s:.0f}",
+            *[str(given.couch_moves), f"{given.total_s:.0f}"] * has_moves,
         ]
         for title, plan in zip(titles(plans), plans, strict=True)
         if (given := plan.delivery)
@@ -151,8 +155,9 @@ def delivery_tables(plans: Sequence[Plan]) -> Iterator[str]:
         "MU a fraction",
         "Control points",
         "Beam on (s)",
+        *["Couch moves", "With the moves (s)"] * has_moves,
     ]
-    yield output.table(header, rows, right=range(2, 6))
+    yield output.table(header, rows, right=range(2, len(header)))
     costs = [{(c.structure, c.metric): c for c in plan.sequencing_costs} for plan in plans]
     rows = (
         [f"{key[0]} {key[1].removesuffix('[Gy]')}", *(_cost_cell(own.get(key)) for own in costs)]

@@ -13,7 +13,11 @@ def with_clinic_angles(settings: Settings, plans: Sequence[ClinicPlan]) -> Setti
     if not (usable := _usable(plans)):
         return settings
     strategies = tuple(dict.fromkeys((*settings.strategies, "clinic")))
-    return replace(settings, strategies=strategies, clinic_deg=usable[0].gantry_deg)
+    gantry_deg, couch_deg = usable[0].gantry_deg, usable[0].couch_deg
+    couch_deg = couch_deg if any(couch_deg) else ()
+    return replace(
+        settings, strategies=strategies, clinic_deg=gantry_deg, clinic_couch_deg=couch_deg
+    )
 
 
 def clinic_warnings(plans: Sequence[ClinicPlan]) -> list[str]:

@@ -1,8 +1,13 @@
 """What turning the couch adds to searched coplanar beams, and whether that is worth a move."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
-from optimizer.analysis.recommendation.findings import Contrast, CouchGain
+from optimizer.analysis.recommendation.findings import (
+    NOTICEABLE_GY,
+    Contrast,
+    CouchGain,
+)
 from optimizer.analysis.recommendation.organs import sparing_of
 from optimizer.analysis.recommendation.rules import contrast, spared
 from optimizer.model.constraints import Constraints
@@ -11,14 +16,35 @@ from optimizer.model.settings import STRATEGY_TITLES
 from optimizer.wording import listing
 
 _MOST_NAMED = 3
+_SMALLER_SHARE = 0.95
+"""A clearly smaller 50 % isodose is at most this share of the coplanar beams'."""
+_NO_MORE_GY = NOTICEABLE_GY / 2
+"""What the organs may pay for that, on the whole."""
 
 
 def couch_gain(
     coplanar: Plan, plan: Plan, places: tuple[int, int], constraints: Constraints
 ) -> CouchGain:
-    """`places` are those of the two plans. The rule is that of any other gain."""
+    """`places` are those of the two plans. A gain is as any other, or a smaller 50 % isodose."""
     found = contrast(coplanar, plan, places[1], STRATEGY_TITLES[plan.strategy], constraints)
+    if _is_more_compact(coplanar, plan, found):
+        found = replace(found, doubts=())
     return CouchGain(places[1], places[0], found, " ".join(_sentences(coplanar, plan, found)))
+
+
+def _is_more_compact(coplanar: Plan, plan: Plan, found: Contrast) -> bool:
+    """At every shift, and than the coplanar beams on either aim."""
+    old, new = sparing_of(coplanar), sparing_of(plan)
+    if not (old.half_dose_cc and new.half_dose_cc and (own := new.compactness) and own.coplanar_cc):
+        return False
+    most_cc = _SMALLER_SHARE * min(old.half_dose_cc, own.coplanar_cc)
+    gain_gy = found.shifts.gain_gy
+    return (
+        max((new.half_dose_cc, *own.shifts_cc)) <= most_cc
+        and 2 * sum(found.shifts.held) > len(found.shifts.held)
+        and gain_gy is not None
+        and max(found.change_gy, -gain_gy) <= _NO_MORE_GY
+    )
 
 
 def _sentences(coplanar: Plan, plan: Plan, found: Contrast) -> Iterator[str]:
@@ -27,23 +53,37 @@ def _sentences(coplanar: Plan, plan: Plan, found: Contrast) -> Iterator[str]:
         yield f"The search found nothing to gain by turning the couch{cut_short}."
         yield from _room(plan)
         return
-    other = (
-        f"the {STRATEGY_TITLES[coplanar.strategy]} plan’s {'coplanar ' * coplanar.is_coplanar}beams"
-    )
+    other = f"the {STRATEGY_TITLES[coplanar.strategy]} plan"
     if not found.is_clear_gain:
         reasons = "; ".join(found.breaches or found.doubts)
         yield f"Turning the couch is no clear gain over {other}: {reasons}."
+        yield from _isodose(coplanar, plan)
         yield from _room(plan)
         return
-    organs = sorted(spared(found.organs), key=lambda organ: organ.change_gy)
-    stated = (
+    stated = [
         f"{o.label} {-o.shown_change_gy:.1f} Gy less ({o.shifts.gain_gy:.1f} on shifted grids)"
-        for o in organs
-    )
-    yield f"Turning the couch adds this over {other}: {listing(stated, most=_MOST_NAMED)}."
-    old_cc, new_cc = (sparing_of(each).half_dose_cc for each in (coplanar, plan))
-    if old_cc and new_cc:
-        yield f"The 50 % isodose goes from {old_cc:.0f} to {new_cc:.0f} cc."
+        for o in sorted(spared(found.organs), key=lambda organ: organ.change_gy)
+    ]
+    if _is_more_compact(coplanar, plan, found):
+        stated.insert(0, "a smaller 50 % isodose")
+    yield f"Over {other}, turning the couch adds: {listing(stated, most=_MOST_NAMED)}."
+    yield from _isodose(coplanar, plan)
+    if cost := largest_changes(found.organs, 1):
+        yield f"The cost against {other}: {cost}."
+
+
+def _isodose(coplanar: Plan, plan: Plan) -> Iterator[str]:
+    old_cc, new = sparing_of(coplanar).half_dose_cc, sparing_of(plan)
+    if not (old_cc and new.half_dose_cc):
+        return
+    text = f"The 50 % isodose goes from {old_cc:.0f} to {new.half_dose_cc:.0f} cc"
+    if not new.compactness:
+        yield f"{text}."
+    elif new.compactness.coplanar_cc:
+        yield (
+            f"{text}. The non-coplanar plan was asked to draw it in; asked the same, the coplanar "
+            f"beams reach {new.compactness.coplanar_cc:.0f} cc."
+        )
 
 
 def _room(plan: Plan) -> Iterator[str]:

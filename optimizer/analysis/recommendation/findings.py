@@ -210,12 +210,12 @@ class Recommendation:
 
 
 def organ_gain(organs: Sequence[OrganChange]) -> str:
-    stated = _largest_changes(organs, -1)
+    stated = largest_changes(organs, -1)
     return f"The gain: {stated}." if stated else "No drawn organ gets less dose."
 
 
 def organ_cost(organs: Sequence[OrganChange]) -> str:
-    stated = _largest_changes(organs, 1)
+    stated = largest_changes(organs, 1)
     return f"The cost: {stated}." if stated else "No drawn organ gets more dose."
 
 
@@ -233,7 +233,7 @@ def tissue_cost(increase: Increase | None) -> str | None:
     )
 
 
-def _largest_changes(organs: Sequence[OrganChange], sign: int) -> str:
+def largest_changes(organs: Sequence[OrganChange], sign: int) -> str:
     # A marker or a wire that is drawn must not hide what one of the protocol's organs pays.
     steered = [organ for organ in organs if organ.is_steered]
     return "; ".join(

@@ -31,6 +31,7 @@ from optimizer.wording import listing
 
 _NUMBERS = "one two three four five six seven eight nine ten eleven twelve".split()  # noqa: SIM905
 _BASELINES = ("equispaced", "clinic")
+_PAPERS = ("iterative", "multistart")
 _STOPS = {
     SearchStop.TIME_LIMIT: "The time limit stopped the search, so better angles may exist.",
     SearchStop.CANCELLED: "The search was cancelled, so better angles may exist.",
@@ -66,8 +67,8 @@ def recommendation(
         (against(baseline, p) for p in places if _is_rival(plans[p], beam_count)), key=_rank
     )
     couch = _couch(plans, rivals, baseline, constraints)
-    if couch and not couch.contrast.is_clear_gain:
-        rivals = _with_couch_last(rivals, couch.plan)
+    if couch:
+        rivals = _ranked_with(couch, rivals)
     violation = constraints.violation(plans[baseline].directions)
     allowed = (r for r in rivals if not constraints.violation(plans[r.plan].directions))
     best = next((each for each in allowed if each.is_clear_gain or violation), None)
@@ -81,7 +82,7 @@ def recommendation(
         gains = [f"It is no clear gain over them: {_reasons(best)}."]
     told = _told_by(couch, best)
     notes = [
-        *([couch.text] if couch else []),
+        *(_couch_notes(couch, plans) if couch else ()),
         *_unfinished([plans[each.plan] for each in rivals], is_cancelled),
         *(
             _passed_over(each, best)
@@ -128,11 +129,23 @@ def _couch(
     return couch_gain(plans[other], plans[own], (other, own), constraints)
 
 
-def _with_couch_last(rivals: Sequence[Contrast], place: int) -> list[Contrast]:
-    """Whatever it gains over the baseline, it is not worth turning the couch for."""
-    [own] = (each for each in rivals if each.plan == place)
-    doubts = own.doubts or ("it is not clearly better than the searched coplanar beams",)
-    return [*(each for each in rivals if each is not own), replace(own, doubts=doubts)]
+def _ranked_with(couch: CouchGain, rivals: Sequence[Contrast]) -> list[Contrast]:
+    """Whatever the couch's plan gains over the baseline, it must beat the coplanar one."""
+    [own] = (each for each in rivals if each.plan == couch.plan)
+    others = [each for each in rivals if each is not own]
+    if not couch.contrast.is_clear_gain:
+        doubts = own.doubts or ("it is not clearly better than the searched coplanar beams",)
+        return [*others, replace(own, doubts=doubts)]
+    if not own.is_clear_gain:
+        return list(rivals)
+    place = next(n for n, each in enumerate(rivals) if each.plan in (couch.plan, couch.coplanar))
+    return [*others[:place], own, *others[place:]]
+
+
+def _couch_notes(couch: CouchGain, plans: Sequence[Plan]) -> Iterator[str]:
+    yield couch.text
+    if any(plan.strategy in _PAPERS for plan in plans):
+        yield "The paper’s two searches stay coplanar: only the non-coplanar search turns the couch."
 
 
 def _told_by(couch: CouchGain | None, best: Contrast | None) -> set[int]:
