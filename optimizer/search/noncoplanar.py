@@ -27,7 +27,7 @@ _SCREENING = Effort(tolerance=0.0, max_iterations=40)
 _CHECKING = Effort(tolerance=0.0, max_iterations=48)
 _TRIED_PER_BEAM = 3
 _UNLIKE_DEG = 25.0
-_CHECKED = 3
+_FAILED_CHECKS = 3
 _SHORTLIST = 24
 """For each place, the directions that are priced again after a swap."""
 _PRICE_ALL_EVERY = 4
@@ -129,19 +129,17 @@ class CouchSearch:
         self._screen(parents)
         screened = (beams for beams in parents if beams in self._screened)
         ranked = sorted(screened, key=lambda beams: _cost(beams, self._screened[beams]))
-        tried = 0
+        failures = 0
         for beams in ranked:
-            dropped, added = set(before) - set(beams), set(beams) - set(before)
-            if tried >= _CHECKED:
+            if failures == _FAILED_CHECKS:
                 break
+            dropped, added = set(before) - set(beams), set(beams) - set(before)
             if moved := self._sphere.replaced(self._beams, dropped, added):
-                mean = self._mean(moved, beams)
-                if _cost(moved, mean) < (1 - _LEAST_GAIN) * _cost(
-                    self._beams, self._means[self._beams]
-                ):
+                to_beat = (1 - _LEAST_GAIN) * _cost(self._beams, self._means[self._beams])
+                if _cost(moved, self._mean(moved, beams)) < to_beat:
                     self._hold(moved)
                 else:
-                    tried += 1
+                    failures += 1
         return self._beams != before
 
     def _screen(self, parents: dict[Directions, Directions]) -> None:

@@ -7,6 +7,7 @@ from optimizer.analysis.recommendation.findings import (
     NOTICEABLE_GY,
     Contrast,
     CouchGain,
+    largest_changes,
 )
 from optimizer.analysis.recommendation.organs import sparing_of
 from optimizer.analysis.recommendation.rules import contrast, spared

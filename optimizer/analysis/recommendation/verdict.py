@@ -145,7 +145,7 @@ def _ranked_with(couch: CouchGain, rivals: Sequence[Contrast]) -> list[Contrast]
 def _couch_notes(couch: CouchGain, plans: Sequence[Plan]) -> Iterator[str]:
     yield couch.text
     if any(plan.strategy in _PAPERS for plan in plans):
-        yield "The paper’s two searches stay coplanar: only the non-coplanar search turns the couch."
+        yield "The paper’s two searches stay coplanar."
 
 
 def _told_by(couch: CouchGain | None, best: Contrast | None) -> set[int]:
