@@ -48,6 +48,8 @@ def _run(arguments: argparse.Namespace) -> None:
             printed.extend(so_far.warnings)
 
     checks = SetupChecks()
+    if arguments.setup_error and arguments.out:
+        checks.claim(arguments.out, runner.settings)
     outcome = runner.plan(dataset, arguments.out, dicom=dicom, on_verdict=tell, on_plan=checks.keep)
     if arguments.setup_error:
         checks.run(dataset.case, outcome, arguments.out)

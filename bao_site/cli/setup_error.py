@@ -12,17 +12,23 @@ from bao_site.cli.runner import Outcome
 from optimizer.analysis import setup_error as words
 from optimizer.comparison.setup_error import setup_error
 from optimizer.formats.export.dicom import plan_stem
-from optimizer.formats.plan_folder import write_whole
+from optimizer.formats.plan_folder import claim_folder, write_whole
 from optimizer.formats.records import to_record
 from optimizer.model.case import Case
 from optimizer.model.plan import Fluence, Plan, PlanDose
+from optimizer.model.settings import Settings
 from optimizer.model.setup_error import SetupError
+
+_FILE_END = ".setup-error.json"
 
 
 class SetupChecks:
     def __init__(self) -> None:
         self._made: list[tuple[Plan, tuple[Fluence, ...]]] = []
         self._found: list[tuple[Plan, SetupError]] = []
+
+    def claim(self, out: Path, settings: Settings) -> None:
+        claim_folder(out, (plan_stem(*each) + _FILE_END for each in settings.judged))
 
     def keep(self, plan: Plan, plan_dose: PlanDose) -> None:
         self._made.append((plan, plan_dose.fluences))
@@ -36,7 +42,7 @@ class SetupChecks:
             self._found.append((plan, found))
             if out:
                 data = json.dumps(to_record(found), allow_nan=False).encode()
-                write_whole(out / f"{_stem(plan)}.setup-error.json", data)
+                write_whole(out / (_stem(plan) + _FILE_END), data)
 
     def json(self) -> dict[str, object]:
         """The keys to add to the command's own."""
