@@ -68,7 +68,7 @@ def _title(strategy: str, settings: Settings) -> str:
         return f"{STRATEGY_TITLES[strategy]}, {counted(len(angles), 'beam')}"
     if settings.recommend and strategy == "equispaced":
         return counted(settings.beam_count, "equispaced beam")
-    if strategy not in COPLANAR_SEARCHES:
+    if strategy not in COPLANAR_SEARCHES or strategy not in settings.strategies:
         return STRATEGY_TITLES[strategy]
     # Who has chosen several searches watches them by name.
     is_alone = len(set(COPLANAR_SEARCHES).intersection(settings.strategies)) == 1
