@@ -105,12 +105,10 @@ def beams_summary(settings: Settings) -> str:
 
 
 @register.filter
-def plans_summary(run: Run) -> str:
-    if old := run.edited_from:
-        return f"Edited from {old.title}, of run {old.run_id}"
-    if run.settings.noncoplanar:
+def plans_summary(settings: Settings) -> str:
+    if settings.noncoplanar:
         return "Non-coplanar recommendation"
-    return "Recommendation" if run.settings.recommend else "The paper’s comparison"
+    return "Recommendation" if settings.recommend else "The paper’s comparison"
 
 
 @register.filter
