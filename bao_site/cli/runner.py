@@ -7,6 +7,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+import numpy as np
+from numpy.typing import NDArray
 from tqdm import tqdm
 
 from bao_site.cli import options, output
@@ -14,8 +16,10 @@ from optimizer.analysis.assess import assess
 from optimizer.analysis.recommendation.clinic import clinic_warnings, with_clinic_angles
 from optimizer.analysis.recommendation.findings import Recommendation
 from optimizer.analysis.recommendation.increase import largest_increase
+from optimizer.analysis.recommendation.tradeoff import Tradeoff, tradeoff
 from optimizer.analysis.recommendation.verdict import recommendation
-from optimizer.analysis.verdict import default_beam_count
+from optimizer.analysis.verdict import default_beam_count, equispaced_peer
+from optimizer.analysis.verdict import judge as judge_plans
 from optimizer.anatomy.derived import with_derived
 from optimizer.comparison import Comparison, Observer, compare
 from optimizer.comparison.materials import OverrideRow, override_rows, prepare, with_densities
@@ -37,6 +41,9 @@ from optimizer.model.recipe import check_margin
 from optimizer.model.settings import Settings
 from optimizer.wording import counted
 
+_Doses = dict[tuple[str, int], NDArray[np.float32]]
+"""By strategy and beam count."""
+
 
 @dataclass(frozen=True)
 class Outcome:
@@ -53,6 +60,15 @@ class Outcome:
     """From the loaded case to the verdict."""
     stored: dict[str, Assessment] = field(default_factory=dict)
     """Of the doses that came with the patient, by their names."""
+    tradeoff: Tradeoff | None = None
+    """Of the paper's comparison: its verdict's plan against as many equispaced beams."""
+
+    @property
+    def shown(self) -> tuple[int, list[Plan]]:
+        """A sweep's plans do not fit side by side, so its details are those of one beam count."""
+        plans = self.comparison.plans
+        count = default_beam_count(plans, self.settings)
+        return count, [p for p in plans if len(p.gantry_deg) == count or p.strategy == "manual"]
 
 
 @dataclass(frozen=True)
@@ -157,7 +173,7 @@ class Runner:
             )
         outcome = outcome_of(comparison)
         if not (judged and (first := judged[0]).verdict):
-            return outcome
+            return replace(outcome, tradeoff=_tradeoff(outcome, ready.case, follower.doses_gy))
         verdict = replace(first.verdict, more_beams=_verdict(outcome).more_beams)
         if folder:
             folder.add_verdict(verdict, comparison.plans, first.stored)
@@ -185,6 +201,19 @@ def _verdict(outcome: Outcome) -> Recommendation:
     return verdict
 
 
+def _tradeoff(outcome: Outcome, case: Case, doses_gy: _Doses) -> Tradeoff | None:
+    count, shown = outcome.shown
+    verdict = judge_plans(shown, outcome.settings.constraints, count)
+    if not (verdict and (best := verdict.best) and (even := equispaced_peer(shown, best))):
+        return None
+    pair = [doses_gy.get((plan.strategy, len(plan.gantry_deg))) for plan in (even, best)]
+    if pair[0] is None or pair[1] is None:
+        return tradeoff(even, best)
+    intent = outcome.comparison.intent
+    drawn = with_derived(case, intent.derived)
+    return tradeoff(even, best, largest_increase(drawn, intent, pair[0], pair[1]))
+
+
 class _Follower(Observer):
     def __init__(
         self,
@@ -200,6 +229,8 @@ class _Follower(Observer):
         self._folder = folder
         self._judge = judge
         self._made: list[tuple[Plan, PlanDose]] = []
+        self.doses_gy: _Doses = {}
+        self._kept_count = None if settings.recommend else settings.beam_count
         self._awaited = len(settings.judged) if settings.recommend else 0
         self._bar = tqdm(
             desc=label,
@@ -239,6 +270,8 @@ class _Follower(Observer):
         if self._folder:
             self._folder.add(plan, plan_dose, self._intent)
         self._on_plan(plan, plan_dose)
+        if len(plan.gantry_deg) == self._kept_count:
+            self.doses_gy[plan.strategy, len(plan.gantry_deg)] = plan_dose.dose_gy
         if len(self._made) < self._awaited:
             self._made.append((plan, plan_dose))
             if len(self._made) == self._awaited:

@@ -5,10 +5,11 @@ from dataclasses import asdict
 
 from bao_site.cli import output
 from bao_site.cli.runner import Outcome
-from optimizer.analysis.recommendation.report import verdict_json
+from optimizer.analysis.recommendation.grids import changes_grid
+from optimizer.analysis.recommendation.report import tradeoff_json, verdict_json
 from optimizer.analysis.sweep import beam_count_sentences
 from optimizer.analysis.tables import ROBUST_MEANING, format_value, plan_tables, plan_titles
-from optimizer.analysis.verdict import default_beam_count, judge
+from optimizer.analysis.verdict import judge
 from optimizer.formats.export.dicom import plan_stem
 from optimizer.model.assessment import GoalOutcome, GoalResult
 from optimizer.model.delivery import SequencingCost, Technique
@@ -38,6 +39,8 @@ def plan_json(outcome: Outcome) -> dict[str, object]:
     }
     if outcome.settings.sweep:
         result["sweep"] = beam_count_sentences(comparison.plans)
+    if outcome.tradeoff:
+        result["tradeoff"] = tradeoff_json(outcome.tradeoff)
     if verdict := outcome.verdict:
         # A recommendation asks more of a clear gain than a decrease that outlasts the shifts.
         clear = {rival.plan for rival in verdict.rivals if rival.is_clear_gain}
@@ -94,12 +97,16 @@ def plan_report(outcome: Outcome) -> Iterator[str]:
     """The verdict first, the evidence below, and the optimizer's detail last."""
     plans, settings = outcome.comparison.plans, outcome.settings
     yield heading(outcome)
-    beam_count = default_beam_count(plans, settings)
-    # A sweep's plans do not fit side by side, so its details are those of one beam count.
-    shown = [p for p in plans if len(p.gantry_deg) == beam_count or p.strategy == "manual"]
+    beam_count, shown = outcome.shown
     if verdict := judge(shown, settings.constraints, beam_count):
         scope = f"With {beam_count} beams. " if settings.sweep else ""
         yield output.lines([scope + verdict.headline, *verdict.notes])
+        if verdict.best and (found := outcome.tradeoff):
+            pair = STRATEGY_TITLES["equispaced"], STRATEGY_TITLES[verdict.best.strategy]
+            yield output.lines([f"{pair[1]} against equispaced beams:", *found.gains, *found.costs])
+            yield output.grid(changes_grid(found.organs, *pair))
+        elif verdict.best:
+            yield "Its cost in Gy shows only beside a plan of as many equispaced beams."
     yield _summary(plans)
     if any(plan.strategy != "equispaced" for plan in plans):
         yield ROBUST_MEANING
@@ -176,7 +183,7 @@ def titles(plans: Sequence[Plan]) -> tuple[str, ...]:
 
 
 def _summary(plans: Sequence[Plan]) -> str:
-    header = ["Plan", "Robust decrease (range)", "Nominal", "FMO value", "Goals met"]
+    header = ["Plan", "Penalty decrease (range)", "This grid alone", "Penalty", "Goals met"]
     rows = (
         [
             title + (" (unfinished)" if plan.search_stop.is_unfinished else ""),

@@ -83,7 +83,8 @@ def test_the_table_says_when_there_is_no_gain_and_shows_the_weights(bao, small_p
     result = bao("plan", small_patient, "--strategy", "equispaced", "--angles", "0,3,6", *QUICK)
     text = " ".join(result.out.split())
     assert "No clear gain: equispaced beams are as good" in text
-    assert text.index("Robust decrease (range)") < text.index("Nominal") < text.index("Goal ")
+    assert text.index("The cost:") < text.index("Penalty decrease (range)") < text.index("Goal ")
+    assert "The largest increase outside the targets" in text
     assert "SpinalCord Max[Gy] ≤ 45" in text
     assert "Objectives, as tuned" in text
     assert text.endswith("not a medical device.")
