@@ -25,7 +25,7 @@ def _shows_fmo_values(client, patient, *rows):
     page = client.get(compare_url(patient, *rows)).text
     answer = client.get(api_url(patient, *rows)).json()
     labels = [row["label"] for table in answer["tables"] for row in table["rows"]]
-    [shown] = {"FMO value</" in page, "FMO value" in labels, answer["has_one_objective"]}
+    [shown] = {"(FMO value)</" in page, "FMO value" in labels, answer["has_one_objective"]}
     return shown, " ".join(answer["notes"])
 
 

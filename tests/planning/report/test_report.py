@@ -25,13 +25,22 @@ def _text(page):
 def test_the_report_holds_the_comparison_and_its_sign_off(patient, user, user_client):
     rows = plan_now(patient)
     rows[1].sign_offs.create(user=user, is_approved=False, reason="Too hot. " * 900 + "Sorry.")
+    rows[1].review_requests.create(created_by=user, note="Why here?")
+    rows[0].comments.create(user=user, text="Cold spot", point_mm=[1, 2, 3])
     pages = _pages(user_client.get(compare_url(patient, *rows, part="report/")))
+    assert "Rejected: Manual, by planner" in _text(pages[0])
     assert all(RESEARCH_NOTICE in _text(page) and "small" in _text(page) for page in pages)
     text = " ".join(map(_text, pages))
     answer = user_client.get(api_url(patient, *rows)).json()
     expected = [answer["headline"], str(rows[0].run.protocol), "40°, 300°", "0°, 180°"]
-    expected += [patient.case_sha256, "Beamlets 20 mm", "Dose (Gy)", "Equispaced Not signed off"]
-    expected += ["Manual Rejected planner", "Sorry.", f"End of the report: {len(pages)} pages"]
+    expected += [patient.case_sha256, "Beamlets 20 mm", "Dose (Gy)", "conformity index"]
+    expected += [
+        "homogeneity index",
+        "Why here?",
+        "Cold spot",
+        "Sorry.",
+        f"End of the report: {len(pages)} pages",
+    ]
     failed = [s for row in answer["goals"] for s in row["scores"] if s["outcome"] == "fail"]
     expected += [f"{-score['margin']:.1f} Gy" for score in failed]
     assert [words for words in expected if words not in text] == []

@@ -6,8 +6,10 @@ from functools import partial
 import pytest
 
 from optimizer.analysis.sweep import beam_count_matches
+from optimizer.analysis.what_if import judge_edit
 from optimizer.comparison import landscapes as maps
 from optimizer.fmo.request import Effort
+from optimizer.model.constraints import Constraints
 from optimizer.model.landscape import BeamSensitivity
 from optimizer.model.plan import RobustDecrease
 from optimizer.model.settings import Settings
@@ -15,7 +17,7 @@ from optimizer.search.evaluator import Trial
 from planning.figures.sweep import sweep_figure
 from planning.jobs import lifecycle
 from planning.models import Landscape, Run, Status
-from planning.runs import execution, landscapes, what_if
+from planning.runs import execution, landscapes
 from tests.support.phantom import small_phantom
 
 
@@ -39,7 +41,9 @@ def test_the_old_angles_give_the_old_plan_again(plan, user_client):
     assert new.fmo_value == pytest.approx(plan.outline.fmo_value, rel=1e-4)
     assert new.robust.mean_pct == pytest.approx(plan.outline.robust.mean_pct, abs=0.05)
     page = user_client.get(f"/runs/{run.pk}/comparison/").text
-    assert ">Protocol</th>" not in page, "the weights that it took over are not the protocol's"
+    weights = page.partition(f"Objective weights of run {run.pk}")[2].partition("</table>")[0]
+    assert "Threshold" in weights
+    assert ">Protocol</th>" not in weights, "those that it took over are not the protocol's"
 
 
 def test_angles_that_make_no_plan_are_refused(plan, user_client):
@@ -56,21 +60,21 @@ def test_angles_that_make_no_plan_are_refused(plan, user_client):
 @pytest.mark.parametrize(
     ("shifts_pct", "words"),
     [
-        ((12, 22, 12, 22), "better: the robust decrease rises by 2.0 points"),
-        ((7, 17, 7, 17), "worse: the robust decrease falls by 3.0 points"),
+        ((12, 22, 12, 22), "better: their penalty is 17.0 % lower than that of equispaced beams"),
+        ((7, 17, 7, 17), "worse: their penalty is 12.0 % lower"),
         ((20, 12, 20, 12), "about as good"),
     ],
 )
 def test_the_outcome_pairs_the_shifts(tape, shifts_pct, words):
     old = replace(tape.reported("on_plan")[-1], robust=RobustDecrease((10, 20, 10, 20)))
     new = replace(old, gantry_deg=(1.5, 2.5), robust=RobustDecrease(shifts_pct))
-    assert words in what_if.outcome(old, new)
+    assert words in judge_edit(old, new, Constraints()).headline
 
 
 def test_other_beam_counts_are_compared_by_value(tape):
     old = replace(tape.reported("on_plan")[-1], fmo_value=50)
     new = replace(old, gantry_deg=(0, 90, 180), fmo_value=40)
-    assert "20.0 % lower" in what_if.outcome(old, new)
+    assert "20.0 % lower" in judge_edit(old, new, Constraints()).headline
 
 
 def test_a_map_is_cancelled_fails_and_is_tried_again(plan, user_client, monkeypatch):

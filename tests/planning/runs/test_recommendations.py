@@ -6,9 +6,10 @@ import pytest
 
 from optimizer.model.delivery import SegmentLimits, Technique
 from optimizer.model.settings import Settings
+from planning.comparison.outcomes import what_if_verdict
 from planning.jobs import lifecycle
 from planning.models import AuditEntry, Landscape, Run, Study
-from planning.runs import execution, studies, what_if
+from planning.runs import execution, studies
 from planning.views.forms import RecommendForm
 from tests.planning.cohort import other_patient
 from tests.planning.compared import SPARING_DEG
@@ -91,12 +92,13 @@ def test_a_what_if_plan_stays_on_the_aim(recommended, user_client):
     assert not any(word in page for word in ("FMO", "obust", "How sensitive"))
     assert "the old plan’s own angles" in outcome(manual)
     comparison = user_client.get(f"/runs/{run.pk}/comparison/").context["comparison"]
-    assert comparison.advice.baseline == baseline
-    assert new in comparison.advice.rivals
+    assert (comparison.what_if, comparison.best.row) == ((baseline, new), new)
+    judged = user_client.get(f"/api/runs/{run.pk}/recommendation").json()
+    assert new.pk in [judged["plans"][rival["plan"]]["id"] for rival in judged["verdict"]["rivals"]]
 
     send(user_client, f"plans/{new.pk}/what-if", gantry_deg=baseline.value.gantry_deg)
     assert Run.objects.latest("id").origin == recommended
-    assert what_if.outcome_on_aim(new, baseline).headline.startswith("The new angles are worse")
+    assert what_if_verdict(new, baseline).headline.startswith("The new angles are worse")
 
 
 def test_a_plan_on_an_aim_has_no_maps(recommended, user_client):

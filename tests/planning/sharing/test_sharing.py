@@ -3,13 +3,14 @@
 import json
 import re
 from datetime import timedelta
+from html import unescape
 from urllib.parse import parse_qs, urlsplit
 
 import pytest
 from django.forms import model_to_dict
 from django.utils import timezone
 
-from planning.models import AuditEntry, Link, Share
+from planning.models import AuditEntry, Link, Share, Team
 from tests.planning.compared import add_sloped_dose, compare_url, plan_now
 from tests.planning.people import MARKUP, Person, listed, refusal, send
 
@@ -154,3 +155,22 @@ def test_a_bad_link_is_refused_and_its_note_stays_text(run, user_client):
     page = user_client.get(run.patient.get_absolute_url()).text
     assert "&lt;img src=x" in page
     assert "<img src=x" not in page
+
+
+def test_only_names_that_the_user_knows_are_offered_or_hinted_at(patient, user, user_client):
+    Person("colleague", "Thorax & Breast", "viewer")
+    Person("stranger", "Eye & Brain", "viewer")
+    Team.objects.get(name="Thorax & Breast").memberships.create(user=user, roles=["viewer"])
+    path = f"patients/{patient.pk}/shares"
+
+    def offered():
+        page = user_client.get(patient.get_absolute_url()).text
+        return re.findall(r'<option value="([^"]+)" data-kind', unescape(page))
+
+    assert offered() == ["Thorax & Breast", "colleague"]
+    assert "mean the team Thorax & Breast?" in refusal(send(user_client, path, team="thorax"))
+    assert "mean the user colleague?" in refusal(send(user_client, path, user="colleage"))
+    for body in ({"team": "Eye"}, {"team": "Eye & Brai"}, {"user": "strange"}):
+        assert "ask them for their name" in refusal(send(user_client, path, **body))
+    assert send(user_client, path, team="eye-and-brain").json()["team"] == "Eye & Brain"
+    assert offered() == ["Eye & Brain", "Thorax & Breast", "colleague"]

@@ -59,7 +59,7 @@ def test_share_comment_request_approve_link_and_revoke(
     expect(page.get_by_label("Plan to show")).to_have_value(f"plan-{plan.pk}")
     expect(readout).to_be_in_viewport()
     thread.get_by_label("Comment").fill("Half a thought")
-    thread.get_by_text("Request a review").click()
+    thread.get_by_label("Your question").fill("Is the cord safe?")
     thread.get_by_label("From").select_option("doctor")
     thread.get_by_role("button", name="Send the request").click()
     expect(card).to_contain_text("Waiting for doctor")
@@ -69,15 +69,17 @@ def test_share_comment_request_approve_link_and_revoke(
     page.get_by_role("link", name="Waiting for me 1").click()
     page.get_by_role("link", name="Review", exact=True).click()
     _await_slices(page)
-    card.get_by_role("link", name="Sign off").click()
-    thread.locator("summary", has_text="Sign off").click()
+    expect(page.locator(".question")).to_be_in_viewport()
+    page.get_by_role("link", name="Approve or reject").click()
+    expect(thread.get_by_role("button", name="Sign off")).to_be_in_viewport(ratio=1)
     for choice, place, answer in (
         ("Reject", thread, "Give the reason"),
         ("Approve", card, "Approved by doctor"),
     ):
         thread.get_by_role("radio", name=choice).check()
-        thread.get_by_role("button", name="Sign as doctor").click()
+        thread.get_by_role("button", name="Sign off").click()
         expect(place).to_contain_text(answer)
+    expect(page.locator(f"#review-{plan.pk}")).to_contain_text("Is the cord safe? Approved by")
     expect(page.locator("#waiting-link")).to_have_text("Waiting for me")
 
     page.get_by_role("button", name="Coronal").click()

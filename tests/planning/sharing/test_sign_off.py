@@ -126,7 +126,7 @@ def test_markup_stays_text_and_all_goes_with_the_patient(plan, user_client, doct
     send(doctor, f"plans/{plan.pk}/sign-offs", is_approved=False, reason=MARKUP)
     send(user_client, f"plans/{plan.pk}/review-requests", note=MARKUP)
     for url, count in {
-        compare_url(patient, plan): 3,
+        compare_url(patient, plan): 5,
         f"/patients/{patient.pk}/": 1,
         "/waiting/": 1,
     }.items():
@@ -135,8 +135,8 @@ def test_markup_stays_text_and_all_goes_with_the_patient(plan, user_client, doct
         assert "<img src=x" not in page
     pages = PdfReader(io.BytesIO(doctor.get(compare_url(patient, plan, part="report/")).content))
     text = " ".join(word for page in pages.pages for word in page.extract_text().split())
-    assert f"rejected by doctor: {MARKUP}" in text
-    assert "Approved (superseded) doctor" in text
+    assert text.count(MARKUP) == 3
+    assert "Approved by doctor (superseded)" in text
 
     send(user_client, f"patients/{patient.pk}/shares", user=Person("guest").user.username)
     send(user_client, f"patients/{patient.pk}/links", plan_ids=[plan.pk])
@@ -175,3 +175,16 @@ def test_no_list_takes_more_queries_for_more_rows(run, team, user_client, doctor
     assert len(_waiting(doctor)) == 3
     assert Share.objects.count() == 8
     assert {url: count(url) for url in urls} == before
+
+
+def test_the_question_stays_at_the_top_with_its_answer(plan, user_client, doctor):
+    def top():
+        page = doctor.get(f"/runs/{plan.run_id}/comparison/").text
+        return page.partition('id="verdict"')[0]
+
+    send(user_client, f"plans/{plan.pk}/review-requests", note="Is the cord safe?")
+    assert all(words in top() for words in ("Is the cord safe?", "Waiting for review", "or reject"))
+    send(doctor, f"plans/{plan.pk}/sign-offs", is_approved=False, reason="Not yet.")
+    send(doctor, f"plans/{plan.pk}/sign-offs", is_approved=True, reason="It is.")
+    assert all(words in top() for words in ("Is the cord safe?", "Approved", "It is."))
+    assert not any(words in top() for words in ("Waiting for review", "or reject", "Not yet."))

@@ -67,7 +67,7 @@ def test_a_waiting_run_names_the_one_ahead(tape, patient, user_client):
 
 def test_the_comparison_shows_the_plans_own_numbers(run, tape, user_client):
     page = user_client.get(f"/runs/{run.pk}/comparison/").text
-    assert page.index("Robust decrease") < page.index("Nominal decrease") < page.index("Clinical")
+    assert page.index("Penalty for") < page.index("The cost:") < page.index("Clinical")
     for title in ("Beam angle optimization", "Target coverage", "Organ sparing"):
         assert title in page
     plans = tape.reported("on_plan")
