@@ -135,7 +135,8 @@ def objective_differences(rows: Sequence[Plan]) -> list[str]:
 
 def _objective(run: Run) -> Iterator[tuple[str, object]]:
     intent = run.shared_intent or run.intent
-    yield "aim", (run.settings.recommend, intent.aim)
+    # A plan that also draws the 50 % isodose in is held to the same coverage and limits.
+    yield "aim", (run.settings.recommend, intent.aim and intent.aim.compact)
     yield "delivery", run.settings.sequencing(intent.protocol)
     yield "objective weights", (intent.protocol.objectives, intent.protocol.regions)
     yield "structures", (intent.structure_names, intent.derived)

@@ -27,6 +27,7 @@ _GAP_MM = 1.5
 _WASH_OPACITY = 0.5
 _BEAM_COLOUR = "#ffe9a8"
 _TURNED_COLOUR = "#6fe0ff"
+_LABEL_MM = (8.0, 2.4)
 _LEAST_IN_PLANE = 0.35
 """A beam that runs more steeply than this through a slice is left to the other two planes."""
 
@@ -140,11 +141,14 @@ def _annotate(paper: Paper, cut: _Cut, corner: Doubles, case: Case, entry: Entry
         with paper.local_context(fill_color="#000000"):
             paper.rect(x - 1.5, y - 1.7, 3, 3.4, "F")
         paper.label(letter, x, y)
+    labels_mm: list[Doubles] = []
     for beam in beams_of(case, entry.row):
-        _draw_beam(paper, cut, corner, beam)
+        _draw_beam(paper, cut, corner, beam, labels_mm)
 
 
-def _draw_beam(paper: Paper, cut: _Cut, corner: Doubles, beam: Beam) -> None:
+def _draw_beam(
+    paper: Paper, cut: _Cut, corner: Doubles, beam: Beam, labels_mm: list[Doubles]
+) -> None:
     """A coplanar one on the axial slice; one with the couch turned, projected onto each."""
     toward = beam.axes[2, [cut.plane.across, cut.plane.down]] * [1, cut.plane.sign]
     in_plane = float(np.hypot(*toward))
@@ -157,7 +161,11 @@ def _draw_beam(paper: Paper, cut: _Cut, corner: Doubles, beam: Beam) -> None:
     colour = _TURNED_COLOUR if beam.couch_deg else _BEAM_COLOUR
     paper.style(6.5, bold=True, colour=colour)
     paper.stroke(ray[:2], colour, 0.18, "2px,3px")
-    paper.label(format_direction(beam.direction), *ray[2])
+    at_mm = ray[2]
+    while any((np.abs(at_mm - other) < _LABEL_MM).all() for other in labels_mm):
+        at_mm[1] += -0.5 if toward[1] > 0 else 0.5
+    labels_mm.append(at_mm)
+    paper.label(format_direction(beam.direction), *at_mm)
 
 
 def _draw_scale(paper: Paper, scale: DoseScale) -> None:

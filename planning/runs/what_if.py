@@ -33,13 +33,16 @@ def start(request: HttpRequest, old: Plan, beams: Sequence[Direction]) -> Run:
         max_evaluations=None,
         time_limit_s=None,
     )
+    intent, sparing = old.run.shared_intent, old.outline.sparing
+    if intent and intent.aim and sparing and sparing.compactness:
+        intent = replace(intent, aim=intent.aim.compact)
     run = queueing.start_run(
         old.run.patient,
         settings,
         user=access.user_of(request),
         protocol=old.run.protocol,
         machine=old.run.machine,
-        intent=old.run.shared_intent,
+        intent=intent,
         edited_from=old,
     )
     audit.record(request, audit.Action.RUN, run.patient, f"Run {run.pk}, from plan {old.pk}")

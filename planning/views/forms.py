@@ -47,7 +47,7 @@ def _words(text: str | None) -> list[str]:
 
 class AnglesField(forms.Field):
     def to_python(self, value: str | None) -> Directions:
-        words = _words(re.sub(r"/\s*", "/", value or "").replace("°/", "/").replace(" /", "/"))
+        words = _words("/".join(part.strip(" °") for part in (value or "").split("/")))
         for word in words:
             if not re.fullmatch(f"-?{_NUMBER}(/-?{_NUMBER})?", word):
                 raise forms.ValidationError(

@@ -5,7 +5,6 @@
 import { formatDirections, readDirections } from "./format.js";
 
 export const RING = 44;
-export const TURNED_RING = 33;
 
 function point(gantryDeg, radius) {
   const radians = (gantryDeg * Math.PI) / 180;
@@ -45,18 +44,24 @@ function sector(startDeg, endDeg) {
   return shape("path", { class: "forbidden", d: `M${point(startDeg, RING)}${arcs.join("")}` });
 }
 
+/** Turned beams of one gantry angle stand one inside the other. */
+export function radiusOf({ gantry_deg, couch_deg }, place, beams) {
+  const earlier = beams.slice(0, place).filter((other) => other.couch_deg && other.gantry_deg === gantry_deg);
+  return couch_deg ? Math.max(RING - 11 * (earlier.length + 1), 11) : RING;
+}
+
 /** A beam's wedge and knob, for gantry 0°. */
-export function beamShapes(isTurned) {
-  const wedge = shape("path", { class: "wedge", d: `M0,${-(isTurned ? TURNED_RING : RING)}L-5,0H5Z` });
-  const knob = isTurned
-    ? shape("path", { class: "knob", d: `M0,${-TURNED_RING - 5.5}l5.5,5.5l-5.5,5.5l-5.5,-5.5Z` })
+export function beamShapes(radius) {
+  const wedge = shape("path", { class: "wedge", d: `M0,${-radius}L-5,0H5Z` });
+  const knob = radius < RING
+    ? shape("path", { class: "knob", d: `M0,${-radius - 5.5}l5.5,5.5l-5.5,5.5l-5.5,-5.5Z` })
     : shape("circle", { class: "knob", cy: -RING, r: 4 });
   return [wedge, knob];
 }
 
-function beam({ gantry_deg, couch_deg }, colour) {
+function beam({ gantry_deg, couch_deg }, radius, colour) {
   const group = shape("g", { class: couch_deg ? "beam turned" : "beam", color: colour, transform: `rotate(${gantry_deg})` });
-  group.append(...beamShapes(couch_deg));
+  group.append(...beamShapes(radius));
   return group;
 }
 
@@ -75,7 +80,7 @@ class BeamDial extends HTMLElement {
     const beams = readDirections(this.getAttribute("angles") ?? "");
     const label = beams.length ? `Beams at ${formatDirections(beams)}` : "No beams yet";
     const svg = dialFace(this.#numbers("forbidden"), { role: "img", "aria-label": label });
-    svg.append(...beams.map((each) => beam(each, this.getAttribute("colour"))));
+    svg.append(...beams.map((each, place) => beam(each, radiusOf(each, place, beams), this.getAttribute("colour"))));
     if (beams.some(({ couch_deg }) => couch_deg)) {
       svg.setAttribute("viewBox", "-76 -64 152 144");
       svg.append(shape("text", { y: 73 }, "◇ couch turned"));

@@ -1,6 +1,6 @@
 // The dial whose beams can be moved. The text field holds the angles, and the dial follows it.
 
-import { RING, TURNED_RING, beamShapes, dialFace, shape } from "./dial.js";
+import { beamShapes, dialFace, radiusOf, shape } from "./dial.js";
 import "./figures.js";
 import { formatDirection, readDirections, writeDirections } from "./format.js";
 
@@ -15,8 +15,8 @@ const STEPS_DEG = { ArrowRight: 1, ArrowUp: 1, ArrowLeft: -1, ArrowDown: -1, Pag
 
 const svg = dialFace(form.dataset.forbidden.split(",").filter(Boolean).map(Number), { role: "group", "aria-label": "Beams" });
 const beams = shape("g", {});
-const oldMark = ({ gantry_deg, couch_deg }) =>
-  shape("path", { class: "old", d: `M0,${-(couch_deg ? TURNED_RING : RING) - 5}V-20`, transform: `rotate(${gantry_deg})` });
+const oldMark = (beam, place) =>
+  shape("path", { class: "old", d: `M0,${-radiusOf(beam, place, oldBeams) - 5}v29`, transform: `rotate(${beam.gantry_deg})` });
 svg.append(...oldBeams.map(oldMark), beams);
 editor.append(svg);
 
@@ -25,14 +25,14 @@ let chosen = 0;
 
 const newBeam = () => shape("g", { class: "beam", role: "slider", tabindex: 0, "aria-valuemin": 0, "aria-valuemax": 360 });
 
-/** Anew only for another couch angle, as a touch ends with the element that it began on. */
-function drawBeam(beam, { gantry_deg, couch_deg }) {
-  const cy = -(couch_deg ? TURNED_RING : RING);
-  if (beam.dataset.couch !== String(couch_deg)) {
-    const [wedge, knob] = beamShapes(couch_deg);
+/** Its shapes are kept where they can be, as one that is replaced loses the click on it. */
+function drawBeam(beam, { gantry_deg, couch_deg }, radius) {
+  const [cy, look] = [-radius, `${couch_deg} ${radius}`];
+  if (beam.dataset.look !== look) {
+    const [wedge, knob] = beamShapes(radius);
     const label = shape("text", { y: cy }, couch_deg ? Math.round(couch_deg) : "");
     beam.replaceChildren(wedge, shape("circle", { class: "reach", cy, r: 9 }), knob, label);
-    beam.dataset.couch = couch_deg;
+    beam.dataset.look = look;
   }
   beam.classList.toggle("turned", couch_deg !== 0);
   beam.setAttribute("transform", `rotate(${gantry_deg})`);
@@ -48,7 +48,7 @@ function show() {
   while (beams.children.length < directions.length) beams.append(newBeam());
   directions.forEach((direction, place) => {
     const beam = beams.children[place];
-    drawBeam(beam, direction);
+    drawBeam(beam, direction, radiusOf(direction, place, directions));
     beam.setAttribute("aria-label", `Beam ${place + 1}`);
     beam.classList.toggle("chosen", place === chosen);
   });

@@ -35,6 +35,13 @@ class OrganDose(Value):
     shifts_gy: tuple[float, ...]
 
 
+class Compactness(Value):
+    """Of a plan that also draws the 50 % isodose in."""
+
+    coplanar_cc: float | None = Field(description="That of the coplanar beams, planned likewise.")
+    shifts_cc: tuple[float, ...]
+
+
 class Sparing(Value):
     organs: tuple[OrganDose, ...]
     coverage: dict[str, dict[str, float]]
@@ -42,6 +49,8 @@ class Sparing(Value):
     shifts_gy: tuple[float, ...]
     shifts_held: tuple[bool, ...]
     far_hot_cc: float
+    half_dose_cc: float | None = Field(description="The 50 % isodose, where the couch may turn.")
+    compactness: Compactness | None
 
 
 class Shifted(Value):

@@ -2,10 +2,11 @@
 
 import { formatDirection, formatDirections } from "../format.js";
 import { rgb } from "../viewer/layers.js";
+import { BEAM_COLOUR, TURNED_COLOUR, freeRow } from "../viewer/pane.js";
 import { render } from "./raster.js";
 import { along, cross, dot, surfaceOf, tube } from "./surface.js";
 
-const COLOURS = { skin: "#dcc6b4", ring: "#7d8995", coplanar: "#ffe9a8", turned: "#6fe0ff" };
+const COLOURS = { skin: "#dcc6b4", ring: "#7d8995", coplanar: BEAM_COLOUR, turned: TURNED_COLOUR };
 const STEP_MM = { skin: 4, structure: 2.5 };
 const REACH_RANGE_MM = [130, 320];
 const LABEL_ROOM_PX = 34;
@@ -42,20 +43,26 @@ export class PatientView {
   #meshes = new Map();
   #layers = [];
   #isDue = false;
+  /** The latest event of the pointer that turns it. */
+  #held = null;
 
   constructor(root, anatomy) {
     Object.assign(this, { root, anatomy, canvas: root.querySelector("canvas") });
     const { canvas } = this;
-    let last;
     canvas.addEventListener("pointerdown", (event) => {
       canvas.setPointerCapture(event.pointerId);
-      last = event;
+      this.#held = event;
+    });
+    canvas.addEventListener("lostpointercapture", () => {
+      this.#held = null;
+      this.#drawSoon();
     });
     canvas.addEventListener("pointermove", (event) => {
-      if (!canvas.hasPointerCapture(event.pointerId)) return;
+      const last = this.#held;
+      if (last?.pointerId !== event.pointerId) return;
       const degPerPx = 200 / canvas.clientWidth;
       this.#turnBy([(last.clientX - event.clientX) * degPerPx, (event.clientY - last.clientY) * degPerPx]);
-      last = event;
+      this.#held = event;
     });
     canvas.addEventListener("keydown", (event) => {
       if (event.key in KEY_TURNS_DEG) this.#turnBy(KEY_TURNS_DEG[event.key]);
@@ -124,8 +131,8 @@ export class PatientView {
     const right = [Math.cos(round), Math.sin(round), 0];
     const axes = [right, cross(toEye, right), toEye];
     const reachPx = canvas.clientWidth / 2 - LABEL_ROOM_PX;
-    // Finer than the screen, which smooths the edges; but each pixel costs time.
-    const fineness = 1.5;
+    // Finer than the screen smooths the edges, but each pixel costs time.
+    const fineness = this.#held ? 1 : 1.5;
     const side = (canvas.width = canvas.height = Math.round(canvas.clientWidth * fineness));
     const camera = { axes, centreMm: this.plan.isocentre_mm, pxPerMm: (fineness * reachPx) / this.reachMm };
     const context = canvas.getContext("2d");
@@ -151,9 +158,7 @@ export class PatientView {
       const most = reachPx + LABEL_ROOM_PX - half - 2;
       const downward = dot(beam.to_source, up) < 0 ? 1 : -1;
       const x = Math.min(Math.max(dot(beam.to_source, right) * reachPx, -most), most);
-      let y = -dot(beam.to_source, up) * reachPx + 15 * downward;
-      while (taken.some((other) => Math.abs(other.x - x) < other.half + half && Math.abs(other.y - y) < 13)) y += 4 * downward;
-      taken.push({ x, y, half });
+      const y = freeRow(taken, { x, y: -dot(beam.to_source, up) * reachPx + 15 * downward, half }, downward);
       context.fillStyle = beam.couch_deg ? COLOURS.turned : COLOURS.coplanar;
       context.strokeText(text, x, y);
       context.fillText(text, x, y);

@@ -9,14 +9,22 @@ import { listen } from "./gestures.js";
 import { ctImage, isoline, outline, rgb, washImage } from "./layers.js";
 
 const SIDES = ["left", "right", "top", "bottom"];
-const BEAM_COLOUR = "#ffe9a8";
-const TURNED_COLOUR = "#6fe0ff";
+export const BEAM_COLOUR = "#ffe9a8";
+export const TURNED_COLOUR = "#6fe0ff";
 /** A beam that runs more steeply than this through a slice is left to the other two planes. */
 const LEAST_IN_PLANE = 0.35;
 const RULERS_MM = [5, 10, 20, 50, 100, 200];
 
 /** A structure's colour is chosen for a white page, and needs lifting on a CT. */
 export const onDark = (hex) => `rgb(${rgb(hex).map((c) => Math.round(c + (255 - c) * 0.22))})`;
+
+/** The y at which a label, `half` wide to either side, covers none of those `taken`. It joins them. */
+export function freeRow(taken, label, downward) {
+  const covers = (other) => Math.abs(other.x - label.x) < other.half + label.half && Math.abs(other.y - label.y) < 13;
+  while (taken.some(covers)) label.y += downward;
+  taken.push(label);
+  return label.y;
+}
 
 export class Pane {
   /** From `loadDose`, with `look`: the wash's scale and `lines`, the isodose levels. */
@@ -171,7 +179,7 @@ export class Pane {
 
   /**
    * Coplanar beams lie in the axial plane. One with the couch turned is projected onto each plane,
-   * with the side from which it comes. The isocentre is marked on the slices that hold it.
+   * with the side from which it comes if there is room. The isocentre is marked on the slices that hold it.
    */
   #drawBeams(mm) {
     const { canvas, context, plane, dose } = this;
@@ -180,6 +188,7 @@ export class Pane {
       this.#stroke(new Path2D(`M${x - 4},${y}a4,4 0 1 0 8,0a4,4 0 1 0 -8,0`), BEAM_COLOUR, 1.5);
     }
     const room = (from, size, toward) => (toward > 0 ? size - 38 - from : from - 38) / Math.abs(toward);
+    const taken = [];
     for (const beam of dose.beams) {
       const [across, down, normal] = [plane.across, plane.down, plane.normal].map((axis) => beam.to_source[axis]);
       const inPlane = Math.hypot(across, down);
@@ -195,10 +204,12 @@ export class Pane {
       const arrow = new Path2D(`M${at(reach - 10)}L${at(reach - 26)}M${at(reach - 20, 4)}L${at(reach - 26)}L${at(reach - 20, -4)}`);
       this.#stroke(arrow, "#000", 3.6);
       this.#stroke(arrow, colour, 1.8);
-      const [labelX, labelY] = at(reach + 4);
-      this.#label(formatDirection(beam), labelX, labelY, colour);
-      if (Math.abs(normal) < 0.05) continue;
-      this.#label(`from ${["RL", "AP", "IS"][plane.normal][Number(normal > 0)]}`, labelX, labelY + (dy < 0 ? -12 : 12), colour);
+      const namesSide = Math.abs(normal) > 0.05 && canvas.clientWidth > 400;
+      const text = formatDirection(beam) + (namesSide ? ` from ${["RL", "AP", "IS"][plane.normal][Number(normal > 0)]}` : "");
+      const half = context.measureText(text).width / 2;
+      const [wantedX, wantedY] = at(reach + 4);
+      const labelX = Math.min(Math.max(wantedX, half + 2), canvas.clientWidth - half - 2);
+      this.#label(text, labelX, freeRow(taken, { x: labelX, y: wantedY, half }, Math.sign(dy) || 1), colour);
     }
   }
 
