@@ -44,7 +44,7 @@ def _run(arguments: argparse.Namespace) -> None:
 
     def tell(so_far: Outcome) -> None:
         if not arguments.json:
-            output.print_ahead(verdict_report(so_far))
+            output.print_ahead(verdict_report(so_far.as_shown()))
             printed.extend(so_far.warnings)
 
     checks = SetupChecks()
@@ -56,5 +56,6 @@ def _run(arguments: argparse.Namespace) -> None:
     if arguments.json:
         output.print_json(plan_json(outcome) | checks.json())
     else:
+        outcome = outcome.as_shown()
         report = closing_report(outcome, printed) if outcome.verdict else plan_report(outcome)
         output.print_report([*report, *checks.report()])

@@ -18,6 +18,7 @@ from optimizer.analysis.recommendation.findings import Recommendation
 from optimizer.analysis.recommendation.increase import largest_increase
 from optimizer.analysis.recommendation.tradeoff import Tradeoff, tradeoff
 from optimizer.analysis.recommendation.verdict import recommendation
+from optimizer.analysis.shown import outside_organs, with_goals_as_shown
 from optimizer.analysis.verdict import default_beam_count, equispaced_peer
 from optimizer.analysis.verdict import judge as judge_plans
 from optimizer.anatomy.derived import with_derived
@@ -60,6 +61,16 @@ class Outcome:
     """From the loaded case to the verdict."""
     stored: dict[str, Assessment] = field(default_factory=dict)
     """Of the doses that came with the patient, by their names."""
+
+    def as_shown(self) -> "Outcome":
+        """For a printed report; see `analysis.shown`."""
+        outside = outside_organs(self.untuned, self.warnings)
+        plans = (
+            replace(plan, assessment=with_goals_as_shown(plan.assessment, outside))
+            for plan in self.comparison.plans
+        )
+        return replace(self, comparison=replace(self.comparison, plans=tuple(plans)))
+
     tradeoff: Tradeoff | None = None
     """Of the paper's comparison: its verdict's plan against as many equispaced beams."""
 

@@ -2,9 +2,9 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
-from optimizer.analysis.assess import uncovered_sentence
+from optimizer.analysis.shown import Unreliable
 from optimizer.analysis.tables import format_value
 from optimizer.model.assessment import Assessment, GoalOutcome, GoalResult
 from optimizer.wording import counted, listing
@@ -46,12 +46,15 @@ class Score:
     @property
     def value_text(self) -> str:
         """A part that is not covered or not drawn adds no dose, so the true value may be higher."""
-        at_least = f"≥{_NO_BREAK}" if _is_partial(self.result) else ""
+        is_bound = _is_partial(self.result) and not isinstance(self.result, Unreliable)
+        at_least = f"≥{_NO_BREAK}" if is_bound else ""
         return at_least + self._amount(self.result.value, self._decimals)
 
     @property
     def margin_text(self) -> str:
         result = self.result
+        if isinstance(result, Unreliable):
+            return "dose unreliable"
         if result.uncovered_pct:
             return f"{max(result.uncovered_pct, 0.1):.1f}{_NO_BREAK}% not covered"
         if not result.is_known:
@@ -132,22 +135,6 @@ def metric_text(goal: GoalResult) -> str:
 def limit_text(goal: GoalResult) -> str:
     relation = "≤" if goal.relation == "<=" else "≥"
     return f"{metric_text(goal)} {relation} {goal.limit:g}{_NO_BREAK}{goal.unit}"
-
-
-def as_shown(goal: GoalResult) -> GoalResult:
-    """For people: an upper limit is not called met on a value that is only a lower bound.
-
-    The record keeps its pass, which says that not even 200 Gy in the unknown part would undo it.
-    """
-    if not (goal.uncovered_pct and goal.relation == "<=" and (goal.passed or goal.tolerated)):
-        return goal
-    gap = uncovered_sentence(goal.structure, goal.uncovered_pct)
-    note = f"{gap}, so the goal is not confirmed, though the known part is within it."
-    return replace(goal, passed=False, tolerated=False, is_known=False, explanation=note)
-
-
-def with_goals_as_shown(assessment: Assessment) -> Assessment:
-    return replace(assessment, goals=tuple(map(as_shown, assessment.goals)))
 
 
 def scorecard(

@@ -4,7 +4,8 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from optimizer.analysis.scorecard import Score, as_shown, limit_text, metric_text
+from optimizer.analysis.scorecard import Score, limit_text, metric_text
+from optimizer.analysis.shown import as_shown
 from optimizer.model.assessment import GoalOutcome
 from optimizer.model.dose_model import DoseModel
 from optimizer.model.setup_error import SHIFT_MM, SetupError, ShiftedGoal
@@ -26,7 +27,7 @@ OTHER_ORGANS = "Other organs, for information"
 class WorstCase:
     goal: ShiftedGoal
     score: Score
-    """Of the worst position, against the unshifted one."""
+    """Of the worst position."""
     nominal: Score
     direction: str
     """Empty where no shift is worse than none."""
@@ -66,8 +67,8 @@ def worst_cases(found: SetupError) -> list[WorstCase]:
     return [
         WorstCase(
             goal,
-            Score(as_shown(goal.worst), goal.worst.value - goal.nominal.value),
-            Score(as_shown(goal.nominal), None),
+            Score(as_shown(goal.worst, found.outside), None),
+            Score(as_shown(goal.nominal, found.outside), None),
             "" if goal.worst_shift is None else found.shifts[goal.worst_shift].direction,
         )
         for goal in found.goals
@@ -99,17 +100,22 @@ def summary(found: SetupError) -> str:
     missed = [case for case in cases if not case.score.result.passed]
     known = [case for case in missed if case.score.result.outcome is not GoalOutcome.UNKNOWN]
     parts = {
-        "Missed only when shifted": named(c for c in known if c.nominal.result.passed),
-        "Not met unshifted either": named(c for c in known if not c.nominal.result.passed),
+        "Missed only when shifted": named(c for c in known if not _is_missed(c.nominal)),
+        "Missed unshifted too": named(c for c in known if _is_missed(c.nominal)),
         "Not known": named(case for case in missed if case not in known),
     }
     tally = f"{len(cases) - len(missed)} of {counted(len(cases), 'goal')} met at every shift."
     return " ".join([tally, *(f"{what}: {names}." for what, names in parts.items() if names)])
 
 
+def _is_missed(score: Score) -> bool:
+    return score.result.outcome in (GoalOutcome.FAIL, GoalOutcome.TOLERATED)
+
+
 def notes(checks: Mapping[str, SetupError], planned_by: Mapping[str, DoseModel]) -> list[str]:
     """Both are by the plans' titles."""
     found = [note for each in checks.values() for note in each.notes]
+    found += [f"{why}." for each in checks.values() for why in each.outside.values()]
     found += [
         f"{title} was planned with the {planned_by[title].description}. Its doses here, the "
         f"unshifted one too, are by the {each.dose_model.description}, so they differ from its "

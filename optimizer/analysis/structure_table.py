@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from optimizer.analysis.shown import Unreliable
 from optimizer.analysis.tables import format_value
 from optimizer.model.assessment import Assessment, StructureDose
 from optimizer.model.case import BODY
@@ -81,7 +82,8 @@ def structure_rows(assessments: Sequence[Assessment]) -> list[StructureRow]:
     """All must have been judged by one intent."""
 
     def ranges(assessment: Assessment) -> list[DoseRange]:
-        gapped = {goal.structure for goal in assessment.goals if not goal.is_known}
+        unknown = (goal for goal in assessment.goals if not goal.is_known)
+        gapped = {goal.structure for goal in unknown if not isinstance(goal, Unreliable)}
         return [DoseRange(dose, dose.structure in gapped) for dose in assessment.structures]
 
     return [StructureRow(each) for each in zip(*map(ranges, assessments), strict=True)]

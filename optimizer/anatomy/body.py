@@ -1,6 +1,7 @@
 """The patient's outline, from its contour or else found in the CT."""
 
-from collections.abc import Iterator, Sequence
+import re
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import cache
 
@@ -176,6 +177,16 @@ def _misplaced(
                 f"{share_pct:.0f} % of {structure.name} lies outside {where}; "
                 "the dose there is unreliable."
             )
+
+
+def outside_pct(case_warnings: Iterable[str]) -> dict[str, int]:
+    """By structure, the shares of which `_misplaced` has warned, in this release or the first.
+
+    A case keeps them nowhere else, as its body has since taken in every structure.
+    """
+    pattern = r"(\d+) % of (.+?) lies outside .+; the dose there is unreliable\."
+    matches = (re.fullmatch(pattern, warning, re.DOTALL) for warning in case_warnings)
+    return {match[2]: int(match[1]) for match in matches if match}
 
 
 def _ball(radius_mm: float, grid: Grid) -> Mask:

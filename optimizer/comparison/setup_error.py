@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from optimizer.analysis.assess import assess
+from optimizer.analysis.shown import outside_organs
 from optimizer.anatomy.derived import with_derived
 from optimizer.comparison.materials import with_densities
 from optimizer.dose.geometry import Beam
@@ -55,7 +56,8 @@ def setup_error(
     ]
     goals.sort(key=lambda goal: not goal.is_judged)
     bands = (_band(region, judging, found) for region in chosen.judged)
-    return SetupError(SHIFTS, DOSE_MODEL, tuple(goals), tuple(bands), chosen.notes)
+    outside = outside_organs(intent, case.warnings)
+    return SetupError(SHIFTS, DOSE_MODEL, tuple(goals), tuple(bands), chosen.notes, outside)
 
 
 def _assessed(

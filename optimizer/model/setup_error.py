@@ -1,6 +1,6 @@
 """What becomes of a fixed plan when the patient lies a little off."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from optimizer.model.assessment import GoalOutcome, GoalResult
 from optimizer.model.case import Point
@@ -79,3 +79,5 @@ class SetupError:
     """Of the CTVs and the serial organs."""
     notes: tuple[str, ...]
     """What could not be judged in this patient."""
+    outside: dict[str, str] = field(default_factory=dict)
+    """See `analysis.shown.Outside`."""

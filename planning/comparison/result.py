@@ -14,8 +14,8 @@ from optimizer.analysis.scorecard import (
     goals_sentence,
     main_differences,
     scorecard,
-    with_goals_as_shown,
 )
+from optimizer.analysis.shown import outside_organs, with_goals_as_shown
 from optimizer.analysis.structure_table import (
     PARTIAL_MEANING,
     Maximum,
@@ -78,9 +78,10 @@ class Comparison:
         self.entries = entries_of(
             selection, self.intent, self.beam_count, advice, names_strategies=self._for_programs
         )
+        self.outside = outside_organs(self.intent, self.patient.warnings)
         if not for_programs:
             self.entries = [
-                replace(entry, assessment=with_goals_as_shown(entry.assessment))
+                replace(entry, assessment=with_goals_as_shown(entry.assessment, self.outside))
                 for entry in self.entries
             ]
         stored = {entry.title: entry.assessment for entry in self.entries if not entry.plan}
@@ -208,7 +209,8 @@ class Comparison:
     def partial_note(self) -> str:
         """For under `structure_rows`."""
         ranges = (each for row in self.structure_rows for each in row.ranges)
-        return PARTIAL_MEANING * any(each.is_partial for each in ranges)
+        notes = [PARTIAL_MEANING] * any(each.is_partial for each in ranges)
+        return " ".join([*notes, *(f"{why}." for why in self.outside.values())])
 
     @property
     def maxima(self) -> list[tuple[Entry, Maximum]]:

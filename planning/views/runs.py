@@ -9,6 +9,7 @@ from django.shortcuts import redirect, render
 from django.views.decorators.http import require_POST, require_safe
 from django_htmx.http import HTMX_STOP_POLLING
 
+from optimizer.analysis.shown import outside_organs, with_goals_as_shown
 from optimizer.analysis.verdict import caveats, default_beam_count
 from optimizer.figures.style import STRATEGY_LINES
 from optimizer.model.plan import Plan
@@ -107,7 +108,7 @@ def _news(request: HttpRequest, run: Run, cursor: int, seen: str | None) -> dict
         "events": [record for _, record in events],
     }
     if state != seen:
-        news["plans"] = [_plan_summary(plan, run.settings) for plan in run.outlines]
+        news["plans"] = [_plan_summary(plan, run) for plan in run.outlines]
         news["default_beam_count"] = default_beam_count(run.outlines, run.settings)
     trigger = f"every {pause_s(request, run)}s" if run.is_pending else ""
     return {
@@ -130,14 +131,16 @@ def _first_ahead(request: HttpRequest, run: Run) -> Run | None:
     return own.filter(sent_to=run.sent_to, sent_at__lt=run.sent_at).order_by("sent_at").first()
 
 
-def _plan_summary(plan: Plan, settings: Settings) -> dict[str, Any]:
+def _plan_summary(plan: Plan, run: Run) -> dict[str, Any]:
+    settings = run.settings
+    shown = with_goals_as_shown(plan.assessment, outside_organs(run.intent, run.patient.warnings))
     return {
         "strategy": plan.strategy,
         "gantry_deg": plan.gantry_deg,
         "couch_deg": plan.couch_deg,
         "fmo_value": plan.fmo_value,
         "decrease_pct": plan.decrease_pct,
-        "goals": f"{plan.assessment.goals_met} of {len(plan.assessment.goals)}",
+        "goals": f"{shown.goals_met} of {len(shown.goals)}",
         "robust": plan.robust
         and {
             "mean": percent(plan.robust.mean_pct),

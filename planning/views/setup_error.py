@@ -58,7 +58,12 @@ def _comparison(request: HttpRequest, patient_id: int, right: Right) -> Comparis
 
 def _context(request: HttpRequest, comparison: Comparison) -> dict[str, Any]:
     context = setup_error_context(request, comparison)
-    return {"comparison": comparison, "state": context["setup_state"], **context}
+    return {
+        "comparison": comparison,
+        "may_browse": True,
+        "state": context["setup_state"],
+        **context,
+    }
 
 
 def _answer(request: HttpRequest, comparison: Comparison) -> HttpResponse:

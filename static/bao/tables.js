@@ -1,5 +1,5 @@
 // On a phone, a table that is too wide is stacked: each row becomes a block, and each cell gets its
-// column's title. tables.css lays that out.
+// column's title, unless it has a `data-label`. tables.css lays that out.
 
 const PHONE = matchMedia("(max-width: 700px)");
 
@@ -24,7 +24,7 @@ function label(table) {
   }
   for (const part of table.querySelectorAll(":scope > :is(tbody, tfoot)")) {
     for (const [cell, column] of placed(part.rows)) {
-      if (column && cell.colSpan === 1 && titles[column]) cell.dataset.label = titles[column];
+      if (column && cell.colSpan === 1 && titles[column]) cell.dataset.label ??= titles[column];
     }
   }
 }

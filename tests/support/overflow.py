@@ -12,7 +12,7 @@ _FIND = """async () => {
       const box = each.getBoundingClientRect(), style = getComputedStyle(each);
       const isExempt = each.parentElement.closest("svg, select, .js-plotly-plot, .pane");
       if (isExempt || !each.checkVisibility() || box.width <= 1) continue;
-      if (each.closest(".visually-hidden")) continue;
+      if (each.closest(".visually-hidden, #js-plotly-tester")) continue;
       const room = each.parentElement.closest(".card, [popover]")?.getBoundingClientRect();
       const isAfloat = each.matches("[popover]") || !room;
       const [left, right] = isAfloat ? [0, innerWidth] : [room.left, room.right];

@@ -7,6 +7,7 @@ from bao_site.cli import output
 from bao_site.cli.runner import Outcome
 from optimizer.analysis.recommendation.grids import changes_grid
 from optimizer.analysis.recommendation.report import tradeoff_json, verdict_json
+from optimizer.analysis.shown import Unreliable
 from optimizer.analysis.sweep import beam_count_sentences
 from optimizer.analysis.tables import ROBUST_MEANING, format_value, plan_tables, plan_titles
 from optimizer.analysis.verdict import judge
@@ -239,7 +240,8 @@ def goal_tables(plans: Sequence[Plan]) -> Iterator[str]:
 
 def _goal_cell(goal: GoalResult) -> str:
     if not goal.is_known:
-        return f"≥ {format_value(goal.value, 2)} UNKNOWN"
+        at_least = "" if isinstance(goal, Unreliable) else "≥ "
+        return f"{at_least}{format_value(goal.value, 2)} UNKNOWN"
     word = goal.outcome.upper() if goal.outcome is GoalOutcome.FAIL else goal.outcome
     return f"{format_value(goal.value, 2)} ({goal.margin:+.2f}) {word}"
 

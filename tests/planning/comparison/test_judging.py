@@ -19,7 +19,9 @@ from planning.jobs import lifecycle
 from planning.models import Plan, SetupCheck
 from planning.runs import setup_checks
 from tests.planning.compared import add_sloped_dose, api_url, compare_url, plan_now, sloped_gy
+from tests.planning.datasets import patient_zip
 from tests.planning.people import send
+from tests.planning.rows import import_now
 
 POLL = {"HX-Request": "true"}
 
@@ -80,9 +82,26 @@ def test_an_organ_that_the_dose_covers_in_part_is_not_shown_as_met(patient, user
     dose = patient.reference_doses.create(name="Holed", dose_file=path)
     page = _words(user_client.get(compare_url(patient, dose)))
     assert "RightParotid Mean ≤ 26 Gy ? Unknown ≥ 1.0 Gy 2.8 % not covered" in page
-    assert "Goals met 3 of 6" in page
+    assert set(re.findall(r"Goals met (\d+ of \d+)", page)) == {"3 of 6"}
     goals = user_client.get(api_url(patient, dose)).json()["goals"]
     assert goals[-1]["scores"][0]["outcome"] == "pass"  # as programs were promised
+
+
+def test_an_organ_outside_the_scanned_patient_is_not_shown_as_met(
+    shipped, admin_user, admin_client
+):
+    """The cord runs on for 14 voxels past the CT's last slice."""
+    mask = np.zeros((128, 128, 128), dtype=bool)
+    mask[69:71, 63:65, 58:86] = True
+    cord = ",data\n" + "".join(f"{index},\n" for index in np.flatnonzero(mask))
+    patient = import_now(patient_zip({"SpinalCord.csv": cord}), admin_user).patient
+    data = dump_dose(DoseGrid.on(grid := patient.load_case().grid, np.ones(grid.shape, np.float32)))
+    path = default_storage.save("even.npz", ContentFile(data))
+    dose = patient.reference_doses.create(name="Even", dose_file=path)
+    page = _words(admin_client.get(compare_url(patient, dose)))
+    assert "SpinalCord Max ≤ 45 Gy ? Unknown 1.0 Gy dose unreliable" in page
+    assert "The dose is unreliable in 50 % of SpinalCord" in page
+    assert "LeftParotid Mean ≤ 26 Gy ✓ Met" in page
 
 
 def test_set_up_error_is_a_job_whose_result_all_readers_see(patient, user_client):
