@@ -12,7 +12,14 @@ from math import exp, inf, log
 import numpy as np
 
 from optimizer.fmo.aim_problem import FALL_OFF, AimProblem, Singles, Values, geud_key
-from optimizer.fmo.holds import MATCHED, TOLERANCES_PCT, is_missed, prices, tolerance_gy
+from optimizer.fmo.holds import (
+    MATCHED,
+    TOLERANCES_PCT,
+    is_missed,
+    is_strained_for,
+    prices,
+    tolerance_gy,
+)
 from optimizer.model.aim import GEUD, Control, Hold, Multipliers
 from optimizer.model.protocol import Protocol, Role
 
@@ -153,7 +160,41 @@ def _within_reach(
         # Straining for it would only cost the organs and the other holds.
         holds.remove(worst)
         multipliers = {**found.multipliers, worst.key: _GIVEN_UP.get(worst.control, 0.0)}
-    return replace(fitting, holds=tuple(holds)), found
+    kept = Fitting(tuple(holds), found.multipliers, None)
+    strained = [h for h in fitting.holds if h not in holds and is_strained_for(h, problem.protocol)]
+    return _strained(problem, kept, found, strained, metrics, solve) if strained else (kept, found)
+
+
+def _strained(
+    problem: AimProblem,
+    kept: Fitting,
+    found: Fit,
+    strained: Sequence[Hold],
+    metrics: list[tuple[str, str]],
+    solve: Solve,
+) -> tuple[Fitting, Fit]:
+    """Doubles these organs' prices while their goals are missed and every other hold is kept."""
+    protocol, (_, most) = problem.protocol, _FIRST_BOUNDS[Control.PRICE]
+
+    def missed(holds: Sequence[Hold], fit: Fit) -> set[Hold]:
+        return {
+            hold
+            for hold in holds
+            if is_missed(hold, fit.values_gy[hold.region, hold.metric] - hold.bias_gy, protocol)
+        }
+
+    while raised := {
+        hold.key: min(turn + log(2), most)
+        for hold in missed(strained, found)
+        if (turn := found.multipliers.get(hold.key, 0.0)) < most - 1e-9
+    }:
+        tried = _Fitter(problem, replace(kept, multipliers=found.multipliers | raised), metrics)
+        if missed(kept.holds, dearer := tried.run(solve)) - missed(kept.holds, found):
+            # The fluence is the solver's last, so that must be the one that is given.
+            back = replace(kept, multipliers=found.multipliers)
+            return kept, _Fitter(problem, back, metrics).run(solve)
+        found = dearer
+    return kept, found
 
 
 def _shortfall_gy(hold: Hold, values_gy: Values) -> float:
@@ -189,6 +230,12 @@ class _Fitter:
         self._metrics = metrics
         self._bounds = _FIRST_BOUNDS if fitting.fall_off is None else _LATER_BOUNDS
         self._turns = dict(fitting.multipliers)
+        self._floors = {
+            hold.key: self._turns.get(hold.key, 0.0)
+            for hold in fitting.holds
+            if hold.goal is None and is_strained_for(hold, problem.protocol)
+        }
+        """Such a hold only says "no worse than the baseline", and its organ stays as dear."""
         self._gains: dict[str, float] = {}
         self._last_steps: dict[str, float] = {}
         self._worst = 0.0
@@ -265,7 +312,8 @@ class _Fitter:
         self, control: Control, region: str, error_pct: float, step: float, longest: float
     ) -> float:
         error = error_pct / TOLERANCES_PCT[control]
-        return self._move(control.key(region), error, step, longest, self._bounds[control])
+        key, (least, most) = control.key(region), self._bounds[control]
+        return self._move(key, error, step, longest, (self._floors.get(key, least), most))
 
     def _move(
         self, key: str, error: float, step: float, longest: float, bounds: tuple[float, float]

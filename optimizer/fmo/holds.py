@@ -85,6 +85,16 @@ def is_missed(hold: Hold, value_gy: float, protocol: Protocol) -> bool:
     return hold.shortfall_gy(value_gy) > margin_gy(hold.control, protocol)
 
 
+def is_strained_for(hold: Hold, protocol: Protocol) -> bool:
+    """Whether a dose-volume goal that is out of reach is still approached as nearly as can be.
+
+    That costs the other organs, so it is for a serial organ, or for the only one that is lowered.
+    """
+    if hold.control is not Control.PRICE or Metric.parse(hold.metric).kind == "Mean":
+        return False
+    return protocol.region(hold.region).role is Role.SERIAL or len(prices(protocol)) == 1
+
+
 def prices(protocol: Protocol) -> dict[str, float]:
     """For each region that is lowered. With no parallel organ, that is all else but the targets."""
     organs = [region for region in protocol.regions if region.role is Role.PARALLEL]

@@ -23,6 +23,7 @@ TOO_MUCH = f"One beam may have {MAX_FILES} files, of {MAX_BYTES // 2**20} MiB to
 _MAX_POINTS = 200_000
 _WIDE_FIELD_MM = 200.0
 """A narrower field shows too little of the fluence off the axis."""
+_UNREAD = {b"": "it is empty", b"PK\3\4": "it is a zip or a workbook; unpack it, or save it as CSV"}
 _UNKNOWN = "it is no PTW .mcc, RFA300 or W2CAD file, and no table with the known columns"
 
 
@@ -74,8 +75,7 @@ def read_beam_data(files: Sequence[TankFile], set_up: SetUp) -> BeamData:
         elif table := file.table or tank_tables.kind_of(file.data, file.name):
             tables.append((table, file))
         else:
-            is_zip = file.data.startswith(b"PK\3\4")
-            skipped.append(LeftOut(file.name, "it is packed; unpack it" if is_zip else _UNKNOWN))
+            skipped.append(LeftOut(file.name, _UNREAD.get(file.data[:4], _UNKNOWN)))
     wanted = Quality.parse(set_up.energy) if set_up.energy.strip() else None
     found = select_scans(measured, set_up.ssd_mm, set_up.sad_mm, wanted)
     if set_up.ssd_mm is not None:

@@ -11,7 +11,7 @@ from planning.models.machine import Machine
 
 
 class Commissioning(Job):
-    """The fit of a machine to a water tank's files. An admin reads it, and then adds the machine."""
+    """A machine's fit to a water tank's files. An admin reads it, and then adds the machine."""
 
     actor_name = "commission_machine"
 

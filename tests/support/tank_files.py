@@ -6,6 +6,8 @@ import numpy as np
 
 from tests.support.linac import Linac
 
+USUAL = Linac()
+
 
 @dataclass(frozen=True)
 class Line:
@@ -14,7 +16,7 @@ class Line:
     field_mm: float = 100
     depth_mm: float | None = None
     ssd_mm: float = 900
-    linac: Linac = Linac()
+    linac: Linac = USUAL
     true_field_mm: float | None = None
 
     @property

@@ -66,6 +66,17 @@ def finished():
     return planned(AIM, workers=2)
 
 
+def test_a_serial_organs_volume_goal_is_approached_though_out_of_reach():
+    case, intent = small_phantom()
+    goal = Goal("SpinalCord", "D20%[Gy]", "<=", 1)
+    protocol = replace(intent.protocol, goals=(*intent.protocol.goals, goal))
+    comparison, _ = planned(BASELINE, (case, replace(intent, protocol=protocol)))
+    [plan], aim = comparison.plans, comparison.intent.aim
+    assert aim.multipliers["price:SpinalCord"] >= np.log(2)
+    assert any("D20%" in sentence for sentence in aim.unreached)
+    assert metric(plan, "PTV70", "D95%[Gy]") == pytest.approx(0.98 * 70, abs=0.2)
+
+
 def test_searched_beams_spare_the_organs_at_the_baselines_coverage(finished):
     baseline, searched = finished[0].plans
     assert_same_coverage(baseline, searched)

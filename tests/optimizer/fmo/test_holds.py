@@ -56,6 +56,12 @@ def test_a_serial_organ_with_no_goal_is_held_at_its_objective():
     assert levels(asked_holds(PROTOCOL), Control.LIMIT, "Cord") == {"Max[Gy]": 45}
 
 
+@pytest.mark.parametrize(("limit_gy", "ceilings"), [(50, {}), (20, {"Max[Gy]": 45})])
+def test_a_threshold_under_a_volume_goal_is_no_ceiling(limit_gy, ceilings):
+    protocol = replace(PROTOCOL, goals=(Goal("Cord", "D10%[Gy]", "<=", limit_gy),))
+    assert levels(asked_holds(protocol), Control.LIMIT, "Cord") == ceilings
+
+
 def test_a_protocol_with_no_priorities_gets_them_from_its_goals_and_weights():
     high, medium, low = (PRICES[each] for each in Priority)
     assert prices(PROTOCOL) == {"Gland": high, "Voice": medium, "Bone": low}
