@@ -7,6 +7,7 @@ import subprocess
 import tempfile
 from dataclasses import asdict
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -64,31 +65,33 @@ def run(
         ],
     }
     names = [intent.structure_names[each.region] for each in protocol.objectives]
-    with tempfile.TemporaryDirectory() as folder:
-        job_file, result_file = Path(folder, "job.npz"), Path(folder, "result.npz")
-        np.savez(
-            job_file,
-            job=json.dumps(job),
-            hu=np.where(body, case.hu, -1024)[box],
-            masks=np.stack([case.structure(name).mask(grid)[box] for name in names]),
-            voxels=places.ravel()[problem.voxels],
-        )
-        command = [
-            python,
-            "-I",
-            Path(__file__).with_name("pyradplan_side.py"),
-            mode,
-            job_file,
-            result_file,
-        ]
-        done = subprocess.run(
-            command, env=os.environ | ONE_THREAD, capture_output=True, text=True, check=False
-        )
-        if done.returncode:
-            raise SystemExit(f"pyRadPlan failed:\n{done.stderr[-3000:]}")
-        result = dict(np.load(result_file))
+    result = call(
+        python,
+        mode,
+        job,
+        hu=np.where(body, case.hu, -1024)[box],
+        masks=np.stack([case.structure(name).mask(grid)[box] for name in names]),
+        voxels=places.ravel()[problem.voxels],
+    )
     if "dose_gy" in result:
         dose_gy = np.zeros(grid.shape, dtype=np.float32)
         dose_gy[box] = result["dose_gy"]
         result["dose_gy"] = dose_gy
     return result
+
+
+def call(python: Path, mode: str, job: dict[str, Any], **arrays: Any) -> dict[str, np.ndarray]:
+    with tempfile.TemporaryDirectory() as folder:
+        job_file, result_file = Path(folder, "job.npz"), Path(folder, "result.npz")
+        np.savez(job_file, job=json.dumps(job), **arrays)
+        script = Path(__file__).with_name("pyradplan_side.py")
+        done = subprocess.run(
+            [python, "-I", script, mode, job_file, result_file],
+            env=os.environ | ONE_THREAD,
+            capture_output=True,
+            text=True,
+            check=False,
+        )
+        if done.returncode:
+            raise SystemExit(f"pyRadPlan failed:\n{done.stderr[-3000:]}")
+        return dict(np.load(result_file))

@@ -1,4 +1,4 @@
-"""Runs in the peer's environment: `pyradplan_side.py plan|matrix JOB.npz RESULT.npz`."""
+"""Runs in the peer's environment: `pyradplan_side.py plan|matrix|fields JOB.npz RESULT.npz`."""
 
 import json
 import re
@@ -48,7 +48,7 @@ def set_up(ct: Any, cst: StructureSet, job: dict[str, Any]) -> tuple[Any, Any, A
     plan = pyRadPlan.PhotonPlan(machine="Generic")
     plan.prop_stf = {
         "gantry_angles": job["gantry_deg"],
-        "couch_angles": [0.0] * len(job["gantry_deg"]),
+        "couch_angles": job.get("couch_deg", [0.0] * len(job["gantry_deg"])),
         "bixel_width": job["beamlet_mm"],
         "iso_center": job["isocentre_mm"],
     }
@@ -59,11 +59,28 @@ def set_up(ct: Any, cst: StructureSet, job: dict[str, Any]) -> tuple[Any, Any, A
     return plan, stf, dij
 
 
+def open_fields(ct: Any, cst: StructureSet, job: dict[str, Any]) -> np.ndarray:
+    """Each beam's dose, from unit weights in the beamlets of a square field."""
+    _, stf, dij = set_up(ct, cst, job)
+    is_open = np.array(
+        [np.abs(ray.ray_pos_bev).max() < job["field_mm"] / 2 for b in stf.beams for ray in b.rays]
+    )
+    doses = []
+    for number in range(len(stf.beams)):
+        weights = is_open & (dij.beam_num == number)
+        assert weights.sum() == round(job["field_mm"] / job["beamlet_mm"]) ** 2
+        doses.append(dij.physical_dose.flat[0] @ weights.astype(np.float32))
+    return np.array(doses)
+
+
 def main(mode: str, job_file: str, result_file: str) -> None:
     arrays = np.load(job_file)
     job = json.loads(str(arrays["job"]))
     ct = create_ct(cube_hu=image(arrays["hu"].astype(np.float32), job))
     cst = structures(ct, arrays["masks"], job)
+    if mode == "fields":
+        np.savez(result_file, doses=open_fields(ct, cst, job))
+        return
     # Off the clock, as ours is: one beam compiles its ray tracer.
     set_up(ct, cst, job | {"gantry_deg": job["gantry_deg"][:1]})
 

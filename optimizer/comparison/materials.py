@@ -75,8 +75,8 @@ def prepare(case: Case, intent: Intent, settings: Settings, machine: Machine) ->
         intent, added = with_head_organs(case, intent)
         if added:
             warnings.append(
-                f"As the couch may turn, every plan of this run spares {listing(added)} after all, "
-                "whatever the protocol says."
+                f"As the couch may turn, every plan of this run spares {listing(added)}, beyond "
+                "what the protocol asks."
             )
     planned = with_derived(planned, intent.derived)
     if note := lung_note(planned, intent):

@@ -23,7 +23,7 @@ def plan_warnings(
     plan_dose: PlanDose,
     intent: Intent,
     settings: Settings,
-    screen: DirectionScreen | None = None,
+    screen: DirectionScreen,
 ) -> Iterable[str]:
     beams = "1 beam" if len(plan.gantry_deg) == 1 else f"{len(plan.gantry_deg)} beams"
     name = f"The {plan.strategy} plan with {beams}"
@@ -33,8 +33,7 @@ def plan_warnings(
         yield f"{name} had not converged when its iterations ran out."
     if plan.sparing and plan.sparing.unheld:
         yield f"{name} does not keep to the aim: {'; '.join(plan.sparing.unheld)}."
-    if screen:
-        yield from _direction_warnings(name, plan, plan_dose, intent, screen)
+    yield from _direction_warnings(name, plan, plan_dose, intent, screen)
     given = {field.direction for field in plan_dose.fields}
     if given and (idle := [beam for beam in plan.directions if beam not in given]):
         yield f"{name} gives no MU at {_labels(idle)}, so its RTPLAN has no such beam."
@@ -69,7 +68,7 @@ def _direction_warnings(
             f"{name} sends dose out of the scan at {_labels(leaving)}{level}. What it gives to the "
             "body beyond is not computed, and is in no DVH."
         )
-    undrawn, unspared = unspared_head_organs(screen.case, intent)
+    undrawn, unspared = unspared_head_organs(screen.case, intent, on_aim=bool(plan.sparing))
     lacks = [f"no contour shows the {listing(undrawn, joint='or')}"] * bool(undrawn)
     lacks += [f"its weights were set without the {listing(unspared)}"] * bool(unspared)
     if lacks and (crossing := [beam for beam in turned if screen.crosses_head(beam)]):

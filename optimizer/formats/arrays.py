@@ -44,6 +44,7 @@ def dump_case(case: Case) -> bytes:
         "warnings": case.warnings,
         "position": case.position,
         "outline_name": case.outline_name,
+        "field_of_view_mm": case.field_of_view_mm,
         "other_regions": [region.name for region in regions[len(drawn) :]],
         "overrides": [
             {"region": regions.index(each.region), "density": each.density, "source": each.source}
@@ -60,7 +61,7 @@ def dump_case(case: Case) -> bytes:
 
 def parse_case(data: bytes) -> Case:
     with _parse(_CASE, data) as (header, arrays):
-        # Versions 1 and 2 have neither overrides nor metal.
+        # Versions 1 and 2 have no overrides, no metal and no field of view.
         names = enumerate((BODY, *header["structures"], *header.get("other_regions", ())))
         regions = [_structure(name, arrays, f"{number}_") for number, name in names]
         body, *structures = regions[: 1 + len(header["structures"])]
@@ -80,6 +81,7 @@ def parse_case(data: bytes) -> Case:
             header["outline_name"],
             overrides,
             MetalPixels(**metal) if metal else None,
+            tuple(circle) if (circle := header.get("field_of_view_mm")) else None,
         )
 
 

@@ -14,7 +14,7 @@ _BOTH_SIDES = {"eyes": "eyes", "globes": "eyes", "lenses": "lenses", "lens": "le
 def with_head_organs(case: Case, intent: Intent) -> tuple[Intent, list[str]]:
     """The intent that spares all of them that are contoured, and the structures that it adds."""
     protocol, names = intent.protocol, dict(intent.structure_names)
-    spared = _spared(intent)
+    spared = _spared(intent, by_priority=False)
     new = [name for name in _contoured(case, intent) if name not in spared]
     if not new:
         return intent, []
@@ -28,15 +28,21 @@ def with_head_organs(case: Case, intent: Intent) -> tuple[Intent, list[str]]:
         key = next((region for region, own in names.items() if own == name), None)
         key = key or (f"{name} (contour)" if name in regions else name)
         region = regions.get(key, Region(key, Role.PARALLEL))
-        priority = region.priority or Priority.MEDIUM
+        # A protocol's optional organs come last because coplanar beams hardly reach them.
+        is_unranked = not region.priority or (
+            region.is_optional and region.priority is Priority.LOW
+        )
+        priority = Priority.MEDIUM if is_unranked else region.priority
         regions[key], names[key] = replace(region, priority=priority, is_optional=False), name
     protocol = with_objectives(replace(protocol, regions=tuple(regions.values())))
     return replace(intent, protocol=protocol, structure_names=names), new
 
 
-def unspared_head_organs(case: Case, intent: Intent) -> tuple[list[str], list[str]]:
+def unspared_head_organs(
+    case: Case, intent: Intent, *, on_aim: bool
+) -> tuple[list[str], list[str]]:
     """Of "eyes", "lenses" and "brain": those that lack a contour, and those left unspared."""
-    contoured, spared = _contoured(case, intent), _spared(intent)
+    contoured, spared = _contoured(case, intent), _spared(intent, by_priority=on_aim)
     drawn = set[str]().union(*contoured.values())
     kept = set[str]().union(*(organs for name, organs in contoured.items() if name in spared))
     return (
@@ -59,11 +65,14 @@ def _contoured(case: Case, intent: Intent) -> dict[str, set[str]]:
     return found
 
 
-def _spared(intent: Intent) -> set[str]:
-    """The structures that the optimizer sees, by themselves or within a derived one."""
+def _spared(intent: Intent, *, by_priority: bool) -> set[str]:
+    """The structures that the optimizer sees, by themselves or within a derived one.
+
+    On an aim a priority is enough, and the paper's penalty needs an objective.
+    """
     protocol = intent.protocol
     steered = {objective.region for objective in protocol.objectives}
-    steered |= {region.name for region in protocol.regions if region.priority}
+    steered |= {region.name for region in protocol.regions if by_priority and region.priority}
     names = {intent.structure_names[region] for region in steered}
     for derived in reversed(intent.derived):
         if derived.name in names:

@@ -90,6 +90,12 @@ class Grid:
         return x, y, z
 
 
+def inscribed_circle_mm(extent_mm: NDArray[np.float64]) -> tuple[float, float, float] | None:
+    """The x, y and radius for slices between these two corners; None unless they are square."""
+    (x, y), (width, height) = extent_mm.mean(axis=0)[:2].tolist(), np.ptp(extent_mm, axis=0)[:2]
+    return (x, y, float(width) / 2) if np.isclose(width, height, rtol=1e-3) else None
+
+
 @dataclass(frozen=True, eq=False)
 class Structure:
     """A named set of voxels. It may be empty, as a file's structure can be."""
@@ -182,6 +188,9 @@ class Case:
     overrides: tuple[Override, ...] = ()
     metal: MetalPixels | None = None
     """None where there is none, or where `hu` is all that is known of the scan."""
+    field_of_view_mm: tuple[float, float, float] | None = None
+    """The x, y and radius of the circle within the CT's square images, where the grid is only a
+    part of them."""
 
     def __post_init__(self) -> None:
         if self.hu.shape != self.grid.shape:

@@ -14,11 +14,11 @@ _PAST_THE_PATIENT_MM = 50.0
 
 
 def couch_top_mm(
-    scanned_mm: Points, presumed_mm: Points, position: Position, clearance: Clearance
+    scanned_mm: Points, presumed_mm: list[Points], position: Position, clearance: Clearance
 ) -> Points:
     """Points on the couch top. The patient lies on its middle, and up to its end at the gantry."""
     axes = position.room_axes
-    scanned, whole = scanned_mm @ axes.T, np.vstack([scanned_mm, presumed_mm]) @ axes.T
+    scanned, whole = scanned_mm @ axes.T, np.vstack([scanned_mm, *presumed_mm]) @ axes.T
     middle_mm = (scanned[:, 0].min() + scanned[:, 0].max()) / 2
     end_mm, top_mm = whole[:, 1].max() + _PAST_THE_PATIENT_MM, whole[:, 2].min()
     half_mm = clearance.couch_width_mm / 2

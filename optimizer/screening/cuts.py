@@ -7,7 +7,6 @@ a cut they have nearly their whole size at once.
 from collections.abc import Iterator
 from dataclasses import dataclass
 from enum import StrEnum
-from itertools import combinations
 from math import pi
 
 import numpy as np
@@ -15,7 +14,7 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from optimizer.dose.sight import Points
-from optimizer.model.case import Case, Grid
+from optimizer.model.case import Case, Grid, inscribed_circle_mm
 
 Mask = NDArray[np.bool_]
 Vector = NDArray[np.float64]
@@ -30,14 +29,13 @@ _END_COSINE = 0.45
 _SUDDEN = 0.62
 """A side's outermost layer against one at `_DEEP_LAYERS`. Under round skin that is 0.4 at most."""
 _DEEP_LAYERS = 5
-_RESTING_COSINE = 0.7
-"""A flat side that faces down by this much is where the patient lies on the couch."""
+_RESTING_COSINE = 0.95
+"""A flat side that faces down to within 18° is where the patient lies on the couch."""
 _BOX_SHARE = 0.9
 """A body that fills this much of its bounding box is a block, and its flat sides are its own."""
 _NORMAL_SIGMA_MM = 6.0
 _SEEDS, _MOST_PLANES, _MOST_POINTS = 200, 10, 6000
-_FIELD_RADIUS_RANGE_MM = (90.0, 450.0)
-_RIM_POINTS = 30
+_LEAST_FIELD_RADIUS_MM = 100.0
 
 
 class Side(StrEnum):
@@ -67,7 +65,7 @@ def find_cuts(case: Case) -> tuple[Cut, ...]:
     cuts = list(_axial_ends(body, grid))
     if body[box].mean() < _BOX_SHARE:
         cuts += _grid_sides(body, grid)
-        cuts += _round_field(body, grid)
+        cuts += _round_field(case, body)
         cuts += _planes(case, body[box], box, cuts)
     return tuple(cuts)
 
@@ -90,7 +88,10 @@ def _axial_ends(body: Mask, grid: Grid) -> Iterator[Cut]:
             if past and not _is_end(areas_mm2[layer], past[0], z_mm):
                 deep_mm2 = areas_mm2[np.clip(layer - _DEEP_LAYERS * step, 0, count - 1)]
                 is_sudden = areas_mm2[layer] >= max(_SUDDEN * deep_mm2, _LEAST_END_MM2)
-                if not (is_sudden and past[-1] <= _STUMP_SHARE / 2 * areas_mm2[layer]):
+                next_share, last_share = np.array([past[0], past[-1]]) / max(areas_mm2[layer], 1)
+                if not (
+                    is_sudden and next_share < 1 - _STUMP_SHARE and last_share < _STUMP_SHARE / 2
+                ):
                     continue
             if areas_mm2[layer] and layer - step not in found:
                 found.append(layer)
@@ -108,61 +109,35 @@ def _grid_sides(body: Mask, grid: Grid) -> Iterator[Cut]:
                 yield Cut(Side.LATERAL, grid.centres_mm(voxels), sign * np.eye(3)[[axis]])
 
 
-def _round_field(body: Mask, grid: Grid) -> Iterator[Cut]:
-    """A scanner's field of view: a circle, the same in all slices, that the body stops short at."""
-    counts, layer_mm = body.sum(axis=0), max(grid.spacing_mm[:2])
-    shadow = counts > 0
-    pixels = np.flatnonzero(shadow)
-    pixels_mm, weights = grid.centres_mm(pixels)[:, :2], counts.ravel()[pixels]
-    is_rim = ~ndimage.binary_erosion(shadow).ravel()[pixels]
-    if not (circle := _enclosing_circle(pixels_mm[is_rim], weights[is_rim], layer_mm)):
-        return
-    centre_mm, radius_mm = circle
-    depths_mm = radius_mm - np.linalg.norm(pixels_mm - centre_mm, axis=1)
-    mm2_each = 1000 * grid.voxel_cc / layer_mm
-    outer, deep = (_layer(depths_mm, n, layer_mm) for n in (0, _DEEP_LAYERS))
-    if weights[outer].sum() < max(_SUDDEN * weights[deep].sum(), _LEAST_SIDE_MM2 / mm2_each):
-        return
-    touching = np.mean(depths_mm[is_rim] < layer_mm)
-    sides = shadow[0], shadow[-1], shadow[:, 0], shadow[:, -1]
-    if touching > 0.6 and not any(side.any() for side in sides):
-        return  # A round phantom. A field of view that is filled reaches the grid's sides.
-    edge = np.zeros_like(shadow)
-    edge.ravel()[pixels[depths_mm < layer_mm]] = True
-    face_mm = grid.centres_mm(np.flatnonzero(body & edge))
-    outward = np.pad(face_mm[:, :2] - centre_mm, [(0, 0), (0, 1)])
-    yield Cut(Side.LATERAL, face_mm, outward / np.linalg.norm(outward, axis=1, keepdims=True))
+def _round_field(case: Case, body: Mask) -> Iterator[Cut]:
+    """A scanner's field of view: a circle about the images' centre that the body stops short at.
 
-
-def _enclosing_circle(
-    rim_mm: Points, weights: NDArray[np.integer], layer_mm: float
-) -> tuple[Vector, float] | None:
-    """Of those around the whole rim with their centre near its middle, the one most of it is on."""
-    middle_mm = (rim_mm.min(axis=0) + rim_mm.max(axis=0)) / 2
-    offsets_mm = rim_mm - middle_mm
-    turns = np.arange(_RIM_POINTS) * 2 * pi / _RIM_POINTS
-    outermost = np.unique((offsets_mm @ [np.cos(turns), np.sin(turns)]).argmax(axis=0))
-    if outermost.size < 3:
-        return None
-    # A circle is 2 a x + 2 b y + c = x² + y², which is linear in its centre (a, b) and c.
-    rows = np.column_stack([2 * offsets_mm, np.ones(len(rim_mm))])
-    squares = np.sum(offsets_mm**2, axis=1)
-    triples = np.array(list(combinations(outermost, 3)))
-    triples = triples[np.abs(np.linalg.det(rows[triples])) > 1]
-    fits = np.linalg.solve(rows[triples], squares[triples][..., None])[..., 0]
-    radii_mm = np.sqrt(fits[:, 2] + np.sum(fits[:, :2] ** 2, axis=1))
-    depths_mm = (fits @ rows.T - squares) / (2 * radii_mm[:, None])  # near the circle
-    least_mm, most_mm = _FIELD_RADIUS_RANGE_MM
-    is_likely = (
-        (depths_mm.min(axis=1) > -layer_mm / 2)
-        & (least_mm <= radii_mm)
-        & (radii_mm <= most_mm)
-        & (np.linalg.norm(fits[:, :2], axis=1) < radii_mm / 2)
+    It is the largest that they hold, or a smaller one that the body's shape shows.
+    """
+    grid, counts, layer_mm = case.grid, body.sum(axis=0), max(case.grid.spacing_mm[:2])
+    corners_mm = np.array([borders_mm[[0, -1]] for borders_mm in grid.borders_mm]).T
+    x_mm, y_mm, largest_mm = (
+        case.field_of_view_mm
+        or inscribed_circle_mm(corners_mm)
+        or (*corners_mm.mean(axis=0)[:2], np.inf)
     )
-    if not is_likely.any():
-        return None
-    best = np.argmax(is_likely * ((depths_mm < layer_mm) @ weights))
-    return middle_mm + fits[best, :2], float(radii_mm[best])
+    across_mm, down_mm, _ = grid.axes_mm
+    radii_mm = np.hypot(across_mm - x_mm, down_mm[:, None] - y_mm)
+    reach_mm = radii_mm[counts > 0].max()
+    is_outer, is_inner, is_deep = (
+        _layer(reach_mm - radii_mm, n, layer_mm) for n in (0, 2, _DEEP_LAYERS)
+    )
+    is_at_edge = largest_mm - layer_mm < reach_mm < largest_mm + 2 * layer_mm
+    is_round_phantom = (counts[is_inner] > 0).all()
+    is_sudden = not is_round_phantom and any(
+        counts[is_outer & half].sum() > _SUDDEN * counts[is_deep & half].sum()
+        for half in (across_mm < x_mm, across_mm >= x_mm)
+    )
+    is_large = counts[is_outer].sum() * 1000 * grid.voxel_cc / layer_mm >= _LEAST_SIDE_MM2
+    if is_large and (is_at_edge or (is_sudden and reach_mm >= _LEAST_FIELD_RADIUS_MM)):
+        face_mm = grid.centres_mm(np.flatnonzero(body & is_outer))
+        outward = np.pad(face_mm[:, :2] - (x_mm, y_mm), [(0, 0), (0, 1)])
+        yield Cut(Side.LATERAL, face_mm, outward / np.linalg.norm(outward, axis=1, keepdims=True))
 
 
 def _layer(depths_mm: Vector, number: int, layer_mm: float) -> Mask:

@@ -14,7 +14,7 @@ from optimizer.model.direction import Direction, separation_deg
 from optimizer.model.machine import Machine
 from optimizer.model.objection import Objection, Reason
 from optimizer.screening.collision import couch_top_mm, gap_mm
-from optimizer.screening.cuts import find_cuts
+from optimizer.screening.cuts import Side, find_cuts
 from optimizer.screening.head import head_mm
 from optimizer.screening.unscanned import STEP_MM, Unscanned, presume, thinned
 
@@ -136,7 +136,8 @@ class DirectionScreen:
         case, clearance = self.case, self._machine.clearance
         scanned_mm = thinned(surface_mm(case.body.voxels, case.grid), STEP_MM)
         presumed_mm = np.concatenate([np.empty((0, 3)), *(p.outline_mm for p in self._unscanned)])
-        couch_mm = couch_top_mm(scanned_mm, presumed_mm, case.position, clearance)
+        ends_mm = [p.outline_mm for p in self._unscanned if p.cut.side is not Side.LATERAL]
+        couch_mm = couch_top_mm(scanned_mm, ends_mm, case.position, clearance)
         reach_mm = clearance.head_distance_mm - clearance.margin_mm
 
         def reachable(points_mm: Points) -> Points:

@@ -25,7 +25,7 @@ _HEAD_FLARE_MM = 50.0
 """The skull and the face stand out this far around a neck."""
 _SIDEWAYS_MM = 80.0
 """A shoulder or an arm that the field of view has lost."""
-_FLARE = 2.0
+_FLARE = 3.0
 """Sideways, for each mm beyond the cut: the shoulders begin at once."""
 _TURNS = np.linspace(0, 2 * pi, 180, endpoint=False)
 _AROUND = np.column_stack([np.cos(_TURNS), np.sin(_TURNS)])

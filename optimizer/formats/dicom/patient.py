@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,7 +16,15 @@ from optimizer.formats.dicom.overrides import Stated, stated_densities, with_ove
 from optimizer.formats.dicom.references import References
 from optimizer.formats.dicom.structures import StructureSet, structure_set_from
 from optimizer.formats.structure_names import name_for_other_body, named_outline
-from optimizer.model.case import BODY, BULKY_CC, Case, Grid, Position, Structure
+from optimizer.model.case import (
+    BODY,
+    BULKY_CC,
+    Case,
+    Grid,
+    Position,
+    Structure,
+    inscribed_circle_mm,
+)
 from optimizer.model.contours import Contours
 from optimizer.model.dataset import Dataset, DicomSource
 from optimizer.model.protocol import Role
@@ -88,6 +97,7 @@ def _case(
     if not outline:
         notes.append("There is no body contour, so the body is taken from the CT.")
     case = assemble_case(name, grid, hu, kept, notes, outline=outline, position=position)
+    case = replace(case, field_of_view_mm=inscribed_circle_mm(ct.extent_mm(bundle.series)))
     regions = structures | {n: Structure.from_contours(n, c, grid) for n, c in boluses.items()}
     if outline_name:
         regions[outline_name] = case.body
