@@ -73,7 +73,7 @@ def judge(
 def lower_by(decrease_pct: float) -> str:
     """A decrease of the penalty, which may be negative, as in "8.3 % lower"."""
     shown_pct = round(decrease_pct, 1)
-    return f"{abs(shown_pct):.1f} % {'higher' if shown_pct < 0 else 'lower'}"
+    return f"{abs(shown_pct):.1f}\u00a0% {'higher' if shown_pct < 0 else 'lower'}"
 
 
 def equispaced_peer(plans: Sequence[Plan], plan: Plan) -> Plan | None:

@@ -23,6 +23,7 @@ from planning.models import Run
 
 register = template.Library()
 register.simple_tag(outcome_of, name="outcome")
+register.filter("lower_by", lower_by)
 register.filter("angles", format_angles)
 register.filter("typed_angles", typed_angles)
 
@@ -73,11 +74,6 @@ def point_query(point_mm: Iterable[float]) -> str:
 @register.filter
 def percent(value_pct: float) -> str:
     return f"{_signed(value_pct)}{_NO_BREAK}%"
-
-
-@register.filter(name="lower_by")
-def lower_by_text(decrease_pct: float) -> str:
-    return lower_by(decrease_pct).replace(" %", f"{_NO_BREAK}%")
 
 
 @register.filter

@@ -60,8 +60,8 @@ def test_angles_that_make_no_plan_are_refused(plan, user_client):
 @pytest.mark.parametrize(
     ("shifts_pct", "words"),
     [
-        ((12, 22, 12, 22), "better: their penalty is 17.0 % lower than that of equispaced beams"),
-        ((7, 17, 7, 17), "worse: their penalty is 12.0 % lower"),
+        ((12, 22, 12, 22), "better: their penalty is 17.0\u00a0% lower than that of"),
+        ((7, 17, 7, 17), "worse: their penalty is 12.0\u00a0% lower"),
         ((20, 12, 20, 12), "about as good"),
     ],
 )
