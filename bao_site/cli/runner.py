@@ -217,12 +217,13 @@ def _tradeoff(outcome: Outcome, case: Case, doses_gy: _Doses) -> Tradeoff | None
     verdict = judge_plans(shown, outcome.settings.constraints, count)
     if not (verdict and (best := verdict.best) and (even := equispaced_peer(shown, best))):
         return None
+    outside = outside_organs(outcome.untuned, outcome.warnings)
     pair = [doses_gy.get((plan.strategy, len(plan.gantry_deg))) for plan in (even, best)]
     if pair[0] is None or pair[1] is None:
-        return tradeoff(even, best)
+        return tradeoff(even, best, outside)
     intent = outcome.comparison.intent
     drawn = with_derived(case, intent.derived)
-    return tradeoff(even, best, largest_increase(drawn, intent, pair[0], pair[1]))
+    return tradeoff(even, best, outside, largest_increase(drawn, intent, pair[0], pair[1]))
 
 
 class _Follower(Observer):

@@ -2,7 +2,10 @@
 
 from dataclasses import dataclass
 
+from django.db.models import Prefetch
+
 from optimizer.analysis.recommendation.tradeoff import tradeoff
+from optimizer.analysis.shown import Outside, outside_organs
 from optimizer.analysis.verdict import Verdict, equispaced_peer
 from optimizer.analysis.what_if import judge_edit
 from optimizer.model.plan import Plan as PlanValue
@@ -10,7 +13,12 @@ from optimizer.wording import listing
 from planning.comparison.selection import objective_differences
 from planning.models import Plan, Run
 
-RELATED = ("plans", "origin__plans", "edited_from__run")
+RELATED = (
+    "patient",
+    "plans",
+    "origin__plans",
+    Prefetch("edited_from", Plan.objects.select_related("run")),
+)
 """What to fetch ahead, for many runs."""
 
 
@@ -52,6 +60,10 @@ def what_if_verdict(old: Plan, new: Plan) -> Verdict:
     return judge_edit(old.outline, new.outline, new.run.settings.constraints)
 
 
+def outside_of(run: Run) -> Outside:
+    return outside_organs(run.intent, run.patient.warnings)
+
+
 def _sides(old: PlanValue, new: Plan) -> tuple[str, ...]:
-    found = tradeoff(old, new.outline)
+    found = tradeoff(old, new.outline, outside_of(new.run))
     return found.gain, found.organ_cost

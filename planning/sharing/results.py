@@ -32,7 +32,7 @@ def results_of(patients: Sequence[Patient]) -> dict[int, Result]:
     reviewed: dict[int, list[Plan]] = {pk: [] for pk in ids}
     for plan in sign_offs.reviewed(ids):
         reviewed[plan.run.patient_id].append(plan)
-    approved = {pk: _last_approved(plans) for pk, plans in reviewed.items()}
+    approved = {pk: last_approved(plans) for pk, plans in reviewed.items()}
     chosen = {
         pk: (plan.run_id if (plan := approved[pk]) else sound_id or last_id, last_id)
         for pk, last_id, sound_id in lasts
@@ -64,7 +64,7 @@ def _said(plan: Plan) -> set[bool]:
     return {each.is_approved for each in sign_offs.decisions(plan)}
 
 
-def _last_approved(plans: Sequence[Plan]) -> Plan | None:
-    """One clinician's approval does not outweigh another's rejection."""
+def last_approved(plans: Sequence[Plan]) -> Plan | None:
+    """Of `sign_offs.reviewed`. One clinician's approval does not outweigh another's rejection."""
     approved = (plan for plan in plans if _said(plan) == {True})
     return max(approved, key=lambda plan: sign_offs.decisions(plan)[-1].pk, default=None)

@@ -17,6 +17,8 @@ from planning.comparison import exports
 from planning.comparison.result import Comparison
 from planning.comparison.selection import Selection
 from planning.models import Right
+from planning.sharing import sign_offs
+from planning.sharing.results import last_approved
 from planning.views.comparison import requested_selection
 
 
@@ -59,13 +61,16 @@ def export_page(request: HttpRequest, patient_id: int) -> HttpResponse:
     comparison = Comparison(selection)
     plans = [entry for entry in comparison.entries if entry.plan]
     winner = comparison.best if comparison.verdict.is_clear_gain else None
-    chosen = (winner or plans[0]).row.pk if plans else None
+    reviewed = sign_offs.reviewed([patient_id]).filter(pk__in=[entry.row.pk for entry in plans])
+    approved = last_approved(list(reviewed))
+    chosen = (approved or (winner or plans[0]).row).pk if plans else None
     detail = f"Export page of {selection.audit_name}"
     audit.record(request, audit.Action.VIEW, selection.patient, detail)
     context = {
         "patient": selection.patient,
         "query": selection.query,
         "plans": plans,
+        "approved": approved,
         "chosen": form.cleaned_data.get("plan") if form.is_bound else chosen,
         "form": form,
         "head_bytes": HEAD_BYTES,

@@ -58,6 +58,14 @@ def test_the_saved_password_opens_the_same_pages_and_doses(site):
     assert list(differences(site.values["doses"], doses)) == []
 
 
+def test_a_saved_comparison_shows_its_cost(site):
+    found = site.api("runs/2/comparison").json()["tradeoff"]
+    assert found["organs"]
+    with Guest(site.served.url) as admin:
+        admin.log_in("admin", site.values["password"])
+        assert found["text"].partition(". ")[0] in admin.get("/runs/2/comparison/").text
+
+
 def test_a_link_that_was_given_out_still_opens(site):
     with Guest(site.served.url) as stranger:
         page = stranger.get(site.values["link"], allow_redirects=False)

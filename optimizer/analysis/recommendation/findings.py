@@ -211,7 +211,7 @@ class Recommendation:
 
 def organ_gain(organs: Sequence[OrganChange]) -> str:
     stated = largest_changes(organs, -1)
-    return f"The gain: {stated}." if stated else "No drawn organ gets less dose."
+    return f"Spared most: {stated}." if stated else "No drawn organ gets less dose."
 
 
 def organ_cost(organs: Sequence[OrganChange]) -> str:

@@ -1,6 +1,7 @@
 """What one plan gains and costs against another, in Gy, whatever objective they were made on."""
 
-from dataclasses import dataclass
+from collections.abc import Container
+from dataclasses import dataclass, replace
 
 from optimizer.analysis.recommendation.findings import (
     Increase,
@@ -65,8 +66,17 @@ class Tradeoff:
         return " ".join((*self.gains, *self.costs))
 
 
-def tradeoff(baseline: Plan, plan: Plan, increase: Increase | None = None) -> Tradeoff:
-    """For two plans that were assessed alike. The increase needs their doses."""
+def tradeoff(
+    baseline: Plan, plan: Plan, outside: Container[str], increase: Increase | None = None
+) -> Tradeoff:
+    """For two plans that were assessed alike. The increase needs their doses.
+
+    `outside` holds the organs that lie partly outside the scanned patient.
+    """
+    organs = (
+        replace(organ, is_whole=False) if organ.structure in outside else organ
+        for organ in organ_changes(baseline, plan)
+    )
     new = {dose.structure: dose for dose in plan.assessment.structures}
     targets = (
         TargetChange(
@@ -75,4 +85,4 @@ def tradeoff(baseline: Plan, plan: Plan, increase: Increase | None = None) -> Tr
         for old in baseline.assessment.structures
         if old.role is Role.TARGET and not baseline.sparing
     )
-    return Tradeoff(organ_changes(baseline, plan), tuple(targets), increase)
+    return Tradeoff(tuple(organs), tuple(targets), increase)

@@ -12,6 +12,7 @@ from django.utils.html import strip_tags
 from pypdf import PdfReader
 
 from optimizer.formats.records import to_record
+from planning.comparison.selection import query_of
 from planning.models import Plan, Run, Status
 from planning.runs import queueing
 from tests.planning.compared import api_url, compare_url
@@ -82,6 +83,8 @@ def test_the_list_shows_the_approved_plan_or_else_the_last_real_comparison(
     assert "clear gain" not in words  # that is another plan's
     assert address.endswith(f"of=plan-{even.pk}")
     assert result() == {"run_id": run.pk, "approved_plan_id": even.pk}
+    export = f"/patients/{run.patient_id}/export/?{query_of(*run.plans.all())}"
+    assert user_client.get(export).context["chosen"] == even.pk
 
     send(other, f"plans/{even.pk}/sign-offs", is_approved=False, reason="Cord")
     failed = queueing.start_run(run.patient, tape.settings, user=None)
@@ -138,7 +141,7 @@ def test_the_papers_comparison_shows_its_cost_beside_its_gain(run, user_client):
     report = user_client.get(compare_url(run.patient, *rows, part="report/")).content
     first_page = _words(PdfReader(io.BytesIO(report)).pages[0].extract_text().replace("\0", ""))
     for text in (page, first_page):
-        for words in (cost, "The gain:", "Coverage (D95)", "outside the targets"):
+        for words in (cost, "Spared most:", "Coverage (D95)", "outside the targets"):
             assert words in text
     assert "cost in Gy shows only" in _first_screen(user_client, compare_url(run.patient, best))
 
