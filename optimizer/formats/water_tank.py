@@ -197,11 +197,11 @@ def _unstated(found: Selection, measured: Sequence[MeasuredScan]) -> Iterator[st
 def _gaps(tank: WaterTank, *, has_scan_files: bool) -> Iterator[str]:
     if not tank.output_factors:
         yield (
-            "It was fitted with no output factors, so its dose per MU in small and large fields "
+            "The fit has no output factors, so the dose per MU in small and large fields "
             "may be several % off."
         )
     widest_mm = max(scan.field_mm for scan in tank.profiles)
     if has_scan_files and widest_mm < _WIDE_FIELD_MM:
-        yield f"Its widest profile is of a {widest_mm:g} mm field; wider fields are extrapolated."
+        yield f"The widest profile is of a {widest_mm:g} mm field; wider fields are extrapolated."
     if has_scan_files and len({scan.field_mm for scan in tank.depth_doses}) == 1:
-        yield "It has depth doses of one field size only, which leaves its scatter uncertain."
+        yield "The depth doses are of one field size only, which leaves the scatter uncertain."

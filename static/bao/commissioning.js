@@ -15,7 +15,12 @@ function refuse(sentence) {
 }
 
 function gather(_, file) {
-  if (!file.name.startsWith(".")) gathered.set([file.name, file.size, file.lastModified].join("/"), file);
+  if (file.name.toLowerCase().endsWith(".json")) {
+    // A fitted machine is for the other form, whose drop this page has taken.
+    const chosen = new DataTransfer();
+    chosen.items.add(file);
+    document.getElementById("id_file").files = chosen.files;
+  } else if (!file.name.startsWith(".")) gathered.set([file.name, file.size, file.lastModified].join("/"), file);
 }
 
 function describe() {

@@ -27,7 +27,7 @@ def test_plans_of_two_models_are_compared_with_a_note(run, user_client):
     as_released(old)
     page = user_client.get(address).text
     assert "different dose models" in page
-    assert "their FMO values do not compare" in page
+    assert "The plans differ in dose model" in page
     plans = user_client.get(f"/api/runs/{run.pk}").json()["plans"]
     assert [plan["dose_model"] for plan in plans[:2]] == [OLD, DOSE_MODEL]
 
