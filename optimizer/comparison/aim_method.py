@@ -121,18 +121,23 @@ class AimMethod(Method):
         self.intent = intent
         self.pool.reweight(self._aim.multipliers)
 
-    def turn_couch(self, coplanar: Plan, search: Callable[[], Directions]) -> None:
-        """The 50 % isodose measures a plan only where it has one prescription and is scanned."""
+    def turn_couch(self, coplanar: Plan, search: Callable[[], list[Directions]]) -> Directions:
+        """With its multipliers fixed, a search can go on past where the aim can be kept."""
+        assert coplanar.sparing
+        # The 50 % isodose measures a plan only if there is one prescription, and it is scanned.
         levels = {target.prescription_gy for target in self.intent.protocol.targets}
-        if len(levels) > 1 or not (coplanar.sparing and coplanar.sparing.half_dose_cc):
-            search()
-            return
-        self.pool.reweight(self._aim.compact.multipliers)
-        beams = search()
+        is_compact = len(levels) == 1 and coplanar.sparing.half_dose_cc is not None
+        self.pool.reweight(self._fitting(is_compact=is_compact).multipliers)
+        found = search()
         self.pool.reweight(self._aim.multipliers)
-        if beams != coplanar.directions:
-            self._compact[beams] = coplanar.directions
-            self._fitted.pop(beams, None)
+        for beams in found:
+            if is_compact and beams != coplanar.directions:
+                self._compact[beams] = coplanar.directions
+                self._fitted.pop(beams, None)
+            fitted = self._plan(beams)
+            if not any(breaches(self.intent, self._aim, fitted.values_gy, fitted.fit.fall_off)):
+                return beams
+        return found[0]
 
     def solve(self, beams: Directions) -> Solution:
         fitted = self._plan(beams)

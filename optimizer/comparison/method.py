@@ -96,9 +96,9 @@ class Method(ABC):
     def ideal_dose(self, solution: Solution) -> PlanDose:
         """Of the same angles, planned with neither smoothing nor leaves."""
 
-    def turn_couch(self, coplanar: Plan, search: Callable[[], Directions]) -> None:  # noqa: ARG002
-        """Run the search that goes on from this plan, on what its result is to be planned for."""
-        search()
+    def turn_couch(self, coplanar: Plan, search: Callable[[], list[Directions]]) -> Directions:  # noqa: ARG002
+        """Run the search that goes on from this plan, and choose among its sets, the best first."""
+        return search()[0]
 
     def as_reported(self, detail: Detail) -> Detail:
         """A search's progress, with its values on the scale of the plans' own."""

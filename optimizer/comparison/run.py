@@ -31,6 +31,7 @@ from optimizer.model.plan import Plan, SearchStop, Timing
 from optimizer.model.progress import (
     BaselineSolved,
     Detail,
+    DirectionsMapped,
     Event,
     SearchAdvanced,
     Stage,
@@ -226,23 +227,26 @@ class _Run:
             journal=journal,
             budget_share=self._method.budget_share,
         )
-        seen = None
         if strategy == NONCOPLANAR:
-            sphere = Sphere(settings.constraints, settings.couch_positions, self._refusal)
-            coplanar = self._best_searched(beam_count)
-            search = CouchSearch(evaluator, sphere, coplanar.directions)
-            self._method.turn_couch(coplanar, search.run)
-            stop, seen = search.stop, search.map
+            choice = self._turn_couch(evaluator, beam_count)
         else:
             stop = run_search(strategy, evaluator, beam_count, settings.constraints)
-        self.cancelled = stop is SearchStop.CANCELLED
+            beams = evaluator.best.beams if evaluator.best else ()
+            choice = _Choice(beams, evaluator.evaluations, stop)
+        self.cancelled = choice.stop is SearchStop.CANCELLED
         if evaluator.best is None:
-            raise SearchEnded(stop)
-        return _Choice(evaluator.best.beams, evaluator.evaluations, stop, seen)
+            raise SearchEnded(choice.stop)
+        return choice
 
-    def _best_searched(self, beam_count: int) -> Plan:
+    def _turn_couch(self, evaluator: Evaluator, beam_count: int) -> _Choice:
         own = (p for p in self.plans if p.strategy in SEARCHES and len(p.gantry_deg) == beam_count)
-        return min(own, key=lambda plan: plan.fmo_value)
+        coplanar, settings = min(own, key=lambda plan: plan.fmo_value), self._settings
+        sphere = Sphere(settings.constraints, settings.couch_positions, self._refusal)
+        search = CouchSearch(evaluator, sphere, coplanar.directions)
+        beams = self._method.turn_couch(coplanar, search.run)
+        seen = replace(search.map, chosen=beams)
+        self._emit(DirectionsMapped(seen))
+        return _Choice(beams, evaluator.evaluations, search.stop, seen)
 
     def _refusal(self, direction: Direction) -> Reason | None:
         objection = self._screen.refusal(direction)

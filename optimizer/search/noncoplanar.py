@@ -32,6 +32,7 @@ _SHORTLIST = 24
 """For each place, the directions that are priced again after a swap."""
 _PRICE_ALL_EVERY = 4
 _NUDGE_DEG = 5
+_FALLBACKS = 3
 _LEAST_GAIN = 0.0005
 _POSITION_COST = 0.003
 """Shares of the value: what a move must gain, and what each couch position must."""
@@ -45,6 +46,7 @@ class CouchSearch:
         self._evaluator = evaluator
         self._sphere = sphere
         self._start = self._beams = start
+        self._held: list[Directions] = []
         self._solved: set[Directions] = set()
         self._means: dict[Directions, float] = {}
         self._screened: dict[Directions, float] = {}
@@ -62,12 +64,17 @@ class CouchSearch:
     def map(self) -> DirectionMap:
         return self._sphere.map(self._promises, self.result)
 
-    def run(self) -> Directions:
+    def run(self) -> list[Directions]:
+        """The result, and then some of the sets that it held before, the latest first."""
         try:
             self._search()
         except SearchEnded as ended:
             self.stop = ended.reason
-        return self.result
+        if self.result == self._start or self.stop is SearchStop.CANCELLED:
+            return [self.result]
+        turned = [beams for beams in self._held if beams != self._start]
+        places = (len(turned) * share // _FALLBACKS for share in reversed(range(_FALLBACKS)))
+        return list(dict.fromkeys([self.result, *(turned[place] for place in places)]))
 
     def _search(self) -> None:
         self._hold(self._start)
@@ -156,6 +163,7 @@ class CouchSearch:
 
     def _hold(self, beams: Directions) -> None:
         self._beams = beams
+        self._held.append(self.result)
         [self._screened[beams]] = self._solve([Trial(beams)])
         [self._evaluator.best] = self._evaluator.evaluate([Trial(self.result)])
         self._mean(beams, None)

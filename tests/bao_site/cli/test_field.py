@@ -32,6 +32,13 @@ def test_doses_are_relative_to_the_targets_centroid(field, small_patient):
     assert narrow["relative_dose"][0] < 0.1 < 0.9 < aside
 
 
+def test_gantry_90_with_couch_270_enters_from_above_the_head(field, small_patient):
+    points, narrow = ["0,0,-15", "25,0,0"], ("--size-mm", 20, "--json")
+    inferior, left = field(small_patient, points, "--couch", 270, *narrow).json["relative_dose"]
+    assert 1 > inferior > 0.8 > 0.1 > left
+    assert field(small_patient, points, "--couch", 90, *narrow).json["relative_dose"][0] > 1
+
+
 def test_points_saved_by_a_spreadsheet_give_the_same_doses(field, small_patient, tmp_path):
     saved = tmp_path / "saved.csv"
     saved.write_bytes("Points\r\n\r\nDX mm;DY mm;DZ mm\r\n20,5;0;-4,5\r\n".encode("utf-16"))

@@ -120,3 +120,26 @@ def test_bad_options_are_named(bao, neck, arguments, message):
     result = bao(arguments[0], neck, *arguments[1:])
     assert (result.status, result.out) == (2, "")
     assert message in result.err
+
+
+def test_manual_and_fixed_beams_keep_their_couch_beside_the_search(bao, neck):
+    beams = ("--angles", "80,80/-20,200", "--fixed", "30/20", "--noncoplanar", "--grid-deg", 90)
+    result = bao("recommend", neck, *QUICK, *IDEAL, *beams, "--no-more-beams", "--json").json
+    _, exchange, manual, turned = result["plans"]
+    assert (manual["gantry_deg"], manual["couch_deg"]) == ([80, 80, 200], [0, 340, 0])
+    assert sorted(exchange["couch_deg"]) == [0, 0, 20]
+    assert {"gantry_deg": 30, "couch_deg": 20} in turned["direction_map"]["chosen"]
+    assert (turned["file"], result["verdict"]["couch"]["plan"]) == ("noncoplanar-3", 3)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (("plan", "--noncoplanar"), "The paper's comparison stays coplanar."),
+        (("recommend", "--couch-positions", 2), "give that too"),
+        (("recommend", "--angles", "10,80/"), "'80/' is no beam direction"),
+    ],
+)
+def test_a_couch_option_that_cannot_apply_is_refused(bao, arguments, cause):
+    result = bao(*arguments, "phantom")
+    assert (result.status, cause in result.err) == (2, True)
