@@ -55,7 +55,12 @@ def judge(
     checked = [(plan.robust, plan) for plan in rivals if plan.robust]
     if not checked:
         return Verdict("The run was cancelled before any gain could be checked.")
-    robust, best = max(checked, key=lambda pair: (pair[0].is_clear_gain, pair[0].mean_pct))
+    if not (trusted := [pair for pair in checked if not pair[1].objections]):
+        plan = checked[0][1]
+        return Verdict(
+            f"No gain to judge: {title_of(plan)} is not to be trusted ({distrust(plan)})."
+        )
+    robust, best = max(trusted, key=lambda pair: (pair[0].is_clear_gain, pair[0].mean_pct))
     count = len(best.gantry_deg)
     if robust.is_clear_gain:
         headline = f"{title_of(best)} gives a clear gain over {counted(count, 'equispaced beam')}."
@@ -92,7 +97,17 @@ def caveats(plan: Plan, constraints: Constraints) -> list[str]:
         found.append(f"The fluence did not converge, so {doubt}.")
     if violation := constraints.violation(plan.directions):
         found.append(f"Breaks a constraint: {violation}.")
+    if plan.objections:
+        found.append(f"Not to be trusted: {distrust(plan)}.")
     return found
+
+
+def distrust(plan: Plan) -> str:
+    """The first of its objections, and how many more there are."""
+    first, *others = plan.objections
+    return first + f", and there are objections to {counted(len(others), 'more beam')}" * bool(
+        others
+    )
 
 
 def _notes(
@@ -104,6 +119,9 @@ def _notes(
     if violation := constraints.violation(equispaced(len(best.gantry_deg))):
         yield f"Equispaced beams are only a reference, as they break a constraint: {violation}."
     for peer in peers:
+        if peer.objections:
+            yield f"{title_of(peer)} is left aside, as not to be trusted: {distrust(peer)}."
+            continue
         if peer is not best and _is_as_good(peer, best):
             yield f"{title_of(peer)} is as good: the lead over it is not clear."
         goals = zip(best.assessment.goals, peer.assessment.goals, strict=True)

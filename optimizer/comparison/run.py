@@ -180,6 +180,11 @@ class _Run:
             assessment=assessment,
             delivery=self._summary(plan_dose.fields),
             direction_map=choice.map,
+            objections=tuple(
+                f"at {beam.label} {objection.text}"
+                for beam in beams
+                if (objection := self._screen.refusal(beam))
+            ),
         )
         self._observer.on_preview(plan)
         plan = self._checked(plan, solution, (strategy, beam_count) in self._settings.judged)

@@ -37,6 +37,7 @@ _plan_1 = _adding(
     sequencing_costs=[],
     couch_deg=[],
     direction_map=None,
+    objections=[],
     dose_model="depth-scaled",
 )
 _machine_1 = _adding(

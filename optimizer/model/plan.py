@@ -102,6 +102,8 @@ class Plan:
     """In [0, 360), one for each gantry angle. Left out, all are 0."""
     direction_map: DirectionMap | None = None
     """Only the non-coplanar search's plan has it."""
+    objections: tuple[str, ...] = ()
+    """A clause for each turned beam that is not to be trusted. Such a plan is never a gain."""
 
     def __post_init__(self) -> None:
         if self.is_coplanar:

@@ -1,6 +1,6 @@
 """What turning the couch adds to searched coplanar beams, and whether that is worth a move."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from optimizer.analysis.recommendation.findings import (
@@ -10,10 +10,9 @@ from optimizer.analysis.recommendation.findings import (
     largest_changes,
 )
 from optimizer.analysis.recommendation.organs import sparing_of
-from optimizer.analysis.recommendation.rules import contrast, spared
-from optimizer.model.constraints import Constraints
+from optimizer.analysis.recommendation.rules import spared
 from optimizer.model.plan import Plan
-from optimizer.model.settings import STRATEGY_TITLES
+from optimizer.model.settings import SEARCHES
 from optimizer.wording import listing
 
 _MOST_NAMED = 3
@@ -23,14 +22,12 @@ _NO_MORE_GY = NOTICEABLE_GY / 2
 """What the organs may pay for that, on the whole."""
 
 
-def couch_gain(
-    coplanar: Plan, plan: Plan, places: tuple[int, int], constraints: Constraints
-) -> CouchGain:
-    """`places` are those of the two plans. A gain is as any other, or a smaller 50 % isodose."""
-    found = contrast(coplanar, plan, places[1], STRATEGY_TITLES[plan.strategy], constraints)
+def couch_gain(plans: Sequence[Plan], other: int, found: Contrast) -> CouchGain:
+    """`found` is against the plan at `other`. A gain is as any other, or a smaller 50 % isodose."""
+    coplanar, plan = plans[other], plans[found.plan]
     if _is_more_compact(coplanar, plan, found):
         found = replace(found, doubts=())
-    return CouchGain(places[1], places[0], found, " ".join(_sentences(coplanar, plan, found)))
+    return CouchGain(found.plan, other, found, " ".join(_sentences(coplanar, plan, found)))
 
 
 def _is_more_compact(coplanar: Plan, plan: Plan, found: Contrast) -> bool:
@@ -54,7 +51,7 @@ def _sentences(coplanar: Plan, plan: Plan, found: Contrast) -> Iterator[str]:
         yield f"The search found nothing to gain by turning the couch{cut_short}."
         yield from _room(plan)
         return
-    other = f"the {STRATEGY_TITLES[coplanar.strategy]} plan"
+    other = "the searched coplanar plan" if coplanar.strategy in SEARCHES else "the baseline"
     if not found.is_clear_gain:
         reasons = "; ".join(found.breaches or found.doubts)
         yield f"Turning the couch is no clear gain over {other}: {reasons}."
@@ -70,7 +67,7 @@ def _sentences(coplanar: Plan, plan: Plan, found: Contrast) -> Iterator[str]:
     yield f"Over {other}, turning the couch adds: {listing(stated, most=_MOST_NAMED)}."
     yield from _isodose(coplanar, plan)
     if cost := largest_changes(found.organs, 1):
-        yield f"The cost against {other}: {cost}."
+        yield f"The cost against that plan: {cost}."
 
 
 def _isodose(coplanar: Plan, plan: Plan) -> Iterator[str]:

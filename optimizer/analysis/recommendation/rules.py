@@ -10,6 +10,7 @@ from optimizer.analysis.recommendation.findings import (
     Shifts,
 )
 from optimizer.analysis.recommendation.organs import organ_changes, paired, sparing_of
+from optimizer.analysis.verdict import distrust
 from optimizer.model.aim import is_better_coverage
 from optimizer.model.constraints import Constraints
 from optimizer.model.plan import Plan
@@ -27,6 +28,8 @@ def contrast(
     breaches = list(aim_breaches(baseline, plan))
     if violation := constraints.violation(plan.directions):
         breaches.append(f"it breaks a constraint ({violation})")
+    if plan.objections:
+        breaches.append(f"it is not to be trusted ({distrust(plan)})")
     change_gy = plan.fmo_value - baseline.fmo_value
     doubts = tuple(_doubts(change_gy, shifts, organs))
     return Contrast(place, title, organs, change_gy, shifts, tuple(breaches), doubts)

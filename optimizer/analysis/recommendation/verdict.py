@@ -66,11 +66,12 @@ def recommendation(
     rivals = sorted(
         (against(baseline, p) for p in places if _is_rival(plans[p], beam_count)), key=_rank
     )
-    couch = _couch(plans, rivals, baseline, constraints)
+    couch = _couch(plans, rivals, baseline, against)
     if couch:
         rivals = _ranked_with(couch, rivals)
     violation = constraints.violation(plans[baseline].directions)
-    allowed = (r for r in rivals if not constraints.violation(plans[r.plan].directions))
+    trusted = (r for r in rivals if not plans[r.plan].objections)
+    allowed = (r for r in trusted if not constraints.violation(plans[r.plan].directions))
     best = next((each for each in allowed if each.is_clear_gain or violation), None)
     old, new = plans[baseline], plans[best.plan if best else baseline]
     if best is None:
@@ -116,7 +117,10 @@ def recommendation(
 
 
 def _couch(
-    plans: Sequence[Plan], rivals: Sequence[Contrast], baseline: int, constraints: Constraints
+    plans: Sequence[Plan],
+    rivals: Sequence[Contrast],
+    baseline: int,
+    against: Callable[[int, int], Contrast],
 ) -> CouchGain | None:
     """Against the best of the other searches; or the baseline, if none of them compares with it."""
     searched = [each for each in rivals if plans[each.plan].strategy in SEARCHES]
@@ -126,7 +130,7 @@ def _couch(
     others = [each for each in searched if each.plan != own]
     same = (each.plan for each in others if plans[each.plan].directions == plans[own].directions)
     other = next(same, next((each.plan for each in others if not each.breaches), baseline))
-    return couch_gain(plans[other], plans[own], (other, own), constraints)
+    return couch_gain(plans, other, against(other, own))
 
 
 def _ranked_with(couch: CouchGain, rivals: Sequence[Contrast]) -> list[Contrast]:
@@ -206,7 +210,7 @@ def _without_gain(
     if violation:
         return (
             f"No plan to recommend: {_beams(baseline)} break a constraint ({violation}), "
-            "and no other plan keeps the constraints."
+            "and no other plan that can be trusted keeps the constraints."
         )
     if all(rival.shifts.gain_gy is None for rival in rivals):
         if is_cancelled or rivals:

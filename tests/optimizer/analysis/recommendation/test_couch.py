@@ -5,8 +5,10 @@ import pytest
 from optimizer.analysis.recommendation.cohort import Recommended, recommend_cohort
 from optimizer.analysis.recommendation.report import verdict_json
 from optimizer.analysis.recommendation.verdict import recommendation
+from optimizer.analysis.verdict import judge
 from optimizer.model.aim import Compactness
-from optimizer.model.constraints import Constraints
+from optimizer.model.constraints import Constraints, Sector
+from optimizer.model.plan import RobustDecrease
 from tests.support.recommended import aimed_plan
 
 TURNED = (0, 0, 270, 0, 0, 0, 0)
@@ -28,8 +30,8 @@ def test_the_verdict_says_what_the_couch_adds_to_searched_beams():
     assert verdict.recommended == 2
     assert verdict.headline.startswith("Left parotid 4.2 Gy less than with seven equispaced")
     assert verdict.notes[-1] == (
-        "Over the Exchange plan, turning the couch adds: left parotid mean 1.2 Gy less (1.2 on "
-        "shifted grids). The cost against the Exchange plan: spinal cord maximum 1.0 Gy more, "
+        "Over the searched coplanar plan, turning the couch adds: left parotid mean 1.2 Gy less "
+        "(1.2 on shifted grids). The cost against that plan: spinal cord maximum 1.0 Gy more, "
         "from 40.0 to 41.0 Gy."
     )
     assert verdict_json(verdict)["couch"]["change_gy"] == pytest.approx(-0.6)
@@ -71,3 +73,19 @@ def test_a_smaller_isodose_counts_if_it_is_the_couchs_and_costs_nothing(
     verdict = judged(with_isodose(turned, half_dose_cc, compactness)).verdict
     assert verdict.recommended == recommended
     assert ("from 500 to 430 cc" in verdict.text) == bool(half_dose_cc)
+
+
+@pytest.mark.parametrize("constraints", [Constraints(), Constraints((Sector(350, 10),))])
+def test_a_plan_that_is_not_to_be_trusted_is_never_the_one_to_take(constraints):
+    flattered = aimed_plan(
+        "manual",
+        left_gy=15.0,
+        gantry_deg=(20, 60, 90, 150, 210, 270, 300),
+        couch_deg=TURNED,
+        robust=RobustDecrease((20.0, 21.0) * 3),
+        objections=("at 90°/270° it enters where the CT is cut off",),
+    )
+    plans = [aimed_plan(), flattered]
+    verdict, papers = recommendation(plans, constraints, 7), judge(plans, constraints, 7)
+    assert (verdict.recommended, papers.best, papers.is_clear_gain) == (0, None, False)
+    assert all("at 90°/270° it enters" in text for text in (verdict.text, papers.headline))
