@@ -90,7 +90,11 @@ def profile(planner: Planner) -> None:
     )
 
     # Both directions read each beam's cells and gains, and write and then read its table.
-    per_voxel = sum(beam.cells.nbytes + beam.gains.nbytes for beam in problem.operators)
+    per_voxel = sum(
+        each.nbytes
+        for b in problem.operators
+        for each in (b.cells, b.gains, b.halo.points, b.halo.cells, b.halo.gains)
+    )
     tables = sum(
         8 * len(b.spread_v.forward.values) * b.spread_u.forward.values.shape[1]
         for b in problem.operators

@@ -1,7 +1,6 @@
 """The pencil-beam engine: from a case and a machine to each beam's dose operator."""
 
-from dataclasses import dataclass
-from itertools import product
+from dataclasses import dataclass, replace
 from math import ceil, hypot
 
 import numpy as np
@@ -11,19 +10,26 @@ from optimizer.dose import factors, ray_kernels
 from optimizer.dose.aperture import Aperture
 from optimizer.dose.density import electron_density
 from optimizer.dose.geometry import Beam
-from optimizer.dose.operator_kernels import TILE_ROWS, BeamOperator, add_dose
+from optimizer.dose.operator_kernels import TILE_ROWS, BeamOperator, Halo, add_dose
+from optimizer.dose.transport import Transport, electron_range, mixtures
+from optimizer.dose.volumes import Fan, Volume, less_than_water
 from optimizer.errors import InputError
 from optimizer.kernels.simd import LANES
 from optimizer.model.case import Case
 from optimizer.model.machine import Machine
 
 Singles = NDArray[np.float32]
+Indices = NDArray[np.uint32]
 
 _MARGIN_MM = 5.0
 """Beamlets open this far around the targets, so that the penumbra can fall outside them."""
 _DEEPEST_MM = 1000
 _CLEARANCE_MM = 100.0
 """Between the source and any point: nearer, the projection grows without bound."""
+_DEPTH_FAN = Fan(spacing_mm=3.0, step_mm=2.0)
+_TRANSPORT = Transport()
+_FAINTEST_HALO = 0.005
+"""Of the dose within the field. A point that would get less from the open field has none."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +40,8 @@ class View:
     v_mm: Singles
     gains: Singles
     """(points, 2): the dose per unit of each kernel part's blurred fluence."""
+    halo_gains: Singles | None = None
+    """(points, 2): likewise for the halo's two Gaussians. None in water."""
 
 
 def transmission(machine: Machine, aperture: Aperture) -> Singles:
@@ -51,20 +59,18 @@ def as_rows(points_mm: NDArray[np.floating]) -> Singles:
 
 
 class DoseEngine:
-    def __init__(self, case: Case, machine: Machine) -> None:
+    def __init__(
+        self, case: Case, machine: Machine, transport: Transport | None = _TRANSPORT
+    ) -> None:
+        """With no `transport` only the depth is scaled, as in release 0.1.0: for benchmarks."""
         self.machine = machine
         grid = case.grid
         density = electron_density(case, machine)
         matter = case.body.mask(grid) | (density > 0)
-        index = np.array(np.nonzero(matter))
-        # Two empty voxels all round let rays interpolate up to and past the surface.
-        corner = index.min(axis=1) - 2
-        self._density = np.zeros(index.max(axis=1) - corner + 3, dtype=np.float32)
-        self._density[tuple(index - corner[:, None])] = density[matter]
-        self._spacing_mm = np.array(grid.spacing_mm)
-        self._origin_mm = np.array(grid.origin_mm) + corner[::-1] * self._spacing_mm
-        size_mm = (np.array(self._density.shape[::-1]) - 1) * self._spacing_mm
-        self._corners_mm = self._origin_mm + np.array(list(product((0, 1), repeat=3))) * size_mm
+        self._density = Volume.around(matter, density, grid)
+        self._stretching = None
+        if transport and (lack := less_than_water(density, matter)).any():
+            self._stretching = _Stretching(Volume.around(matter, lack, grid), machine, transport)
         self._margin_mm = max(_MARGIN_MM, hypot(*grid.spacing_mm[:2]) / 2, grid.spacing_mm[2] / 2)
         depths_mm = np.arange(_DEEPEST_MM + 1)
         parts = [part.by_depth_mm(depths_mm) for part in (machine.primary, machine.scatter)]
@@ -76,7 +82,8 @@ class DoseEngine:
         gains = ray_kernels.point_gains(
             seen, self._depths_mm(beam, seen), self._by_depth, size_gains, self.machine.sad_mm
         )
-        return View(seen[0].copy(), seen[1].copy(), gains)
+        halo_gains = self._stretching.mix(beam, seen, gains) if self._stretching else None
+        return View(seen[0].copy(), seen[1].copy(), gains, halo_gains)
 
     def depths_mm(self, beam: Beam, points_mm: Singles) -> Singles:
         """Water-equivalent depths along the rays from the source."""
@@ -112,7 +119,8 @@ class DoseEngine:
         in_u = factors.column_factors(self.machine, _axis(columns, width_mm, from_left_mm))
         in_v = factors.row_factors(self.machine, _axis(rows, width_mm, from_top_mm))
         cell_columns = np.uint32(in_u.spread.forward.values.shape[1])
-        cells = _cells(in_v, from_top_mm) * cell_columns + _cells(in_u, from_left_mm)
+        u_steps, v_steps = _steps(from_left_mm), _steps(from_top_mm)
+        cells = _cells(in_v, v_steps) * cell_columns + _cells(in_u, u_steps)
         return BeamOperator(
             transmission(self.machine, aperture),
             in_u.penumbra,
@@ -123,6 +131,7 @@ class DoseEngine:
             in_v.spread,
             cells,
             view.gains,
+            _halo(aperture, view, u_steps, v_steps),
         )
 
     def dose(self, beam: Beam, aperture: Aperture, weights: Singles, points_mm: Singles) -> Singles:
@@ -150,14 +159,31 @@ class DoseEngine:
         return seen
 
     def _depths_mm(self, beam: Beam, seen: Singles) -> Singles:
-        sad_mm, axes = float(self.machine.sad_mm), beam.axes
-        source_mm = np.array(beam.isocentre_mm) + sad_mm * axes[2]
-        nearest_mm = float(((source_mm - self._corners_mm) @ axes[2]).min())
-        source = ((source_mm - self._origin_mm) / self._spacing_mm)[::-1].copy()
-        voxel_axes = (axes / self._spacing_mm)[:, ::-1].copy()
-        return ray_kernels.radiological_depths(
-            self._density, source, voxel_axes, sad_mm, nearest_mm, seen
-        )
+        return self._density.traced(beam, self.machine.sad_mm, seen, _DEPTH_FAN)
+
+
+class _Stretching:
+    """Finds how far electrons and scatter have spread at each point, and mixes its kernel."""
+
+    def __init__(self, lack: Volume, machine: Machine, transport: Transport) -> None:
+        reach = electron_range(machine)
+        self._sad_mm, self._mixtures = machine.sad_mm, mixtures(machine, transport)
+        # Bone would sharpen the penumbra, which no mixture of wider shapes can do.
+        lighter = replace(lack, values=lack.values.clip(min=0))
+        self._for_electrons = lighter.blurred(reach * transport.electron_blur_mm)
+        self._electron_fan = Fan(4.0, 3.0, reach * transport.electron_path_mm)
+        self._for_scatter = lack.blurred_coarsely(transport.scatter_blur_mm)
+        self._scatter_fan = Fan(12.0, 8.0, transport.scatter_path_mm)
+
+    def mix(self, beam: Beam, seen: Singles, gains: Singles) -> Singles:
+        """Changes `gains`, and returns those of the halo."""
+        tables, sad_mm = self._mixtures, self._sad_mm
+        electrons = self._for_electrons.traced(beam, sad_mm, seen, self._electron_fan)
+        # The operator's widths are at the isocentre plane, and the electrons' in the patient.
+        electrons *= np.float32(sad_mm / tables.step) / seen[2]
+        scatter = self._for_scatter.traced(beam, sad_mm, seen, self._scatter_fan)
+        scatter = (scatter + np.float32(1 - tables.least_scatter_stretch)) / np.float32(tables.step)
+        return ray_kernels.mix_gains(gains, tables.electrons, electrons, tables.scatter, scatter)
 
 
 def _axis(beamlet_count: int, beamlet_mm: float, from_edge_mm: Singles) -> factors.Axis:
@@ -167,7 +193,31 @@ def _axis(beamlet_count: int, beamlet_mm: float, from_edge_mm: Singles) -> facto
     return factors.Axis(beamlet_count, beamlet_mm, before_mm, after_mm)
 
 
-def _cells(axis: factors.AxisFactors, from_edge_mm: Singles) -> NDArray[np.uint32]:
+def _steps(from_edge_mm: Singles) -> NDArray[np.intp]:
     # Whole steps are counted from the field's edge, so a point's cell is the same in any table.
-    steps = np.floor(from_edge_mm * np.float32(1 / factors.CELL_MM)).astype(np.intp)
-    return np.asarray(axis.cell_of[steps - round(axis.start_mm / factors.CELL_MM)])
+    return np.asarray(np.floor(from_edge_mm * np.float32(1 / factors.CELL_MM)), dtype=np.intp)
+
+
+def _cells(axis: factors.AxisFactors | factors.HaloFactors, steps: NDArray[np.intp]) -> Indices:
+    return np.asarray(
+        axis.cell_of.take(steps - round(axis.start_mm / factors.CELL_MM), mode="clip")
+    )
+
+
+def _halo(
+    aperture: Aperture, view: View, u_steps: NDArray[np.intp], v_steps: NDArray[np.intp]
+) -> Halo:
+    rows, columns = aperture.is_open.shape
+    in_u = factors.halo_factors(columns, aperture.beamlet_mm, are_rows=False)
+    in_v = factors.halo_factors(rows, aperture.beamlet_mm, are_rows=True)
+    gains = np.empty((0, 2), np.float32) if view.halo_gains is None else view.halo_gains
+    points = np.flatnonzero(gains[:, 0] + gains[:, 1])
+    row, column, gains = _cells(in_v, v_steps[points]), _cells(in_u, u_steps[points]), gains[points]
+    near, far = gains.T * in_v.when_open[:, row] * in_u.when_open[:, column]
+    matter = near + far > _FAINTEST_HALO * (view.gains[points, 0] + gains[:, 0] + gains[:, 1])
+    matter = np.flatnonzero(matter)
+    # Neighbours share a cell, and a sum into one cell must wait for the sum before it.
+    matter = matter[np.argsort(np.arange(matter.size) % (matter.size // 4 + 1), kind="stable")]
+    cells = row[matter] * np.uint32(in_u.when_open.shape[1]) + column[matter]
+    blurs = in_u.near, in_u.far, in_v.near, in_v.far
+    return Halo(*blurs, points[matter].astype(np.uint32), cells, gains[matter])

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from scipy.special import erf
 
 from optimizer.dose.operator_kernels import TILE_ROWS, Banded, Factor, find_spans
+from optimizer.dose.transport import HALO_SIGMAS_MM
 from optimizer.kernels.simd import LANES
 from optimizer.model.machine import Machine
 
@@ -22,6 +23,10 @@ _CELL_GROWTH, _NODE_GROWTH = 0.12, 0.3
 """Outside the field, where dose is smooth, they widen by this share of their distance from it."""
 _PENUMBRA_REACH = 4.0
 """In sigmas. What the penumbra Gaussian holds beyond it is 3e-5 of the field's dose."""
+_HALO_CELL_STEPS = 2
+"""The halo's cells are this many times as wide, as it has no sharp edge."""
+_HALO_REACH = 3.0
+"""In sigmas. What it holds beyond is given to what lies within."""
 REACH_STEP_MM = 40.0
 """Tables are extended in steps of this, so that beams can share their factors."""
 
@@ -46,6 +51,16 @@ class AxisFactors(NamedTuple):
     """From the outer edge of the first beamlet."""
 
 
+class HaloFactors(NamedTuple):
+    near: Factor
+    far: Factor
+    cell_of: NDArray[np.uint32]
+    """The first, which no halo reaches, stands for the steps beyond both ends."""
+    start_mm: float
+    when_open: NDArray[np.float32]
+    """(2, cells): each Gaussian's share that a cell gets when all beamlets are open."""
+
+
 def padded(count: int, tile: int) -> int:
     return ceil(count / tile) * tile
 
@@ -66,6 +81,26 @@ def row_factors(machine: Machine, axis: Axis) -> AxisFactors:
     mixed = np.einsum("pk,knr->pnrk", shares, scatter).reshape(2 * scatter.shape[1], -1)
     factors = (_factor(matrix, on_left=True) for matrix in (penumbra, mixed, spread))
     return AxisFactors(next(factors), next(factors), next(factors), cell_of, start_mm)
+
+
+@lru_cache(maxsize=256)
+def halo_factors(beamlet_count: int, beamlet_mm: float, *, are_rows: bool) -> HaloFactors:
+    cell_mm, tile = _HALO_CELL_STEPS * CELL_MM, TILE_ROWS if are_rows else LANES
+    reach_mm = _HALO_REACH * HALO_SIGMAS_MM[1] - cell_mm
+    axis = Axis(beamlet_count, beamlet_mm, reach_mm, reach_mm)
+    cell_edges = _lattice(axis, cell_mm, HALO_SIGMAS_MM[0], _NODE_GROWTH) * _HALO_CELL_STEPS
+    cells_mm = (cell_edges[:-1] + cell_edges[1:]) / 2 * CELL_MM
+    edges_mm = np.arange(beamlet_count + 1) * beamlet_mm
+    matrices = []
+    for sigma_mm in HALO_SIGMAS_MM:
+        within_mm = _HALO_REACH * sigma_mm
+        ends = erf((edges_mm - cells_mm[:, None]).clip(-within_mm, within_mm) / sqrt(2) / sigma_mm)
+        blur = np.diff(ends, axis=1) / (2 * erf(_HALO_REACH / sqrt(2)))
+        matrices.append(_pad(np.pad(np.where(blur > 1e-9, blur, 0), ((1, 0), (0, 0))), tile))
+    near, far = (_factor(each if are_rows else each.T, on_left=are_rows) for each in matrices)
+    cell_of = np.repeat(np.arange(1, cells_mm.size + 1, dtype=np.uint32), np.diff(cell_edges))
+    start_mm, when_open = float((cell_edges[0] - 1) * CELL_MM), np.sum(matrices, axis=2)
+    return HaloFactors(near, far, np.pad(cell_of, 1), start_mm, when_open.astype(np.float32))
 
 
 def _matrices(

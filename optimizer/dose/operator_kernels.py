@@ -9,6 +9,11 @@ one value for each kernel part in each cell. A point reads its cell and weighs t
 
 The penumbra's Vₙ and Uₙ are banded. The wide Gaussians k are worked out on coarse nodes, which Iᵥ
 and Iᵤ interpolate. Every matrix is padded with zeros to whole tiles.
+
+A point in or just behind lung or air also reads a second, coarser table: the halo of two Gaussians
+h, into which its electrons have spread.
+
+    dose[i] += halo[halo cells[i]] · halo gains[i],    halo[h] = Vₕ W Uₕ
 """
 
 from typing import NamedTuple
@@ -52,6 +57,21 @@ class Factor(NamedTuple):
     transposed: Banded
 
 
+class Halo(NamedTuple):
+    near_u: Factor
+    """(columns, cell columns), for the narrower Gaussian."""
+    far_u: Factor
+    near_v: Factor
+    """(cell rows, rows)"""
+    far_v: Factor
+    points: Indices
+    """The few that have a halo."""
+    cells: Indices
+    """(those points,)"""
+    gains: Singles
+    """(those points, 2)"""
+
+
 class BeamOperator(NamedTuple):
     transmission: Singles
     """(rows, columns): the open beam's fluence in each beamlet; zero in the closed ones."""
@@ -71,6 +91,7 @@ class BeamOperator(NamedTuple):
     """(points,)"""
     gains: Singles
     """(points, 2)"""
+    halo: Halo
 
 
 @kernel
@@ -187,6 +208,40 @@ def _collect_rows(spread: Banded, blur: Banded, table: Singles) -> tuple[Singles
     return nodes, sharp
 
 
+@inlined
+def _rows_times(factor: Banded, row: int, matrix: Singles, column: int) -> Tile:
+    tile, width = _no_tile(), matrix.shape[1]
+    for k in range(factor.spans[row // TILE_ROWS, 0], factor.spans[row // TILE_ROWS, 1]):
+        tile = _add_rows(tile, factor.values, row, k, load(matrix, k * width + column))
+    return tile
+
+
+@kernel
+def _gather(table: Singles, cells: Indices, gains: Singles, dose: Singles) -> None:
+    whole = dose.size - dose.size % PAIRS
+    for first in range(0, whole, PAIRS):
+        gather_pairs(table, cells, gains, dose, first)
+    for i in range(whole, dose.size):
+        dose[i] += table[2 * cells[i]] * gains[i, 0] + table[2 * cells[i] + 1] * gains[i, 1]
+
+
+@kernel
+def _add_halo(halo: Halo, fluence: Singles, dose: Singles) -> None:
+    near, far = _right(fluence, halo.near_u.forward), _right(fluence, halo.far_u.forward)
+    near_v, far_v, width = halo.near_v.forward, halo.far_v.forward, near.shape[1]
+    table = _matrix(near_v.values.shape[0], 2 * width)
+    for row in range(0, table.shape[0], TILE_ROWS):
+        for column in range(0, width, LANES):
+            first = _rows_times(near_v, row, near, column)
+            second = _rows_times(far_v, row, far, column)
+            for n in range(TILE_ROWS):
+                store_pairs(table, (row + n) * width + column, first[n], second[n])
+    own = np.zeros(halo.points.size, np.float32)
+    _gather(table.ravel(), halo.cells, halo.gains, own)
+    for n, point in enumerate(halo.points):
+        dose[point] += own[np.uint32(n)]
+
+
 @kernel
 def add_dose(beam: BeamOperator, weights: Singles, dose: Singles) -> None:
     """dose += D weights, for the beam's flat (rows · columns) weights."""
@@ -200,13 +255,9 @@ def add_dose(beam: BeamOperator, weights: Singles, dose: Singles) -> None:
     nodes = _right(_left(beam.scatter_v.forward, blurred), beam.spread_u.forward)
     sharp = _right(fluence, beam.penumbra_u.forward)
     table = _spread_rows(beam.spread_v.forward, nodes, beam.penumbra_v.forward, sharp).ravel()
-
-    cells, gains = beam.cells, beam.gains
-    whole = dose.size - dose.size % PAIRS
-    for first in range(0, whole, PAIRS):
-        gather_pairs(table, cells, gains, dose, first)
-    for i in range(whole, dose.size):
-        dose[i] += table[2 * cells[i]] * gains[i, 0] + table[2 * cells[i] + 1] * gains[i, 1]
+    _gather(table, beam.cells, beam.gains, dose)
+    if beam.halo.points.size:
+        _add_halo(beam.halo, fluence, dose)
 
 
 @kernel
@@ -218,18 +269,47 @@ def _zeros(rows: int, columns: int) -> Singles:
 
 
 @kernel
+def _collect_halo(halo: Halo, values: Singles, out: Singles) -> None:
+    """The adjoint of `_add_halo`, added to a matrix of the fluence's shape."""
+    near_v, far_v = halo.near_v.transposed, halo.far_v.transposed
+    width, cells, gains = halo.near_u.forward.values.shape[1], halo.cells, halo.gains
+    table = _zeros(near_v.values.shape[1], 2 * width)
+    for n, point in enumerate(halo.points):
+        add_pair(table, cells[np.uint32(n)], gains, n, values[point])
+    near, far = _matrix(out.shape[0], width), _matrix(out.shape[0], width)
+    for row in range(0, out.shape[0], TILE_ROWS):
+        span = row // TILE_ROWS
+        for column in range(0, width, LANES):
+            first, second = _no_tile(), _no_tile()
+            for k in range(near_v.spans[span, 0], near_v.spans[span, 1]):
+                pair = load_pairs(table, k * width + column)
+                first = _add_rows(first, near_v.values, row, k, pair[0])
+            for k in range(far_v.spans[span, 0], far_v.spans[span, 1]):
+                pair = load_pairs(table, k * width + column)
+                second = _add_rows(second, far_v.values, row, k, pair[1])
+            _store_tile(near, row, column, first)
+            _store_tile(far, row, column, second)
+    inner, outer = _right(near, halo.near_u.transposed), _right(far, halo.far_u.transposed)
+    for row in range(out.shape[0]):
+        for column in range(out.shape[1]):
+            out[row, column] += inner[row, column] + outer[row, column]
+
+
+@kernel
 def back_project(beam: BeamOperator, points: Indices, values: Singles, out: Singles) -> None:
-    """out = Dᵀ y, where y is `values` at `points` and zero elsewhere."""
+    """out = Dᵀ values, for values that are zero but at these points."""
     table = _zeros(beam.spread_v.forward.values.shape[0], 2 * beam.spread_u.forward.values.shape[1])
     cells, gains = beam.cells, beam.gains
-    for n in range(points.size):
-        add_pair(table, cells[points[n]], gains, points[n], values[n])
+    for point in points:
+        add_pair(table, cells[point], gains, point, values[point])
 
     rows, columns = beam.transmission.shape
     nodes, sharp = _collect_rows(beam.spread_v.transposed, beam.penumbra_v.transposed, table)
     blurred = _left(beam.scatter_v.transposed, _right(nodes, beam.spread_u.transposed))
     wide = _right(blurred.reshape(rows, 2 * blurred.shape[1]), beam.scatter_u.transposed)
     narrow = _right(sharp, beam.penumbra_u.transposed)
+    if beam.halo.points.size:
+        _collect_halo(beam.halo, values, narrow)
     for row in range(rows):
         for column in range(columns):
             both = wide[row, column] + narrow[row, column]

@@ -18,7 +18,7 @@ def promise(beam: BeamOperator, slopes: Singles, bends: Singles) -> float:
     """Σ min(slope, 0)² / 2 curvature over the beamlets, from those of the value in each voxel."""
     gradient, diagonal = np.empty((2, beam.transmission.size), dtype=np.float32)
     points = np.flatnonzero(slopes).astype(np.uint32)
-    back_project(beam, points, slopes[points], gradient)
+    back_project(beam, points, slopes, gradient)
     curvature(beam, bends, diagonal)
     least = _LEAST_BEND * float(diagonal.sum()) / max(np.count_nonzero(diagonal), 1) + 1e-30
     return float(np.sum(np.minimum(gradient, 0).astype(np.float64) ** 2 / (diagonal + least)) / 2)

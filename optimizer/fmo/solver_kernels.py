@@ -66,13 +66,12 @@ def value_and_gradient(
     # Most organ and body voxels are under their threshold, and need no back-projection.
     points, count = np.empty(dose.size, np.uint32), np.uint64(0)
     for i in range(dose.size):
-        slope = slopes[i]
-        points[count], slopes[count] = i, slope
-        count += np.uint64(slope != 0)
+        points[count] = i
+        count += np.uint64(slopes[i] != 0)
     first = 0
     for beam in beams:
         last = first + beam.transmission.size
-        back_project(beam, points[:count], slopes[:count], gradient[first:last])
+        back_project(beam, points[:count], slopes, gradient[first:last])
         first = last
     return value
 
@@ -84,7 +83,7 @@ def costs_of(beams: list[BeamOperator], prices: Singles, costs: Singles) -> None
     first = 0
     for beam in beams:
         last = first + beam.transmission.size
-        back_project(beam, points, prices[points], costs[first:last])
+        back_project(beam, points, prices, costs[first:last])
         first = last
 
 

@@ -15,10 +15,10 @@ from optimizer.model.protocol import Objective
 
 @cache
 def load_kernels() -> None:
-    """Plan a small cube of water, which calls every kernel."""
+    """Plan a small cube of lung, which calls every kernel."""
     grid = Grid.centred((2, 2, 2), (10.0, 10.0, 10.0))
     cube = Structure(BODY, np.arange(8, dtype=np.int32))
-    case = Case("cube", grid, np.zeros(grid.shape, dtype=np.int16), cube, ())
+    case = Case("cube", grid, np.full(grid.shape, -700, dtype=np.int16), cube, ())
     problem = Problem(
         isocentre_mm=(0.0, 0.0, 0.0),
         target_voxels=cube.voxels,

@@ -14,6 +14,7 @@ from optimizer.dose.engine import DoseEngine, View, as_rows
 from optimizer.dose.factors import CELL_MM
 from optimizer.dose.geometry import Beam
 from optimizer.dose.operator_kernels import TILE_ROWS, add_dose, back_project, find_spans, multiply
+from optimizer.dose.transport import HALO_SIGMAS_MM
 from optimizer.formats.machines import default_machine
 from optimizer.kernels.simd import LANES
 from optimizer.model.machine import Curve
@@ -26,7 +27,10 @@ quickly = settings(derandomize=True, deadline=None, max_examples=25)
 @cache
 def horned_engine():
     machine = replace(default_machine(), off_axis=Curve((0.0, 100.0), (1.0, 1.2)))
-    return DoseEngine(small_phantom()[0], machine)
+    case = small_phantom()[0]
+    x_mm = case.grid.axes_mm[0]
+    half_lung = np.where(x_mm > 10, np.minimum(case.hu, -750), case.hu).astype(np.int16)
+    return DoseEngine(replace(case, hu=half_lung), machine)
 
 
 def random_aperture(random, beamlet_mm):
@@ -62,12 +66,13 @@ def test_back_projection_is_the_adjoint(seed, beamlet_mm, gantry_deg, count):
     operator = engine.operator(view, random_aperture(random, beamlet_mm))
     weights = random.normal(size=operator.transmission.size).astype(np.float32)
     chosen = np.flatnonzero(random.random(count) < 0.7).astype(np.uint32)
-    values = random.normal(size=chosen.size).astype(np.float32)
+    values = np.zeros(count, dtype=np.float32)
+    values[chosen] = random.normal(size=chosen.size)
 
     projected = np.empty_like(weights)
     back_project(operator, chosen, values, projected)
-    scale = applied(operator, np.abs(weights), count)[chosen] @ np.abs(values)
-    forward = applied(operator, weights, count)[chosen] @ values
+    scale = applied(operator, np.abs(weights), count) @ np.abs(values)
+    forward = applied(operator, weights, count) @ values
     assert weights @ projected == pytest.approx(forward, abs=1e-5 * float(scale))
 
 
@@ -89,7 +94,9 @@ def summed_directly(machine, aperture, weights, view):
     wide = [blurred(sigma_mm) for sigma_mm in machine.scatter_sigmas_mm]
     primary = blurred(machine.penumbra_sigma_mm) + np.dot(machine.primary.scatter_shares, wide)
     scatter = np.dot(machine.scatter.scatter_shares, wide)
-    return view.gains[:, 0] * primary + view.gains[:, 1] * scatter
+    halo = np.column_stack([blurred(sigma_mm) for sigma_mm in HALO_SIGMAS_MM])
+    in_water = view.gains[:, 0] * primary + view.gains[:, 1] * scatter
+    return in_water if view.halo_gains is None else in_water + (view.halo_gains * halo).sum(axis=1)
 
 
 @pytest.mark.parametrize("beamlet_mm", [2.5, 5.0, 10.0])
@@ -109,6 +116,24 @@ def test_the_factors_give_the_direct_sum_of_the_gaussians(beamlet_mm):
     assert dose == pytest.approx(expected, abs=0.005 * expected.max())
     assert dose.sum() == pytest.approx(expected.sum(), rel=0.005)
     assert dose.min() > 0  # No scatter tail is cut off.
+
+
+@pytest.mark.parametrize("beamlet_mm", [2.5, 5.0, 10.0])
+def test_the_halo_gives_the_direct_sum_of_its_gaussians(beamlet_mm):
+    random, engine = np.random.default_rng(4), horned_engine()
+    aperture = Aperture(beamlet_mm, -9, -5, random.random((17, 13)) < 0.8)
+    corner_mm = np.array([[-5.5], [-9.5]]) * beamlet_mm
+    u_mm, v_mm = corner_mm + (random.integers(-30, 80, (2, 5003)) + 0.5) * 2 * CELL_MM
+    halo_gains = random.uniform(0, 0.4, (5003, 2)).astype(np.float32)
+    halo_gains[1001:3002] = halo_gains[3100::2] = 0
+    view = View(*np.float32([u_mm, v_mm]), np.zeros_like(halo_gains), halo_gains)
+    operator = engine.operator(view, aperture)
+    weights = random.random(operator.transmission.shape, dtype=np.float32)
+
+    dose = applied(operator, weights, 5003)
+    expected = summed_directly(engine.machine, aperture, weights[:17, :13], view)
+    assert dose == pytest.approx(expected, abs=0.04 * expected.max())
+    assert dose.sum() == pytest.approx(expected.sum(), rel=0.02)
 
 
 @quickly

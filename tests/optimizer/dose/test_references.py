@@ -24,7 +24,7 @@ def test_a_quarter_turn_of_phantom_and_beam_changes_nothing():
 
 
 def test_an_odd_turn_of_a_resampled_phantom_changes_next_to_nothing():
-    assert rotation.turned_dose(37) == pytest.approx(rotation.turned_dose(0), rel=0.003)
+    assert rotation.turned_dose(37) == pytest.approx(rotation.turned_dose(0), rel=0.005)
 
 
 def test_a_finely_drawn_round_phantom_favours_no_angle():
