@@ -61,3 +61,9 @@ install: .venv/installed
 	$(PYTHON) -m venv .venv-peer
 	@.venv-peer/bin/python -m pip install --quiet --disable-pip-version-check -r $<
 	@touch $@
+
+.venv-ompmc/installed: benchmarks/peer/ompmc.txt
+	@echo "Installing ompmc into .venv-ompmc, for the benchmarks alone."
+	$(PYTHON) -m venv .venv-ompmc
+	@.venv-ompmc/bin/python -m pip install --quiet --disable-pip-version-check -r $<
+	@touch $@

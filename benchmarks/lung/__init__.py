@@ -1,0 +1,1 @@
+"""The dose model against Monte Carlo, in tissue that is not water."""
