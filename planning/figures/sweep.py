@@ -1,4 +1,4 @@
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from optimizer.analysis.sweep import robust_value
@@ -8,14 +8,14 @@ from optimizer.model.settings import STRATEGY_TITLES
 from planning.figures import Figure
 
 
-def sweep_figure(plans: Sequence[Plan]) -> Figure:
+def sweep_figure(plans: Sequence[Plan], titles: Mapping[str, str] = STRATEGY_TITLES) -> Figure:
     """Each strategy against the beam count, by the values that `beam_count_sentences` rests on."""
     values = {"equispaced": {len(plan.gantry_deg): plan.equispaced_value for plan in plans}}
     for plan in plans:
         if (value := robust_value(plan)) is not None:
             values.setdefault(plan.strategy, {})[len(plan.gantry_deg)] = value
     return {
-        "data": [_line(strategy, by_count) for strategy, by_count in values.items()],
+        "data": [_line(name, titles[name], by_count) for name, by_count in values.items()],
         "layout": {
             "showlegend": True,
             "xaxis": {"title": "Beams", "dtick": 1},
@@ -24,11 +24,11 @@ def sweep_figure(plans: Sequence[Plan]) -> Figure:
     }
 
 
-def _line(strategy: str, by_count: dict[int, float]) -> dict[str, Any]:
+def _line(strategy: str, title: str, by_count: dict[int, float]) -> dict[str, Any]:
     line = STRATEGY_LINES[strategy]
     counts = sorted(by_count)
     return {
-        "name": STRATEGY_TITLES[strategy],
+        "name": title,
         "x": counts,
         "y": [by_count[count] for count in counts],
         "mode": "lines+markers",

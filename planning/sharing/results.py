@@ -53,6 +53,7 @@ def results_of(patients: Sequence[Patient]) -> dict[int, Result]:
             newer=runs[last_id] if last_id > run_id else None,
         )
         for pk, (run_id, last_id) in chosen.items()
+        if run_id in runs  # or the patient has just been deleted
     }
 
 

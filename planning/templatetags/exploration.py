@@ -7,6 +7,7 @@ from django import template
 from django.utils.html import format_html
 
 from optimizer.analysis.sweep import beam_count_sentences
+from optimizer.model.settings import STRATEGY_TITLES
 from planning.figures import Figure
 from planning.figures.sweep import sweep_figure
 from planning.models import Run
@@ -30,4 +31,6 @@ def beam_counts(run: Run) -> dict[str, Any] | None:
     """None unless the run is a sweep with plans."""
     if not (run.settings.sweep and run.outlines):
         return None
-    return {"sentences": beam_count_sentences(run.outlines), "figure": sweep_figure(run.outlines)}
+    titles = STRATEGY_TITLES | {row.strategy: row.title for row in run.plans.all()}
+    figure = sweep_figure(run.outlines, titles)
+    return {"sentences": beam_count_sentences(run.outlines), "figure": figure}

@@ -100,7 +100,7 @@ def test_a_sweep_shows_the_chosen_count_and_all_counts(sweep_tape, patient, user
         assert shown == [("equispaced", count), ("exchange", count), ("manual", 2)], query
     plans = sweep_tape.reported("on_plan")
     figure = json.loads(unescape(re.search(r'data-figure="([^"]+)"', response.text)[1]))
-    (line,) = (line for line in figure["data"] if line["name"] == "Exchange")
+    (line,) = (line for line in figure["data"] if line["name"] == "Searched plan")
     assert line["x"] == [3, 4, 5, 6, 7, 8, 9]
     assert line["y"] == pytest.approx(
         [
