@@ -52,7 +52,8 @@ def set_up(ct: Any, cst: StructureSet, job: dict[str, Any]) -> tuple[Any, Any, A
         "bixel_width": job["beamlet_mm"],
         "iso_center": job["isocentre_mm"],
     }
-    plan.prop_dose_calc = {"dose_grid": ct.grid}
+    # Outside the body the CT is air already.
+    plan.prop_dose_calc = {"dose_grid": ct.grid, "ignore_outside_densities": False}
     plan.prop_opt = {"solver": "scipy", "display": False}
     stf = pyRadPlan.generate_stf(ct, cst, plan)
     dij = pyRadPlan.calc_dose_influence(ct, cst, stf, plan)
@@ -77,9 +78,22 @@ def main(mode: str, job_file: str, result_file: str) -> None:
     arrays = np.load(job_file)
     job = json.loads(str(arrays["job"]))
     ct = create_ct(cube_hu=image(arrays["hu"].astype(np.float32), job))
-    cst = structures(ct, arrays["masks"], job)
+    masks = arrays["masks"]
+    if mode == "matrix":
+        # It computes dose in its structures, and all but the targets need only the wanted voxels.
+        wanted = np.zeros(masks.shape[1:], dtype=np.bool_)
+        wanted.ravel()[arrays["voxels"]] = True
+        masks[[not region["is_target"] for region in job["regions"]]] &= wanted
+        masks[-1] |= wanted & ~masks.any(axis=0)
+    cst = structures(ct, masks, job)
     if mode == "fields":
         np.savez(result_file, doses=open_fields(ct, cst, job))
+        return
+    if mode == "matrix":
+        rows = set_up(ct, cst, job)[2].physical_dose.flat[0].tocsr()[arrays["voxels"]]
+        np.savez(
+            result_file, data=rows.data, indices=rows.indices, indptr=rows.indptr, shape=rows.shape
+        )
         return
     # Off the clock, as ours is: one beam compiles its ray tracer.
     set_up(ct, cst, job | {"gantry_deg": job["gantry_deg"][:1]})
@@ -88,12 +102,6 @@ def main(mode: str, job_file: str, result_file: str) -> None:
     plan, stf, dij = set_up(ct, cst, job)
     matrix_s = time.perf_counter() - began
     matrix = dij.physical_dose.flat[0]
-    if mode == "matrix":
-        rows = matrix.tocsr()[arrays["voxels"]]
-        np.savez(
-            result_file, data=rows.data, indices=rows.indices, indptr=rows.indptr, shape=rows.shape
-        )
-        return
 
     report: dict[str, Any] = {}
     weights = pyRadPlan.fluence_optimization(ct, cst, stf, dij, plan, opt_info=report)
