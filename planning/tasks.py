@@ -9,10 +9,9 @@ import dramatiq
 
 from planning.intake import importing
 from planning.jobs import lifecycle, recovery
-from planning.machines import commissioning
 from planning.models import Commissioning, Job, Landscape, Recalculation, Run, SetupCheck, Upload
 from planning.models.job import SEARCH_QUEUE, SHORT_QUEUE
-from planning.runs import execution, landscapes, recalculations, setup_checks
+from planning.runs import commissioning, execution, landscapes, recalculations, setup_checks
 
 # A sweep may take hours, and `jobs.attempt` decides what is tried again.
 _UNLIMITED: dict[str, Any] = {"time_limit": inf, "max_retries": 0}

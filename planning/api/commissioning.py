@@ -7,8 +7,8 @@ from ninja import Field, File, Form, Router, Schema, Status, UploadedFile
 from optimizer.formats.water_tank import SetUp
 from planning import access, models
 from planning.api.machines import MachineOut
-from planning.machines import commissioning
 from planning.models import Commissioning, Machine
+from planning.runs import commissioning
 
 router = Router(tags=["Machines"])
 

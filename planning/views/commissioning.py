@@ -8,8 +8,8 @@ from django.views.decorators.http import require_POST, require_safe
 from optimizer.errors import InputError
 from optimizer.figures import commissioning as figures
 from planning import access
-from planning.machines import commissioning
 from planning.models import Commissioning
+from planning.runs import commissioning
 from planning.views.commissioning_form import CommissioningForm
 from planning.views.machines import list_page
 from planning.views.polling import is_poll, state_of

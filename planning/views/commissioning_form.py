@@ -3,7 +3,7 @@ from typing import ClassVar
 from django import forms
 
 from optimizer.formats.water_tank import MAX_BYTES, MAX_FILES, TOO_MUCH, SetUp
-from planning.machines.commissioning import NO_FILE
+from planning.runs.commissioning import NO_FILE
 
 
 class CommissioningForm(forms.Form):

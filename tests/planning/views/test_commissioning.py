@@ -7,8 +7,8 @@ from playwright.sync_api import expect
 
 from optimizer.formats.records import to_record
 from planning.jobs import lifecycle
-from planning.machines import commissioning
 from planning.models import Commissioning, Machine
+from planning.runs import commissioning
 from tests.planning.fitted import finished_fit
 from tests.support.browser import drop
 from tests.support.tank_files import Line, mcc, rfa300
