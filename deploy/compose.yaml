@@ -1,4 +1,19 @@
-# A department on one host. docs/install.md says what to put in .env and tls/, beside this file.
+# A department on one host: the site, its workers, PostgreSQL and nginx. In this folder:
+#
+# 1. Put certificate.pem and key.pem in tls/, and your host's name in nginx.conf.
+# 2. Write .env, readable by you alone. Any further settings go there too.
+#      BAO_PUBLIC_URL=https://bao.example.org
+#      BAO_SECRET_KEY=       what `openssl rand -hex 32` prints
+#      POSTGRES_PASSWORD=    what `openssl rand -hex 16` prints
+# 3. docker compose build && docker compose up --detach
+# 4. docker compose logs web | grep Password
+#    Log in as admin and change that password, since the log keeps it.
+#
+# Other commands run as `docker compose exec web bao doctor`.
+# Patients are in the volumes `database` and `files`, which `docker compose down --volumes` deletes.
+# `--scale worker=2` adds workers; divide the cores with BAO_WORKERS.
+# nginx looks up the site's container once, so upgrade with `up --detach --build --force-recreate`.
+# The image lacks the clients for Redis and S3.
 
 x-bao: &bao
   image: bao-planner

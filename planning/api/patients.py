@@ -63,7 +63,10 @@ def rename_patient(request: HttpRequest, patient_id: int, body: LabelIn) -> Pati
     "/patients/{int:patient_id}/review", response=PatientDetail, operation_id="confirm_structures"
 )
 def confirm_structures(request: HttpRequest, patient_id: int, body: ConfirmationIn) -> Patient:
-    """Confirm all structures, with these changes. Runs that exist keep their intent."""
+    """Confirm all structures, with these changes; `{}` accepts the proposals.
+
+    An empty `role` leaves a structure unplanned. Runs that exist keep their intent.
+    """
     patient = access.get_patient(request, patient_id, Right.PLAN)
     protocol: Protocol | None = patient.default_protocol()
     if body.protocol_id is not None:

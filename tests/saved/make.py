@@ -1,4 +1,9 @@
-"""Saves a small synthetic installation in this release's format: python -m tests.saved.make"""
+"""Saves a small synthetic installation in this release's format: python -m tests.saved.make
+
+Run it for each release, after raising the version. Beside the backup it saves the values that the
+site showed. When test_releases.py fails for a released version, mend the code or write a migration,
+and leave the saved files alone.
+"""
 
 import argparse
 import json
