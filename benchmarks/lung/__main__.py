@@ -10,6 +10,7 @@ import numpy as np
 from benchmarks.harness import parser, show
 from benchmarks.lung import patient
 from benchmarks.lung.monte_carlo import Doubles, mean_and_error
+from benchmarks.lung.neck import neck
 from benchmarks.lung.phantoms import (
     DEPTH_BORDERS_MM,
     DEPTHS_MM,
@@ -149,6 +150,7 @@ def main() -> None:
     slabs(arguments.data)
     tumour()
     edge()
+    neck(arguments.data)
     lung_patient(arguments.data, arguments.batches)
 
 
