@@ -54,7 +54,8 @@ def setup_error(
         ShiftedGoal(own, tuple(shifted), own.region in chosen.judged, chosen.ptvs.get(own.region))
         for own, *shifted in zip(*(each.goals for each in found), strict=True)
     ]
-    goals.sort(key=lambda goal: not goal.is_judged)
+    places = {region: place for place, region in enumerate(chosen.judged)}
+    goals.sort(key=lambda goal: places.get(goal.nominal.region, len(places)))
     bands = (_band(region, judging, found) for region in chosen.judged)
     outside = outside_organs(intent, case.warnings)
     return SetupError(SHIFTS, DOSE_MODEL, tuple(goals), tuple(bands), chosen.notes, outside)

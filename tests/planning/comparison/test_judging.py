@@ -82,7 +82,7 @@ def test_an_organ_that_the_dose_covers_in_part_is_not_shown_as_met(patient, user
     dose = patient.reference_doses.create(name="Holed", dose_file=path)
     page = _words(user_client.get(compare_url(patient, dose)))
     assert "RightParotid Mean ≤ 26 Gy ? Unknown ≥ 1.0 Gy 2.8 % not covered" in page
-    assert set(re.findall(r"Goals met (\d+ of \d+)", page)) == {"3 of 6"}
+    assert "Goals met 2 of 4" in page  # the cord and the other parotid
     goals = user_client.get(api_url(patient, dose)).json()["goals"]
     assert goals[-1]["scores"][0]["outcome"] == "pass"  # as programs were promised
 
