@@ -50,7 +50,7 @@ def outcome_of(run: Run) -> Outcome | None:
     even = equispaced_peer(run.outlines, found.best) if found.best else None
     if not (found.is_clear_gain and even):
         return Outcome(found.headline, found.is_clear_gain)
-    best = next(row for row in rows if row.outline is found.best)
+    best = next(row for row in rows if row.outline == found.best)
     return Outcome(found.headline, True, best, _sides(even, best))
 
 

@@ -51,7 +51,7 @@ def test_a_missing_structure_shrinks_n_and_one_pair_gets_no_test():
     sparing = cohort.tables[2]
     assert means_grid(cohort, sparing).rows[0][1:] == ("30.0 (n = 1)", "28.0 (n = 1)")
     assert differences_grid(cohort, sparing).rows == (
-        ("Parotid_L Mean (Gy)", "Exchange − Equispaced", "1", "-2.0", "–", "–"),
+        ("parotid_l Mean (Gy)", "Exchange − Equispaced", "1", "-2.0", "–", "–"),
     )
     assert cohort.notes == ("With 2 patients, no Wilcoxon test can reach p < 0.05.",)
 
