@@ -159,7 +159,7 @@ class Runner:
         def judge(aimed: Intent, made: list[tuple[Plan, PlanDose]]) -> None:
             plans = tuple(plan for plan, _ in made)
             context = aimed, ready.settings, ready.screen
-            found = (text for each in made for text in plan_warnings(*each, *context))
+            found = (text for plan, dose in made for text in plan_warnings(plan, dose, *context))
             so_far = outcome_of(Comparison(aimed, plans, 0.0, (*ready.warnings, *found), False))
             verdict = _verdict(so_far)
             doses_gy = (made[at][1].dose_gy for at in (verdict.baseline, verdict.recommended))

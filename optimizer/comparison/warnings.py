@@ -53,10 +53,10 @@ def _direction_warnings(
 ) -> Iterator[str]:
     objected: dict[str, list[Direction]] = {}
     for beam in plan.directions:
-        for objection in screen.objections(beam):
-            # At couch 0 the forbidden sectors stand for the metal, and have their own warning.
-            if beam.couch_deg or objection.reason is not Reason.METAL:
-                objected.setdefault(objection.text, []).append(beam)
+        # At couch 0 the forbidden sectors stand for the metal, and have their own warning.
+        found = (o for o in screen.objections(beam) if beam.couch_deg or o.reason != Reason.METAL)
+        if text := "; ".join(objection.text for objection in found):
+            objected.setdefault(text, []).append(beam)
     for text, beams in objected.items():
         yield f"{name} is not to be trusted at {_labels(beams)}: {text}."
     turned = [beam for beam in plan.directions if beam.couch_deg]

@@ -55,7 +55,8 @@ def _contoured(case: Case, intent: Intent) -> dict[str, set[str]]:
     """By structure, the TG-263 names of the organs in it."""
     called = {s.name: s.name for s in case.structures if s.voxels.size}
     called |= {own: region for region, own in intent.structure_names.items()}
-    known, found = set[str]().union(*_KINDS.values()), {}
+    known = set[str]().union(*_KINDS.values())
+    found: dict[str, set[str]] = {}
     for name, region in called.items():
         for word in map(unnumbered, (region, name)):
             if kind := _BOTH_SIDES.get(word.casefold()):

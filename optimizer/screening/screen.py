@@ -141,7 +141,8 @@ class DirectionScreen:
         reach_mm = clearance.head_distance_mm - clearance.margin_mm
 
         def reachable(points_mm: Points) -> Points:
-            return points_mm[np.linalg.norm(points_mm - self._isocentre_mm, axis=1) >= reach_mm]
+            distances_mm = np.linalg.norm(points_mm - self._isocentre_mm, axis=1)
+            return np.compress(distances_mm >= reach_mm, points_mm, axis=0)
 
         return (
             (Reason.COUCH, "the couch", reachable(couch_mm)),

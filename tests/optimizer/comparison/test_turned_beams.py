@@ -83,10 +83,10 @@ def test_a_warning_names_each_beam_that_breaks_a_rule_and_its_cause():
     case, intent = with_organs("Brain", "Eye_L")
     assert warned(case, intent, "0", "90", "200") == ""
     text = warned(case, intent, "0", "90/90", "90/270")
-    for cause in (
-        "the linac's head would hit the patient",
-        "the beam enters where the CT is cut off",
-    ):
-        assert f"is not to be trusted at gantry/couch 90°/90°: {cause}" in text
+    assert (
+        "is not to be trusted at gantry/couch 90°/90°: the linac's head would hit the couch; the "
+        "linac's head would hit the patient; the beam enters where the CT is cut off at its "
+        "inferior end.\n"
+    ) in text
     assert "out of the scan at gantry/couch 90°/270°, with up to 12.0 Gy at the cut" in text
     assert "90°/90° and 90°/270°, and no contour shows the eyes or lenses." in text
