@@ -75,7 +75,7 @@ def test_out_holds_all_that_a_plan_was_made_from_and_is_never_overwritten(bao, t
     assert plan.assessment.structures[0].metrics["Mean[Gy]"] == pytest.approx(50.4, rel=0.05)
     assert [made["seconds"] for made in result["plans"]] == [plan.timing.search_s]
 
-    again = bao(*command)
+    again = bao(*command[:-1])
     assert (again.status, "already holds case.npz" in again.err) == (2, True)
 
 

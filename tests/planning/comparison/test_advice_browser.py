@@ -10,6 +10,7 @@ from playwright.sync_api import expect
 from planning.comparison.advice import advise_run
 from planning.models import Run, Status
 from tests.support.browser import SLOW_MS
+from tests.support.overflow import PHONE, phone_overflows
 
 
 def _numbers(path):
@@ -63,8 +64,9 @@ def test_the_lines_follow_and_the_cost_leads_to_its_slice(site, recommend_tape, 
     expect(site.locator("#more-beams p")).to_contain_text(["Nine equispaced", "36 equispaced"])
     site.get_by_role("link", name="See that slice").click()
     shows_the_increase()
-    site.set_viewport_size({"width": 390, "height": 800})
-    site.wait_for_function("() => document.documentElement.scrollWidth <= innerWidth")
+    site.set_viewport_size(PHONE)
+    assert phone_overflows(site) == []
+    assert site.locator(".stage.of .pane").first.bounding_box()["width"] > 350
     found = Axe().run(site).response["violations"]
     assert [each["help"] for each in found if each["impact"] in ("serious", "critical")] == []
 
