@@ -72,6 +72,9 @@ class PlanOut(Schema):
     )
     file: str = Field(description="The stem of its files in an export.")
     couch_deg: list[float] = Field(validation_alias="outline.couch_deg")
+    objections: list[str] = Field(
+        validation_alias="outline.objections", description="Why its turned beams are not trusted."
+    )
     delivery: Delivery
     sequencing_costs: list[SequencingCost] = Field(validation_alias="outline.sequencing_costs")
     sparing: Sparing | None = Field(
