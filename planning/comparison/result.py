@@ -133,8 +133,8 @@ class Comparison:
     def verdict(self) -> Verdict:
         """The advice; else by the robust decrease where that ranks the plans, or by the goals."""
         if self.what_if:
-            verdict = what_if_verdict(*self.what_if)
-            return replace(verdict, best=verdict.best and self.entry(key_of(self.what_if[1])).plan)
+            edit = what_if_verdict(*self.what_if)
+            return replace(edit, best=edit.best and self.entry(key_of(self.what_if[1])).plan)
         if advice := self.advice:
             own = advice.verdict
             best = None if advice.is_kept else self.entry(key_of(advice.recommended)).plan

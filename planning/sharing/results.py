@@ -34,7 +34,7 @@ def results_of(patients: Sequence[Patient]) -> dict[int, Result]:
         reviewed[plan.run.patient_id].append(plan)
     approved = {pk: last_approved(plans) for pk, plans in reviewed.items()}
     chosen = {
-        pk: (plan.run_id if (plan := approved[pk]) else sound_id or last_id, last_id)
+        pk: (best.run_id if (best := approved[pk]) else sound_id or last_id, last_id)
         for pk, last_id, sound_id in lasts
         if last_id
     }

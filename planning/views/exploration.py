@@ -81,7 +81,7 @@ def start_what_if(request: HttpRequest, plan_id: int) -> HttpResponse:
 
 
 def _result(request: HttpRequest, plan: Plan, run: Run | None) -> dict[str, Any]:
-    context = {
+    context: dict[str, Any] = {
         "row": plan,
         "run": plan.run,
         "edit": run,
