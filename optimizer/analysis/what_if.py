@@ -1,7 +1,7 @@
 """A plan with edited angles against the plan that it came from, in one sentence."""
 
 from optimizer.analysis.recommendation.rules import contrast
-from optimizer.analysis.verdict import Verdict, lower_by
+from optimizer.analysis.verdict import Verdict, distrust, lower_by
 from optimizer.model.constraints import Constraints
 from optimizer.model.plan import Plan, RobustDecrease, decrease_pct
 from optimizer.wording import counted
@@ -29,6 +29,8 @@ def _on_aim(old: Plan, new: Plan, constraints: Constraints) -> tuple[str, bool]:
 
 
 def _by_penalty(old: Plan, new: Plan) -> tuple[str, bool]:
+    if new.objections:
+        return f"The new plan is no gain: it is not to be trusted ({distrust(new)}).", False
     if len(new.gantry_deg) != len(old.gantry_deg):
         lower_pct = decrease_pct(old.fmo_value, new.fmo_value)
         return (

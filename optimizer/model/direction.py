@@ -7,6 +7,8 @@ from math import atan2, cos, degrees, dist, hypot, isfinite, radians, sin
 from optimizer.errors import InputError
 from optimizer.model.objection import Reason
 
+_ONE_AXIS_DEG = 1e-6
+
 
 def wound_deg(angle_deg: float) -> float:
     """The one spelling of an angle, in [0, 360)."""
@@ -81,6 +83,15 @@ def direction_set(beams: Iterable[Direction | float]) -> Directions:
     """The one spelling of these beams, whatever their order and winding. A number is a gantry."""
     given = (each if isinstance(each, Direction) else Direction(each) for each in beams)
     return tuple(sorted(Direction(wound_deg(d.gantry_deg), wound_deg(d.couch_deg)) for d in given))
+
+
+def distinct(beams: Sequence[Direction]) -> Directions:
+    """One for each axis, in the order given. Of 0° and 0°/90°, that with the lesser turn."""
+    kept: list[Direction] = []
+    for beam in sorted(beams, key=lambda each: separation_deg(each.couch_deg, 0)):
+        if all(beam.angle_deg(other) >= _ONE_AXIS_DEG for other in kept):
+            kept.append(beam)
+    return tuple(sorted(kept, key=beams.index))
 
 
 def gantry_angles(beams: Iterable[Direction]) -> tuple[float, ...]:

@@ -8,7 +8,7 @@ from django.db import models
 
 from optimizer.formats.arrays import parse_clinic_delivery, parse_dose
 from optimizer.model import recalculation
-from optimizer.model.direction import Directions, paired
+from optimizer.model.direction import Directions, distinct, paired
 from optimizer.model.dose import DoseGrid
 from optimizer.model.settings import Settings
 from planning.models.beams import beam_fields
@@ -56,7 +56,7 @@ class ClinicPlan(Frozen):
     @property
     def distinct_directions(self) -> Directions:
         """Several fields may share one."""
-        return tuple(dict.fromkeys(self.directions))
+        return distinct(self.directions)
 
     def settings(self) -> Settings:
         """These beams as a manual plan beside as many equispaced ones. Raises InputError."""

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from optimizer.model.dataset import ClinicPlan
+from optimizer.model.direction import couch_angles, distinct, gantry_angles
 from optimizer.model.settings import MAX_MANUAL_BEAMS, Settings
 from optimizer.wording import listing
 
@@ -13,7 +14,8 @@ def with_clinic_angles(settings: Settings, plans: Sequence[ClinicPlan]) -> Setti
     if not (usable := _usable(plans)):
         return settings
     strategies = tuple(dict.fromkeys((*settings.strategies, "clinic")))
-    gantry_deg, couch_deg = usable[0].gantry_deg, usable[0].couch_deg
+    beams = distinct(usable[0].directions)
+    gantry_deg, couch_deg = gantry_angles(beams), couch_angles(beams)
     couch_deg = couch_deg if any(couch_deg) else ()
     return replace(
         settings, strategies=strategies, clinic_deg=gantry_deg, clinic_couch_deg=couch_deg
@@ -37,4 +39,4 @@ def clinic_warnings(plans: Sequence[ClinicPlan]) -> list[str]:
 
 
 def _usable(plans: Sequence[ClinicPlan]) -> list[ClinicPlan]:
-    return [plan for plan in plans if 1 <= len(plan.gantry_deg) <= MAX_MANUAL_BEAMS]
+    return [plan for plan in plans if 1 <= len(distinct(plan.directions)) <= MAX_MANUAL_BEAMS]

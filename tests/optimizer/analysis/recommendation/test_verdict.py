@@ -8,11 +8,12 @@ from optimizer.analysis.recommendation.grids import organs_grid
 from optimizer.analysis.recommendation.organs import plain_name
 from optimizer.analysis.recommendation.report import verdict_json
 from optimizer.analysis.recommendation.verdict import recommendation
+from optimizer.analysis.what_if import judge_edit
 from optimizer.model.assessment import Assessment
 from optimizer.model.constraints import Constraints, Sector
 from optimizer.model.dataset import ClinicPlan
 from optimizer.model.delivery import DeliverySummary, SequencingCost, Technique
-from optimizer.model.plan import SearchStop
+from optimizer.model.plan import RobustDecrease, SearchStop
 from optimizer.model.settings import Settings
 from tests.support.recommended import aimed_plan, even_dose
 
@@ -157,6 +158,22 @@ def test_the_first_plan_of_fixed_beams_gives_the_clinics_angles():
     assert "of Plan 2, not of Plan 3" in chosen
     assert "from Plan 1" in arc
     assert with_clinic_angles(Settings(), plans[:1]) == Settings()
+
+
+def test_a_clinics_fields_on_one_axis_are_one_beam():
+    # The couch leaves a vertical beam where it is, and a vertex beam has two settings.
+    plan = ClinicPlan("Plan 1", (0.0, 0.0, 90.0, 270.0), None, (90.0, 0.0, 270.0, 90.0))
+    settings = with_clinic_angles(Settings(recommend=True), [plan])
+    assert (settings.clinic_deg, settings.clinic_couch_deg) == ((0, 90), (0, 270))
+
+
+def test_an_edit_that_is_not_to_be_trusted_is_no_gain_by_the_penalty():
+    old = replace(aimed_plan(), sparing=None, robust=RobustDecrease((1, 2, 1, 2)))
+    new = replace(old, couch_deg=(270.0,) * 7, robust=RobustDecrease((11, 12, 11, 12)))
+    assert judge_edit(old, new, Constraints()).is_clear_gain
+    verdict = judge_edit(old, replace(new, objections=("it enters by the cut",)), Constraints())
+    assert not verdict.is_clear_gain
+    assert "not to be trusted (it enters by the cut)" in verdict.headline
 
 
 def test_a_run_that_was_cut_short_says_so():
