@@ -115,8 +115,9 @@ class Constraints:
     def with_fixed(self, free_deg: Iterable[float]) -> Directions:
         return direction_set([*self.fixed_directions, *free_deg])
 
-    def free(self, beams: Directions) -> Angles:
-        return tuple(beam.gantry_deg for beam in beams if beam not in self.fixed_directions)
+    def free(self, beams: Iterable[Direction | float]) -> Angles:
+        given = (each if isinstance(each, Direction) else Direction(each) for each in beams)
+        return tuple(beam.gantry_deg for beam in given if beam not in self.fixed_directions)
 
     def violation(self, beams: Iterable[Direction | float]) -> str | None:
         """In words, the first sector, separation or fixed beam that these beams do not honour."""

@@ -13,6 +13,10 @@ def test_a_beam_set_has_one_spelling():
     assert beam_set([370, -10, -1e-12, 0.1 + 0.2]) == (0, 0.3, 10, 350)
 
 
+def test_plain_gantry_angles_still_tell_the_free_beams():
+    assert Constraints(fixed_deg=(90,)).free((10, 90, 200)) == (10, 200)
+
+
 def test_a_sector_holds_its_ends_and_can_pass_through_zero():
     assert [a in Sector(350, 10) for a in (349, 350, 0, 10, 11)] == [False, True, True, True, False]
     assert all(angle in Sector(0, 360) for angle in range(360))
