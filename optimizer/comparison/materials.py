@@ -26,7 +26,7 @@ class Prepared:
     case: Case
     """With the intent's derived structures, and the user's densities among its overrides."""
     settings: Settings
-    """With the sectors that metal closes among the forbidden ones. Preparing again adds none."""
+    """With the sectors that metal or a cut closes as forbidden ones. Preparing again adds none."""
     warnings: tuple[str, ...]
     intent: Intent
     """Where the couch turns, with the eyes, the lenses and the brain among its organs."""
@@ -69,6 +69,10 @@ def prepare(case: Case, intent: Intent, settings: Settings, machine: Machine) ->
     aim = aimed_at(case, intent, settings.isocentre_mm)
     if settings.avoid_metal:
         settings = _around_metal(sectors_through(case, machine, *aim), settings, warnings)
+    screen = DirectionScreen(case, machine, *aim, avoid_metal=settings.avoid_metal)
+    # The couch's search starts from coplanar beams, which a cut would flatter as much as any.
+    if settings.noncoplanar and (cut := screen.sectors_by_slanted_ends(settings.constraints.fixed)):
+        settings = _keeping_out(cut, "where the CT is cut off", settings, warnings)
     # Weights that are to stay as they are were set for other plans, which must stay comparable.
     is_open = intent.aim is None if settings.recommend else settings.tune_weights
     if settings.turns_couch and is_open:
@@ -81,7 +85,6 @@ def prepare(case: Case, intent: Intent, settings: Settings, machine: Machine) ->
     planned = with_derived(planned, intent.derived)
     if note := lung_note(planned, intent):
         warnings.append(note)
-    screen = DirectionScreen(case, machine, *aim, avoid_metal=settings.avoid_metal)
     return Prepared(planned, settings, tuple(warnings), intent, screen)
 
 
@@ -134,13 +137,19 @@ def _around_metal(sectors: Sequence[Sector], settings: Settings, warnings: list[
             "is within them."
         )
         return settings
-    closed = listing(map(str, sectors))
-    warnings.append(f"Beams at {closed} would enter through metal, so searches keep out of there.")
+    return _keeping_out(sectors, "through metal", settings, warnings)
+
+
+def _keeping_out(
+    sectors: Sequence[Sector], entry: str, settings: Settings, warnings: list[str]
+) -> Settings:
+    cause = f"Beams at {listing(map(str, sectors))} would enter {entry}"
+    warnings.append(f"{cause}, so searches keep out of there.")
     forbidden = tuple(dict.fromkeys((*settings.constraints.forbidden, *sectors)))
     try:
         return replace(settings, constraints=replace(settings.constraints, forbidden=forbidden))
     except InputError as error:
-        raise InputError(f"Beams at {closed} would enter through metal. {error}") from None
+        raise InputError(f"{cause}. {error}") from None
 
 
 def _region(case: Case, name: str) -> Structure:

@@ -1,7 +1,6 @@
 """Where the CT runs off the machine's density table, and which beams enter through it."""
 
-from collections.abc import Iterable, Sequence
-from itertools import groupby
+from collections.abc import Iterable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,7 +9,7 @@ from scipy import ndimage
 from optimizer.dose.geometry import Beam
 from optimizer.dose.sight import Sight, aperture_margin_mm, surface_mm
 from optimizer.model.case import Case, Grid, Point, Structure
-from optimizer.model.constraints import Sector
+from optimizer.model.constraints import Sector, closed_sectors
 from optimizer.model.density import METAL_HU
 from optimizer.model.machine import Machine
 from optimizer.wording import listing
@@ -90,17 +89,7 @@ def sectors_through(
     targets_mm, margin_mm = surface_mm(targets, case.grid), aperture_margin_mm(case.grid)
     beams = (Beam(gantry_deg, isocentre_mm, case.position) for gantry_deg in range(360))
     sights = (Sight(beam, machine.sad_mm, targets_mm) for beam in beams)
-    return _sectors([bool(sight.before(metal_mm, margin_mm).any()) for sight in sights])
-
-
-def _sectors(is_closed: Sequence[bool]) -> tuple[Sector, ...]:
-    """From a flag for each degree."""
-    if all(is_closed):
-        return (Sector(0, 360),)
-    first_open = is_closed.index(False)
-    circle = [(first_open + step) % 360 for step in range(360)]
-    runs = (list(run) for closed, run in groupby(circle, is_closed.__getitem__) if closed)
-    return tuple(Sector(float(run[0]), float(run[-1])) for run in runs)
+    return closed_sectors([bool(sight.before(metal_mm, margin_mm).any()) for sight in sights])
 
 
 def _pieces(metal: Structure, grid: Grid) -> NDArray[np.intp]:

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
-from itertools import combinations
+from itertools import combinations, groupby
 from math import isfinite
 
 import numpy as np
@@ -64,6 +64,16 @@ class Sector:
 
     def __str__(self) -> str:
         return f"{self.start_deg:g}°–{self.end_deg:g}°"
+
+
+def closed_sectors(is_closed: Sequence[bool]) -> tuple[Sector, ...]:
+    """From a flag for each degree."""
+    if all(is_closed):
+        return (Sector(0, 360),)
+    first_open = is_closed.index(False)
+    circle = [(first_open + step) % 360 for step in range(360)]
+    runs = (list(run) for closed, run in groupby(circle, is_closed.__getitem__) if closed)
+    return tuple(Sector(float(run[0]), float(run[-1])) for run in runs)
 
 
 @dataclass(frozen=True)

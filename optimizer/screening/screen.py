@@ -1,6 +1,6 @@
 """The one place that says whether a direction may be trusted, and what else to know of it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -10,6 +10,7 @@ from optimizer.dose.geometry import Beam
 from optimizer.dose.metal import shading_metal_mm
 from optimizer.dose.sight import Points, Sight, aperture_margin_mm, surface_mm
 from optimizer.model.case import Case, Point
+from optimizer.model.constraints import Sector, closed_sectors
 from optimizer.model.direction import Direction, separation_deg
 from optimizer.model.machine import Machine
 from optimizer.model.objection import Objection, Reason
@@ -47,6 +48,21 @@ class DirectionScreen:
     def refusal(self, direction: Direction) -> Objection | None:
         """Why a search must leave the direction out. At couch 0 it never must, but only warns."""
         return next(iter(self.objections(direction)), None) if _is_turned(direction) else None
+
+    def sectors_by_slanted_ends(self, but_for_deg: Sequence[float] = ()) -> tuple[Sector, ...]:
+        """The gantry angles that, at couch 0, enter by an end of the CT which is cut at a slant."""
+        ends = [p for p in self._unscanned if p.cut.side is not Side.LATERAL and not p.cut.is_axial]
+        if not ends:
+            return ()
+        faces_mm = np.concatenate([part.face_mm for part in ends])
+
+        def is_closed(gantry_deg: int) -> bool:
+            if any(separation_deg(gantry_deg, other) < 1 for other in but_for_deg):
+                return False
+            sight = self._sight(Direction(gantry_deg))
+            return bool(sight.before(faces_mm, self._voxel_margin_mm).any())
+
+        return closed_sectors([is_closed(gantry_deg) for gantry_deg in range(360)])
 
     def exit_mm(self, direction: Direction) -> Points:
         """The last scanned points of the rays that go on into body which the CT does not show."""

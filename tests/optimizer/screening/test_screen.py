@@ -7,14 +7,19 @@ import numpy as np
 import pytest
 from pydicom import dcmread
 
+from optimizer.comparison.materials import prepare
 from optimizer.formats.arrays import dump_case, parse_case
 from optimizer.formats.dataset import load_case
 from optimizer.formats.machines import default_machine
 from optimizer.formats.phantom import make_pelvis
+from optimizer.formats.protocols import shipped_protocols
+from optimizer.matching import apply_protocol, choose_protocol
 from optimizer.model.case import BODY, Case, Grid, Position, Structure
 from optimizer.model.collimator import Clearance
+from optimizer.model.constraints import Constraints
 from optimizer.model.direction import Direction
 from optimizer.model.objection import Reason
+from optimizer.model.settings import RECOMMENDATION
 from optimizer.screening.cuts import Side, find_cuts
 from optimizer.screening.screen import DirectionScreen
 from tests.support.materials import patient_files
@@ -73,6 +78,19 @@ def test_no_trusted_beam_enters_by_a_cut_at_any_slant(slant_deg, turn_deg):
     assert len(by_cut) > 10
     assert all(Reason.CUT in reasons(screen, each.gantry_deg, each.couch_deg) for each in by_cut)
     assert sum(not screen.refusal(each) for each in TURNED) > 10
+
+
+def test_a_noncoplanar_run_keeps_its_beams_at_couch_0_out_of_a_slanted_cut_too():
+    normal = np.array([0.5, 0, 0.75**0.5])
+    case = patient(trunk(X, Y) & (np.stack([X, Y, Z], axis=-1) @ normal <= 50))
+    protocol = choose_protocol(case, shipped_protocols(), {"PTV": 60})
+    intent = apply_protocol(case, protocol, {"PTV": 60})
+    settings = replace(RECOMMENDATION, noncoplanar=True, constraints=Constraints(fixed_deg=(90,)))
+    open_deg = prepare(case, intent, settings, MACHINE).settings.constraints.candidates_deg
+    assert len(open_deg) > 200
+    assert not any(enters_by_plane(case, Direction(deg), normal, 50) for deg in open_deg)
+    assert enters_by_plane(case, Direction(100), normal, 50)
+    assert prepare(case, intent, RECOMMENDATION, MACHINE).settings == RECOMMENDATION
 
 
 def test_organs_that_go_on_past_a_cut_do_not_hide_it():
