@@ -1,4 +1,3 @@
-from collections.abc import Mapping
 from typing import Any
 
 from django.db import models
@@ -42,7 +41,7 @@ class Baseline(models.Model):
         return {count: tuple(values) for count, values, record in alike if _shaping(record) == own}
 
 
-def _shaping(record: Mapping[str, Any]) -> dict[str, Any]:
+def _shaping(record: dict[str, Any]) -> dict[str, Any]:
     """With a beam out of the plane, the body is sampled more finely for all of a run's plans."""
     kept = {key: value for key, value in record.items() if key not in _ONLY_CHOOSE_BEAMS}
     return kept | {"turns_couch": from_record(Settings, record).turns_couch}
