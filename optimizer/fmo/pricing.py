@@ -20,5 +20,5 @@ def promise(beam: BeamOperator, slopes: Singles, bends: Singles) -> float:
     points = np.flatnonzero(slopes).astype(np.uint32)
     back_project(beam, points, slopes, gradient)
     curvature(beam, bends, diagonal)
-    least = _LEAST_BEND * float(diagonal.sum()) / max(np.count_nonzero(diagonal), 1) + 1e-30
+    least = _LEAST_BEND * float(diagonal.sum()) / max(int(np.count_nonzero(diagonal)), 1) + 1e-30
     return float(np.sum(np.minimum(gradient, 0).astype(np.float64) ** 2 / (diagonal + least)) / 2)

@@ -6,6 +6,7 @@ minimises the mean value over four alignments of the beamlet grid.
 """
 
 from collections.abc import Iterable, Sequence
+from math import inf
 from statistics import fmean
 
 from optimizer.fmo.request import Effort
@@ -27,11 +28,13 @@ _SCREENING = Effort(tolerance=0.0, max_iterations=40)
 _CHECKING = Effort(tolerance=0.0, max_iterations=48)
 _TRIED_PER_BEAM = 3
 _UNLIKE_DEG = 25.0
-_FAILED_CHECKS = 3
-_SHORTLIST = 24
+_FAILED_CHECKS = 2
+_SHORTLIST = 16
 """For each place, the directions that are priced again after a swap."""
 _PRICE_ALL_EVERY = 4
 _NUDGE_DEG = 5
+_HOPELESS = 1.01
+"""Of the held value. The beamlet grid alone moves a value about this much."""
 _FALLBACKS = 3
 _LEAST_GAIN = 0.0005
 _POSITION_COST = 0.003
@@ -133,8 +136,9 @@ class CouchSearch:
         Gives whether the beams have changed.
         """
         before = self._beams
-        self._screen(parents)
-        screened = (beams for beams in parents if beams in self._screened)
+        cut_off = _HOPELESS * max(self._screened[before], self._means[before])
+        self._screen(parents, cut_off)
+        screened = (beams for beams in parents if self._screened.get(beams, inf) < cut_off)
         ranked = sorted(screened, key=lambda beams: _cost(beams, self._screened[beams]))
         failures = 0
         for beams in ranked:
@@ -149,14 +153,15 @@ class CouchSearch:
                     failures += 1
         return self._beams != before
 
-    def _screen(self, parents: dict[Directions, Directions]) -> None:
+    def _screen(self, parents: dict[Directions, Directions], cut_off: float) -> None:
         new = [beams for beams in parents if beams not in self._screened][: max(self._room, 1)]
-        trials = [Trial(beams, parents[beams], effort=_SCREENING) for beams in new]
+        trials = [Trial(beams, parents[beams], cut_off, _SCREENING) for beams in new]
         self._screened |= zip(new, self._solve(trials), strict=True)
 
     def _mean(self, beams: Directions, parent: Directions | None) -> float:
         if beams not in self._means:
-            self._solve([Trial(beams, parent, effort=_CHECKING)])
+            if beams not in self._screened:
+                self._solve([Trial(beams, parent, effort=_SCREENING)])
             trials = [Trial(beams, effort=_CHECKING, alignment=each) for each in ALIGNMENTS]
             self._means[beams] = fmean(self._solve(trials))
         return self._means[beams]
