@@ -26,7 +26,7 @@ class Prepared:
     case: Case
     """With the intent's derived structures, and the user's densities among its overrides."""
     settings: Settings
-    """With the sectors that metal or a cut closes as forbidden ones. Preparing again adds none."""
+    """With the sectors that metal or the screen closes as forbidden. Preparing again adds none."""
     warnings: tuple[str, ...]
     intent: Intent
     """Where the couch turns, with the eyes, the lenses and the brain among its organs."""
@@ -70,9 +70,8 @@ def prepare(case: Case, intent: Intent, settings: Settings, machine: Machine) ->
     if settings.avoid_metal:
         settings = _around_metal(sectors_through(case, machine, *aim), settings, warnings)
     screen = DirectionScreen(case, machine, *aim, avoid_metal=settings.avoid_metal)
-    # The couch's search starts from coplanar beams, which a cut would flatter as much as any.
-    if settings.noncoplanar and (cut := screen.sectors_by_slanted_ends(settings.constraints.fixed)):
-        settings = _keeping_out(cut, "where the CT is cut off", settings, warnings)
+    if settings.noncoplanar:
+        settings = _trusted_in_the_plane(screen, settings, warnings)
     # Weights that are to stay as they are were set for other plans, which must stay comparable.
     is_open = intent.aim is None if settings.recommend else settings.tune_weights
     if settings.turns_couch and is_open:
@@ -137,13 +136,26 @@ def _around_metal(sectors: Sequence[Sector], settings: Settings, warnings: list[
             "is within them."
         )
         return settings
-    return _keeping_out(sectors, "through metal", settings, warnings)
+    return _keeping_out(sectors, "enter through metal", settings, warnings)
+
+
+def _trusted_in_the_plane(
+    screen: DirectionScreen, settings: Settings, warnings: list[str]
+) -> Settings:
+    """The couch's search starts from coplanar beams and keeps some, so they are screened too."""
+    fixed_deg = settings.constraints.fixed
+    if cut := screen.sectors_by_slanted_ends(fixed_deg):
+        settings = _keeping_out(cut, "enter where the CT is cut off", settings, warnings)
+    if colliding := screen.sectors_by_collision(fixed_deg):
+        fault = "bring the linac's head too near the couch or the patient"
+        settings = _keeping_out(colliding, fault, settings, warnings)
+    return settings
 
 
 def _keeping_out(
-    sectors: Sequence[Sector], entry: str, settings: Settings, warnings: list[str]
+    sectors: Sequence[Sector], fault: str, settings: Settings, warnings: list[str]
 ) -> Settings:
-    cause = f"Beams at {listing(map(str, sectors))} would enter {entry}"
+    cause = f"Beams at {listing(map(str, sectors))} would {fault}"
     warnings.append(f"{cause}, so searches keep out of there.")
     forbidden = tuple(dict.fromkeys((*settings.constraints.forbidden, *sectors)))
     try:

@@ -1,6 +1,6 @@
 """The one place that says whether a direction may be trusted, and what else to know of it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -54,15 +54,12 @@ class DirectionScreen:
         ends = [p for p in self._unscanned if p.cut.side is not Side.LATERAL and not p.cut.is_axial]
         if not ends:
             return ()
-        faces_mm = np.concatenate([part.face_mm for part in ends])
+        faces_mm, margin_mm = np.concatenate([part.face_mm for part in ends]), self._voxel_margin_mm
+        return _sectors(lambda b: self._sight(b).before(faces_mm, margin_mm).any(), but_for_deg)
 
-        def is_closed(gantry_deg: int) -> bool:
-            if any(separation_deg(gantry_deg, other) < 1 for other in but_for_deg):
-                return False
-            sight = self._sight(Direction(gantry_deg))
-            return bool(sight.before(faces_mm, self._voxel_margin_mm).any())
-
-        return closed_sectors([is_closed(gantry_deg) for gantry_deg in range(360)])
+    def sectors_by_collision(self, but_for_deg: Sequence[float] = ()) -> tuple[Sector, ...]:
+        """The gantry angles at which, at couch 0, the head does not clear couch and patient."""
+        return _sectors(lambda beam: any(self._collisions(beam)), but_for_deg)
 
     def exit_mm(self, direction: Direction) -> Points:
         """The last scanned points of the rays that go on into body which the CT does not show."""
@@ -164,6 +161,15 @@ class DirectionScreen:
             (Reason.COUCH, "the couch", reachable(couch_mm)),
             (Reason.PATIENT, "the patient", reachable(np.concatenate([scanned_mm, presumed_mm]))),
         )
+
+
+def _sectors(
+    is_closed: Callable[[Direction], object], but_for_deg: Sequence[float]
+) -> tuple[Sector, ...]:
+    def is_spared(gantry_deg: int) -> bool:
+        return any(separation_deg(gantry_deg, other) < 1 for other in but_for_deg)
+
+    return closed_sectors([not is_spared(n) and bool(is_closed(Direction(n))) for n in range(360)])
 
 
 def _is_turned(direction: Direction) -> bool:

@@ -175,3 +175,14 @@ def test_a_dicom_patient_keeps_its_field_of_view_when_it_is_cropped_and_stored(t
     half_mm = (image.Rows - 1) / 2 * pixel_mm
     expected_mm = x_mm + half_mm, y_mm + half_mm, half_mm + pixel_mm / 2
     assert case.field_of_view_mm == pytest.approx(expected_mm)
+
+
+def test_a_noncoplanar_run_keeps_its_beams_at_couch_0_clear_of_the_couch_too():
+    case = patient(trunk(X, Y), centre=(115, 0, 0))
+    protocol = choose_protocol(case, shipped_protocols(), {"PTV": 60})
+    intent = apply_protocol(case, protocol, {"PTV": 60})
+    ready = prepare(case, intent, replace(RECOMMENDATION, noncoplanar=True), MACHINE)
+    # The couch's far lower edge is 396 mm to the right and 175 mm below: 433 mm away, at 246°.
+    assert ready.settings.constraints.forbids(246)
+    assert not any(map(ready.settings.constraints.forbids, range(0, 170, 10)))
+    assert any("too near the couch" in warning for warning in ready.warnings)
