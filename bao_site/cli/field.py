@@ -5,6 +5,7 @@ from dataclasses import asdict
 from pathlib import Path
 
 from bao_site.cli import options, output
+from optimizer.model.dose_model import DOSE_MODEL
 from optimizer.wording import listing
 
 _OFFSETS = ("dx_mm", "dy_mm", "dz_mm")
@@ -73,6 +74,7 @@ def _run(arguments: argparse.Namespace) -> None:
             {
                 "name": case.name,
                 "machine": machine.name,
+                "dose_model": DOSE_MODEL,
                 "targets": targets,
                 "isocentre_mm": beam.isocentre_mm,
                 "relative_dose": field.relative_dose.tolist(),

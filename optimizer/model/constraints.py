@@ -122,7 +122,12 @@ class Constraints:
     def is_apart(self, beam: Direction, others: Iterable[Direction]) -> bool:
         return all(beam.angle_deg(other) >= self._least_gap_deg for other in others)
 
-    def with_fixed(self, free_deg: Iterable[float]) -> Directions:
+    def with_fixed(self, free_deg: Iterable[float]) -> Angles:
+        """The gantry angles of `directions`."""
+        return beam_set([*self.fixed, *free_deg])
+
+    def directions(self, free_deg: Iterable[float]) -> Directions:
+        """The fixed beams, and these at couch 0."""
         return direction_set([*self.fixed_directions, *free_deg])
 
     def free(self, beams: Iterable[Direction | float]) -> Angles:

@@ -183,7 +183,7 @@ class _Exchange:
         return [sets[n] for n in np.argsort(predicted, kind="stable")], exp(predicted.min())
 
     def _beams(self, free: Free) -> Directions:
-        return self._constraints.with_fixed(free)
+        return self._constraints.directions(free)
 
 
 def _diverse(ranked: list[Free], count: int, apart: float) -> list[Free]:

@@ -24,10 +24,10 @@ def search(evaluator: Evaluator, beam_count: int, constraints: Constraints) -> N
         scores: dict[float, Score] = {}
         for angles in _rounds(candidates_deg):
             cut_off = min((score.value for score in scores.values()), default=inf)
-            before = constraints.with_fixed(free) if free else None
+            before = constraints.directions(free) if free else None
             trials = [
                 Trial(
-                    constraints.with_fixed([*free, angle]),
+                    constraints.directions([*free, angle]),
                     _neighbour(angle, scores) or before,
                     cut_off,
                 )

@@ -1,4 +1,8 @@
-"""Parallel multistart pattern search: Algorithm 1 of Rocha et al."""
+"""Parallel multistart pattern search: Algorithm 1 of Rocha et al.
+
+Under constraints, the hypercubes are those of the free beams, and a start moves to the nearest
+allowed angles. On a coarser grid of angles, a step is the grid times a power of two.
+"""
 
 from collections import Counter
 from collections.abc import Iterable
@@ -55,7 +59,7 @@ class _Multistart:
         starts = dict.fromkeys(
             constraints.nearest_allowed(start_of(h)) for h in hypercubes(free_count)
         )
-        scores = self._evaluator.evaluate([Trial(constraints.with_fixed(free)) for free in starts])
+        scores = self._evaluator.evaluate([Trial(constraints.directions(free)) for free in starts])
         first_step_deg = constraints.grid_deg * 2.0**self._halvings
         for score in scores:
             self._offer(score, first_step_deg, HypercubeStatus.ACTIVE)
@@ -94,7 +98,7 @@ class _Multistart:
             for step_deg in (state.step_deg, -state.step_deg)
         )
         return [
-            Trial(self._constraints.with_fixed(moved), beams, state.best_value)
+            Trial(self._constraints.directions(moved), beams, state.best_value)
             for moved in moves
             if self._constraints.allows(moved)
         ]

@@ -9,7 +9,7 @@ MODULE = """
 from optimizer.search.evaluator import Trial
 
 def search(evaluator, beam_count, constraints):
-    evaluator.hold(*evaluator.evaluate([Trial(constraints.with_fixed((40, 200)))]))
+    evaluator.hold(*evaluator.evaluate([Trial(constraints.directions((40, 200)))]))
 """
 PROGRAM = """
 import sys

@@ -15,6 +15,7 @@ def test_a_beam_set_has_one_spelling():
 
 def test_plain_gantry_angles_still_tell_the_free_beams():
     assert Constraints(fixed_deg=(90,)).free((10, 90, 200)) == (10, 200)
+    assert Constraints(fixed_deg=(90,)).with_fixed((200, 10)) == (10, 90, 200)
 
 
 def test_a_sector_holds_its_ends_and_can_pass_through_zero():
