@@ -1,4 +1,10 @@
-"""Sliding window: each pair sweeps once across the field with the beam on."""
+"""Sliding window: each pair sweeps once across the field with the beam on.
+
+Summed over a beam's fields, a beamlet's MU differ from those asked for by at most the step between
+two control points plus transmission × MU. They may be higher by the time that the least gap, with
+both offsets, takes to pass. That holds for beamlets at least as wide as that gap. Where leaves may
+not interdigitate, closed pairs wait in the field, which adds at most that gap × MU to a row.
+"""
 
 from dataclasses import replace
 from math import ceil, floor
