@@ -1,11 +1,13 @@
 """Giving a patient another label."""
 
+import re
+
 from django.db import transaction
 from django.http import HttpRequest
 
 from optimizer.errors import InputError
 from planning import access, audit
-from planning.models import Patient, Right
+from planning.models import Patient, Right, StudyMember
 from planning.models.upload import MAX_LABEL_LENGTH
 
 
@@ -18,9 +20,15 @@ def rename(request: HttpRequest, patient: Patient, label: str) -> Patient:
     if (old := row.label) == label:
         return row
 
-    def reworded(warnings: list[str]) -> list[str]:
-        """Those that name the patient all say what it lacks."""
-        return [text.replace(f" {old} has no ", f" {label} has no ") for text in warnings]
+    # Only where a sentence names the patient, as a label may be any word.
+    name = re.escape(old)
+    named = re.compile(
+        rf"(?<!\S){name}(?= has no )|(?<=structure of ){name}(?= \()"
+        rf"|(?<=structures of ){name}(?=: | before )"
+    )
+
+    def reworded(texts: list[str]) -> list[str]:
+        return [named.sub(lambda _: label, text) for text in texts]
 
     row.label, row.protocol_warnings = label, reworded(row.protocol_warnings)
     row.save(update_fields=["label", "protocol_warnings"])
@@ -29,6 +37,9 @@ def rename(request: HttpRequest, patient: Patient, label: str) -> Patient:
         for record in filter(None, (run.intent_record, run.shared_intent_record)):
             record["warnings"] = reworded(record["warnings"])
         run.save(update_fields=["intent_record", "shared_intent_record"])
+    members = StudyMember.objects.filter(patient=row)
+    for refusal in set(members.exclude(refusal="").values_list("refusal", flat=True)):
+        members.filter(refusal=refusal).update(refusal=reworded([refusal])[0])
     audit.record(request, audit.Action.ADMINISTER, row, "Renamed the patient")
     return row
 

@@ -3,7 +3,8 @@
 import re
 
 from planning.models import AuditEntry, Patient
-from planning.runs import queueing
+from planning.runs import queueing, studies
+from tests.planning.cohort import other_patient
 from tests.planning.people import MARKUP, refusal, send
 
 
@@ -24,6 +25,19 @@ def test_no_page_or_later_run_keeps_the_old_label(run, tape, admin_client):
     entry = AuditEntry.objects.get(action="administer")
     assert (entry.actor, entry.patient_id) == ("admin", patient.pk)
     assert entry.detail == "Renamed the patient"
+
+
+def test_a_study_that_refused_the_patient_forgets_the_label_too(
+    patient, tape, admin_user, admin_client
+):
+    other = other_patient(admin_user, "J. Doe", 7)
+    other.needs_confirmation = True
+    study = studies.start_study(patient.team, [patient, other], tape.settings, user=None)
+    assert "structures of J. Doe" in admin_client.get(study.get_absolute_url()).text
+    send(admin_client, f"patients/{other.pk}/rename", label=r"Case \1")
+    page = admin_client.get(study.get_absolute_url()).text
+    assert r"structures of Case \1 before" in page
+    assert "Doe" not in page
 
 
 def test_a_bad_label_is_refused_with_its_cause(patient, admin_client):
