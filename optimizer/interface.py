@@ -14,6 +14,7 @@ from optimizer.analysis.recommendation.clinic import clinic_warnings, with_clini
 from optimizer.analysis.recommendation.findings import Recommendation
 from optimizer.analysis.recommendation.increase import largest_increase
 from optimizer.analysis.recommendation.verdict import recommendation
+from optimizer.analysis.shown import outside_organs
 from optimizer.analysis.verdict import default_beam_count, judge
 from optimizer.comparison import Comparison, Observer
 from optimizer.comparison.materials import prepare, with_densities
@@ -83,6 +84,7 @@ class Result(Comparison):
             settings.constraints,
             default_beam_count(self.plans, settings),
             settings.fractions or self.intent.protocol.fractions,
+            outside=outside_organs(self.intent, self.case.warnings),
             is_cancelled=self.cancelled,
         )
         if found is None:

@@ -207,7 +207,8 @@ def _verdict(outcome: Outcome) -> Recommendation:
     settings, plans = outcome.settings, outcome.comparison.plans
     fractions = settings.fractions or outcome.untuned.protocol.fractions
     count = default_beam_count(plans, settings)
-    verdict = recommendation(plans, settings.constraints, count, fractions)
+    outside = outside_organs(outcome.untuned, outcome.warnings)
+    verdict = recommendation(plans, settings.constraints, count, fractions, outside=outside)
     assert verdict, "A recommendation always plans equispaced beams."
     return verdict
 

@@ -16,14 +16,14 @@ def judge_edit(old: Plan, new: Plan, constraints: Constraints) -> Verdict:
 
 
 def _on_aim(old: Plan, new: Plan, constraints: Constraints) -> tuple[str, bool]:
-    forward = contrast(old, new, 1, "new", constraints)
+    forward = contrast(old, new, 1, "new", constraints, ())
     change = f"{abs(forward.change_gy):.1f} Gy {'more' if forward.change_gy > 0 else 'less'}"
     amount = f"the organs get {change} on the whole, at the same coverage"
     if forward.is_clear_gain:
         return f"The new angles are better: {amount}.", True
     if forward.breaches:
         return f"The new plan is no gain: {'; '.join(forward.breaches)}.", False
-    if contrast(new, old, 0, "old", Constraints()).is_clear_gain:
+    if contrast(new, old, 0, "old", Constraints(), ()).is_clear_gain:
         return f"The new angles are worse: {amount}.", False
     return f"The new plan is no clear gain: {'; '.join(forward.doubts)}.", False
 

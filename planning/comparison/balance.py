@@ -7,7 +7,6 @@ from optimizer.analysis.cohort_grids import TextGrid
 from optimizer.analysis.recommendation.grids import SHIFTS_MEANING, changes_grid
 from optimizer.analysis.recommendation.tradeoff import Tradeoff, tradeoff
 from planning.comparison.entries import Entry
-from planning.comparison.outcomes import outside_of
 from planning.comparison.selection import objective_differences
 from planning.models import Plan
 from planning.storage.cached import increase_of
@@ -48,6 +47,6 @@ def balance_of(
     for old, new in pairs:
         before, after = plans[old].plan, plans[new].plan
         if before and after and not objective_differences([old, new]):
-            found = tradeoff(before, after, outside_of(new.run), increase_of(old, new))
+            found = tradeoff(before, after, new.run.outside, increase_of(old, new))
             return Balance(plans[old], plans[new], found)
     return None

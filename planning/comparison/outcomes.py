@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from django.db.models import Prefetch
 
 from optimizer.analysis.recommendation.tradeoff import tradeoff
-from optimizer.analysis.shown import Outside, outside_organs
 from optimizer.analysis.verdict import Verdict, equispaced_peer
 from optimizer.analysis.what_if import judge_edit
 from optimizer.model.plan import Plan as PlanValue
@@ -16,6 +15,7 @@ from planning.models import Plan, Run
 RELATED = (
     "patient",
     "plans",
+    "origin__patient",
     "origin__plans",
     Prefetch("edited_from", Plan.objects.select_related("run")),
 )
@@ -60,10 +60,6 @@ def what_if_verdict(old: Plan, new: Plan) -> Verdict:
     return judge_edit(old.outline, new.outline, new.run.settings.constraints)
 
 
-def outside_of(run: Run) -> Outside:
-    return outside_organs(run.intent, run.patient.warnings)
-
-
 def _sides(old: PlanValue, new: Plan) -> tuple[str, ...]:
-    found = tradeoff(old, new.outline, outside_of(new.run))
+    found = tradeoff(old, new.outline, new.run.outside)
     return found.gain, found.organ_cost

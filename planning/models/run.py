@@ -13,6 +13,7 @@ import optimizer
 from optimizer.analysis.gaps import Gaps, open_gaps, with_gaps
 from optimizer.analysis.recommendation.findings import Recommendation
 from optimizer.analysis.recommendation.verdict import recommendation
+from optimizer.analysis.shown import Outside, outside_organs
 from optimizer.analysis.verdict import Verdict, default_beam_count, judge
 from optimizer.errors import InputError
 from optimizer.formats.arrays import parse_plan_dose
@@ -113,6 +114,10 @@ class Run(Job):
             title_of=lambda each: titles[each.strategy],
         )
 
+    @cached_property
+    def outside(self) -> Outside:
+        return outside_organs(self.intent, self.patient.warnings)
+
     @property
     def has_judged_plans(self) -> bool:
         return len(self.plans.all()) >= len(self.settings.judged)
@@ -154,14 +159,14 @@ class Run(Job):
             self.settings.constraints,
             self.settings.beam_count,
             self.settings.fractions or self.intent.protocol.fractions,
+            outside=self.outside,
             title_of=title_of,
             is_cancelled=is_cut_short,
         )
 
     def judged(self, stored: plan.Plan) -> plan.Plan:
         """One of its plans as it is shown. The record itself stays as it was made."""
-        is_old = _BLIND_TO_GAPS in self.code_version.split(", ")
-        if not is_old or self.code_digest == code_digest():
+        if _BLIND_TO_GAPS not in self.code_version.split(", "):
             return stored
         try:
             gaps = _gaps_of(self.patient)

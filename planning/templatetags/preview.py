@@ -3,7 +3,7 @@ from typing import Any
 from django import template
 
 from optimizer.analysis.scorecard import scorecard
-from optimizer.analysis.shown import outside_organs, with_goals_as_shown
+from optimizer.analysis.shown import with_goals_as_shown
 from optimizer.model.protocol import Role
 from planning.comparison.entries import judges_alike
 from planning.models import Plan, Preview, Run
@@ -21,8 +21,9 @@ def what_if_preview(old: Plan, run: Run) -> dict[str, Any]:
         return {}
     if old.value.dose_model != preview.value.dose_model:
         return {}  # The finished plan comes with the note that says so.
-    outside = outside_organs(run.intent, run.patient.warnings)
-    assessments = [with_goals_as_shown(each.value.assessment, outside) for each in (old, preview)]
+    assessments = [
+        with_goals_as_shown(each.value.assessment, run.outside) for each in (old, preview)
+    ]
     judged = {(goal.structure, goal.metric) for goal in assessments[0].goals}
     organs = []
     for doses in zip(*(each.structures for each in assessments), strict=True):

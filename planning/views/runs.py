@@ -9,7 +9,7 @@ from django.shortcuts import redirect, render
 from django.views.decorators.http import require_POST, require_safe
 from django_htmx.http import HTMX_STOP_POLLING
 
-from optimizer.analysis.shown import outside_organs, with_goals_as_shown
+from optimizer.analysis.shown import with_goals_as_shown
 from optimizer.analysis.verdict import caveats, default_beam_count
 from optimizer.figures.style import STRATEGY_LINES
 from optimizer.model.plan import Plan
@@ -133,7 +133,7 @@ def _first_ahead(request: HttpRequest, run: Run) -> Run | None:
 
 def _plan_summary(plan: Plan, run: Run) -> dict[str, Any]:
     settings = run.settings
-    shown = with_goals_as_shown(plan.assessment, outside_organs(run.intent, run.patient.warnings))
+    shown = with_goals_as_shown(plan.assessment, run.outside)
     return {
         "strategy": plan.strategy,
         "gantry_deg": plan.gantry_deg,

@@ -68,7 +68,7 @@ class OrganChange:
     is_steered: bool
     """False for an organ that is drawn, but that the protocol does not know."""
     is_whole: bool = True
-    """False for one that reaches past the scan, where its dose counts as 0 Gy."""
+    """False for one that reaches past the scanned patient, where its dose is 0 Gy or unreliable."""
 
     @property
     def change_gy(self) -> float:

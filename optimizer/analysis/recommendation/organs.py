@@ -1,7 +1,7 @@
 """Which organs are reported, by which metrics, and under which names."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from dataclasses import dataclass
 
 from optimizer.analysis.recommendation.findings import MAX, MEAN, OrganChange, Shifts
@@ -68,8 +68,11 @@ def reported_organs(plan: Plan) -> list[Organ]:
     return organs
 
 
-def organ_changes(baseline: Plan, plan: Plan) -> tuple[OrganChange, ...]:
-    """Plans on a penalty have no gEUD, and no shifts."""
+def organ_changes(baseline: Plan, plan: Plan, outside: Container[str]) -> tuple[OrganChange, ...]:
+    """Plans on a penalty have no gEUD, and no shifts.
+
+    `outside` holds the organs that lie partly outside the scanned patient.
+    """
     old, new = baseline.sparing, plan.sparing
     old_gy, new_gy = organ_values_gy(baseline), organ_values_gy(plan)
     old_shifts, new_shifts = (
@@ -86,7 +89,7 @@ def organ_changes(baseline: Plan, plan: Plan) -> tuple[OrganChange, ...]:
             shifts=paired(old_shifts.get(key, ()), new_shifts.get(key, ()), old, new),
             is_chief=metric == (MAX if organ.is_serial else MEAN),
             is_steered=organ.dose.region is not None,
-            is_whole=not organ.dose.uncovered_pct,
+            is_whole=not (organ.dose.uncovered_pct or organ.dose.structure in outside),
         )
         for organ in reported_organs(baseline)
         for metric in _metrics(organ)

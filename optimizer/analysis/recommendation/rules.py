@@ -1,6 +1,6 @@
 """When one plan is clearly better than another. Searched, manual and what-if plans alike."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
 
 from optimizer.analysis.recommendation.findings import (
     MAX,
@@ -20,10 +20,15 @@ _BORNE_OUT_SHARE = 0.75
 
 
 def contrast(
-    baseline: Plan, plan: Plan, place: int, title: str, constraints: Constraints
+    baseline: Plan,
+    plan: Plan,
+    place: int,
+    title: str,
+    constraints: Constraints,
+    outside: Container[str],
 ) -> Contrast:
     old, new = sparing_of(baseline), sparing_of(plan)
-    organs = organ_changes(baseline, plan)
+    organs = organ_changes(baseline, plan, outside)
     shifts = paired(old.shifts_gy, new.shifts_gy, old, new)
     breaches = list(aim_breaches(baseline, plan))
     if violation := constraints.violation(plan.directions):

@@ -1,7 +1,7 @@
 """What one plan gains and costs against another, in Gy, whatever objective they were made on."""
 
 from collections.abc import Container
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from optimizer.analysis.recommendation.findings import (
     Increase,
@@ -69,14 +69,7 @@ class Tradeoff:
 def tradeoff(
     baseline: Plan, plan: Plan, outside: Container[str], increase: Increase | None = None
 ) -> Tradeoff:
-    """For two plans that were assessed alike. The increase needs their doses.
-
-    `outside` holds the organs that lie partly outside the scanned patient.
-    """
-    organs = (
-        replace(organ, is_whole=False) if organ.structure in outside else organ
-        for organ in organ_changes(baseline, plan)
-    )
+    """For two plans that were assessed alike. The increase needs their doses."""
     new = {dose.structure: dose for dose in plan.assessment.structures}
     targets = (
         TargetChange(
@@ -85,4 +78,4 @@ def tradeoff(
         for old in baseline.assessment.structures
         if old.role is Role.TARGET and not baseline.sparing
     )
-    return Tradeoff(tuple(organs), tuple(targets), increase)
+    return Tradeoff(organ_changes(baseline, plan, outside), tuple(targets), increase)

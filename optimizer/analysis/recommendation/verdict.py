@@ -1,6 +1,6 @@
 """Which plan to take, and what the patient gains by it, in a clinician's words."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Container, Iterator, Sequence
 from dataclasses import replace
 
 from optimizer.analysis.recommendation.complications import complications
@@ -45,12 +45,14 @@ def recommendation(
     beam_count: int,
     fractions: int | None = None,
     *,
+    outside: Container[str] = (),
     title_of: Callable[[Plan], str] = lambda plan: STRATEGY_TITLES[plan.strategy],
     is_cancelled: bool = False,
 ) -> Recommendation | None:
     """The verdict on plans of one aim; None until `beam_count` equispaced beams have a plan.
 
-    Searched plans of another beam count, as in a sweep, are left aside.
+    Searched plans of another beam count, as in a sweep, are left aside. `outside` holds the organs
+    that lie partly outside the scanned patient.
     """
     places = [place for place, plan in enumerate(plans) if plan.sparing]
     even = next((p for p in places if _is_equispaced(plans[p], beam_count)), None)
@@ -58,7 +60,8 @@ def recommendation(
         return None
 
     def against(baseline: int, place: int) -> Contrast:
-        return contrast(plans[baseline], plans[place], place, title_of(plans[place]), constraints)
+        plan = plans[place]
+        return contrast(plans[baseline], plan, place, title_of(plan), constraints, outside)
 
     clinics = [against(even, p) for p in places if plans[p].strategy == "clinic"]
     better = [each for each in clinics if _is_better_baseline(each, plans, even, constraints)]
@@ -103,11 +106,13 @@ def recommendation(
         headline=headline,
         gains=tuple(gains),
         notes=tuple(notes),
-        organs=best.organs if best else organ_changes(old, old),
-        complications=tuple(complications(old, new, fractions)),
+        organs=best.organs if best else organ_changes(old, old, outside),
+        complications=tuple(
+            c for c in complications(old, new, fractions) if c.structure not in outside
+        ),
         rivals=tuple(rivals),
         more_beams=tuple(
-            _more_beams(old, plans[place], place)
+            _more_beams(old, plans[place], place, outside)
             for place in places
             for count in MORE_BEAM_COUNTS
             if count > beam_count and _is_equispaced(plans[place], count)
@@ -302,11 +307,13 @@ def _other_baseline(clinic: Contrast, even: Plan, own: Plan, baseline: Plan) -> 
     return f"{text} That plan does not compare: {_reasons(clinic)}." if clinic.breaches else text
 
 
-def _more_beams(baseline: Plan, plan: Plan, place: int) -> MoreBeams:
+def _more_beams(baseline: Plan, plan: Plan, place: int, outside: Container[str]) -> MoreBeams:
     count, own = len(plan.gantry_deg), sparing_of(baseline)
     lowered = {organ.structure for organ in own.organs if organ.metric == MEAN}
     means = [
-        o for o in organ_changes(baseline, plan) if o.metric == MEAN and o.structure in lowered
+        o
+        for o in organ_changes(baseline, plan, outside)
+        if o.metric == MEAN and o.structure in lowered
     ]
     subject = capitalized(_beams(plan)) + ", near an arc," * (count == max(MORE_BEAM_COUNTS))
 

@@ -255,3 +255,13 @@ def test_an_organ_that_reaches_past_the_scan_is_reported_and_marked():
     verdict = recommendation(plans, Constraints(), 7)
     assert "larynx mean (partly past the scan) 20.0 Gy more" in verdict.text
     assert {"Cord", "Larynx"} < {o["structure"] for o in verdict_json(verdict, {})["organs"]}
+
+
+@pytest.mark.parametrize("left_gy", [21.9, 24.0], ids=["recommended", "passed over"])
+def test_an_organ_outside_the_scanned_patient_is_marked_and_given_no_risk(left_gy):
+    plan = aimed_plan("exchange", left_gy=left_gy)
+    verdict = judged(plan, outside={"Lt Par"})
+    marked = [row[0] for row in organs_grid(verdict).rows if "past the scan" in row[0]]
+    assert marked == ["Left parotid mean (partly past the scan)"]
+    assert "Lt Par" in {each.structure for each in judged(plan).complications}
+    assert "Lt Par" not in {each.structure for each in verdict.complications}
