@@ -10,7 +10,7 @@ course, angles in degrees by IEC 61217. Nothing here imports Django.
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "Case",
     "Constraints",

@@ -6,6 +6,7 @@ When a model is added, give it a row here and a path in `_values`.
 from datetime import UTC, datetime
 from urllib.parse import urlsplit
 
+import numpy as np
 from django.apps import apps
 from django.contrib.auth.models import User
 from django.test import Client
@@ -15,9 +16,11 @@ from planning.intake import importing
 from planning.intake.first_start import store_shipped
 from planning.jobs import lifecycle
 from planning.patients import deletion
-from planning.runs import execution, landscapes, setup_checks
+from planning.runs import commissioning, execution, landscapes, setup_checks
 from tests.planning.datasets import as_upload, dicom_files, patient_zip, zipped
+from tests.planning.recalculated import finished_recalculation
 from tests.saved.values import dose_essence, essence
+from tests.support.tank_files import Line, mcc
 
 _PASSWORD = "synthetic installation"
 _FAR_OFF = datetime(2200, 1, 1, tzinfo=UTC)
@@ -29,8 +32,9 @@ _WORK = {
     models.Run: execution.execute,
     models.Landscape: landscapes.execute,
     models.SetupCheck: setup_checks.execute,
+    models.Commissioning: commissioning.execute,
 }
-_SHORT_LIVED = {"Checkpoint"}
+_SHORT_LIVED = {"Checkpoint", "CommissioningFile", "Preview"}
 
 
 class _Person:
@@ -69,6 +73,13 @@ def _work():
             assert job.status == models.Status.FINISHED, job.error
 
 
+def _small_ct():
+    """Just round the structures, as the doses in it are most of what is saved."""
+    body = np.zeros((128, 128, 128), dtype=bool)
+    body[58:72, 54:69, 56:70] = True
+    return ",data\n" + "".join(f"{index},1000\n" for index in np.flatnonzero(body))
+
+
 def fill():
     store_shipped()
     team = models.Team.objects.create(name="Synthetic team")
@@ -82,11 +93,14 @@ def fill():
     User.objects.create_user("departed", is_active=False)
 
     first = admin.add_patient("Synthetic DICOM", zipped(dicom_files()))
-    second = admin.add_patient("Synthetic OpenKBP", patient_zip())
+    second = admin.add_patient("Synthetic OpenKBP", patient_zip({"ct.csv": _small_ct()}))
     deleted = admin.add_patient("Synthetic, deleted", zipped(dicom_files(seed="deleted")))
     deletion.delete_patient(models.Patient.objects.get(pk=deleted))
     _plan(planner, first, second)
     link = _review(planner, clinician, first, other_team)
+    _recommend(planner, second)
+    _commission(admin)
+    finished_recalculation(models.Patient.objects.get(pk=first))  # A computed dose is large.
     for model in (models.Link, models.Invitation, models.PasswordReset):
         model.objects.update(expires_at=_FAR_OFF)
 
@@ -139,10 +153,33 @@ def _review(planner, clinician, patient, other_team):
     return urlsplit(url)._replace(scheme="", netloc="").geturl()
 
 
+def _recommend(planner, patient):
+    """With leaves; and a what-if on it, which is a manual plan with a turned couch."""
+    settings = _SETTINGS | {"beam_count": 3, "more_beams": False}
+    planner.post("recommendations", patient_id=patient, settings=settings)
+    _work()
+    old = models.Plan.objects.latest("id")
+    planner.post(f"plans/{old.pk}/what-if", gantry_deg=[0, 100, 240], couch_deg=[0, 20, 0])
+    _work()
+    new = models.Plan.objects.latest("id").outline
+    assert new.delivery
+    assert any(new.couch_deg)
+
+
+def _commission(admin):
+    scans = as_upload(mcc(Line(), Line(depth_mm=100)).encode(), "tank.mcc")
+    fields = {"file": scans, "name": "Synthetic linac"}
+    fit = _accepted(admin.client.post("/api/commissionings", fields)).json()["id"]
+    _work()
+    admin.post(f"commissionings/{fit}/machine")
+
+
 def _values(people, team, patient):
     plans, study = models.Plan.objects.all(), models.Study.objects.get()
     protocol = models.Protocol.objects.get(team=team)
-    (run, searched), dose = models.Run.objects.order_by("id"), patient.reference_doses.get()
+    run, searched, recommended, what_if = models.Run.objects.order_by("id")
+    dose = patient.reference_doses.earliest("id")
+    fit, recalculated = models.Commissioning.objects.get(), models.Recalculation.objects.get()
     here = f"patients/{patient.pk}"
     of_plans = ("", "/beams", "/comments", "/review-requests", "/sign-offs")
     paths = {
@@ -155,7 +192,11 @@ def _values(people, team, patient):
             *(f"{here}/{part}" for part in ("shares", "links", f"comparison?dose={dose.pk}")),
             f"runs/{run.pk}",
             *(f"runs/{searched.pk}{part}" for part in ("", "/events?limit=3")),
-            *(f"plans/{plan.pk}{part}" for plan in plans for part in of_plans),
+            *(f"plans/{plan.pk}{part}" for plan in plans[:3] for part in of_plans),
+            f"runs/{recommended.pk}/recommendation",
+            f"runs/{what_if.pk}",
+            f"commissionings/{fit.pk}",
+            f"{here}/clinic-deliveries",
             *(f"studies/{study.pk}{part}" for part in ("", "/result")),
             f"plans/{plans[0].pk}/landscapes/beams",
             f"plans/{plans[0].pk}/setup-error",
@@ -163,7 +204,7 @@ def _values(people, team, patient):
             f"teams/{team.pk}/audit?limit=500",
         ],
     }
-    doses = [f"/{here}/compare/dose/?dose={dose.pk}"]
+    doses = [f"/{here}/compare/dose/?dose={each}" for each in (dose.pk, recalculated.dose_id)]
     doses += [f"/patients/{p.run.patient_id}/compare/dose/?plan={p.pk}" for p in plans]
     pages = {
         "/": [row.label for row in models.Patient.objects.all()],
@@ -171,6 +212,10 @@ def _values(people, team, patient):
         f"/runs/{run.pk}/": [patient.label],
         f"/runs/{run.pk}/comparison/": ["&lt;b&gt;slice&lt;/b&gt;", "脊髓"],
         f"/runs/{searched.pk}/comparison/": ["Too hot in front"],
+        f"/runs/{recommended.pk}/comparison/": ["Left parotid", "MU"],
+        f"/runs/{what_if.pk}/comparison/": ["What-if"],
+        fit.get_absolute_url(): [fit.name],
+        recalculated.get_absolute_url(): [patient.label],
         f"/plans/{plans[0].pk}/sensitivity/": [patient.label],
         f"/protocols/{protocol.pk}/": [protocol.title],
         f"/studies/{study.pk}/": [study.name, "Synthetic OpenKBP"],

@@ -19,7 +19,7 @@ from bao_site.launch import installation
 from optimizer import __version__
 from tests.saved.values import RELEASES
 
-MAX_BYTES = 400_000
+MAX_BYTES = 500_000
 
 
 def main(arguments=None):

@@ -40,6 +40,12 @@ def site(request, tmp_path_factory):
         yield Restored(served, saved_values(request.param))
 
 
+# What does not depend on the release is checked on one of them.
+first_only = pytest.mark.parametrize(
+    "site", saved_releases()[:1], ids=lambda backup: backup.stem, indirect=True, scope="module"
+)
+
+
 def test_the_api_answers_each_saved_token_as_it_did(site):
     for user, answers in site.values["api"].items():
         found = {path: essence(site.api(path, user).json()) for path in answers}
@@ -58,6 +64,7 @@ def test_the_saved_password_opens_the_same_pages_and_doses(site):
     assert list(differences(site.values["doses"], doses)) == []
 
 
+@first_only
 def test_a_saved_comparison_shows_its_cost(site):
     found = site.api("runs/2/comparison").json()["tradeoff"]
     assert found["organs"]
@@ -73,6 +80,7 @@ def test_a_link_that_was_given_out_still_opens(site):
     assert "PTV_6000" in page.text
 
 
+@first_only
 def test_an_upload_that_was_waiting_asks_to_be_sent_again(site):
     upload = site.api(f"uploads/{site.values['waiting_upload']}").json()
     assert upload["status"] == "failed"
@@ -82,6 +90,7 @@ def test_an_upload_that_was_waiting_asks_to_be_sent_again(site):
 def test_dicom_patients_of_the_first_rules_are_marked_wherever_their_numbers_show(site):
     dicom, openkbp = (site.api(f"patients/{number}").json() for number in (1, 2))
     if dicom["import_rules"] > 1:
+        assert not dicom["needs_reimport"]
         return
     assert (dicom["needs_reimport"], openkbp["needs_reimport"]) == (True, False)
     reasons = dicom["reimport_reasons"]
@@ -109,6 +118,7 @@ def test_the_run_that_was_under_way_is_finished_and_the_files_are_sound(site):
     assert "all sound" in doctor.stdout
 
 
+@first_only
 def test_a_running_site_can_be_backed_up_but_not_restored_over(site, tmp_path):
     saved = run_bao(site.served.data, "backup", tmp_path / "live.bao")
     assert (saved.returncode, saved.stderr) == (0, "")

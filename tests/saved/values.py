@@ -19,7 +19,10 @@ _PASSING = {
     "headline",
     "goals_sentence",
     "sentence",
+    "reasons",
 }
+# Wording in a verdict and in a complication, whose keys hold lasting values elsewhere.
+_PASSING_BESIDE = {"headline": "text", "endpoint": "basis"}
 _LONG_LIST = 8
 
 
@@ -35,7 +38,8 @@ def saved_values(backup):
 def essence(value):
     """An answer with rows by their ids, so that more may come, and long arrays summed up."""
     if isinstance(value, dict):
-        return {key: essence(item) for key, item in value.items() if key not in _PASSING}
+        passing = _PASSING | {key for mark, key in _PASSING_BESIDE.items() if mark in value}
+        return {key: essence(item) for key, item in value.items() if key not in passing}
     if not isinstance(value, list):
         return value
     if value and all(isinstance(item, dict) and "id" in item for item in value):

@@ -22,7 +22,7 @@ def old_plan(shipped, admin_user, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(assess, "open_gaps", lambda _: {})
         _, plan = plan_now(import_now(data, admin_user).patient)
-    Run.objects.update(code_version="0.1.0", code_digest="of that release")
+    Run.objects.update(code_version="0.1.0")
     return plan
 
 
