@@ -17,7 +17,7 @@ RELATED = (
     "plans",
     "origin__patient",
     "origin__plans",
-    Prefetch("edited_from", Plan.objects.select_related("run")),
+    Prefetch("edited_from", Plan.objects.select_related("run__patient")),
 )
 """What to fetch ahead, for many runs."""
 
@@ -50,8 +50,10 @@ def outcome_of(run: Run) -> Outcome | None:
     even = equispaced_peer(run.outlines, found.best) if found.best else None
     if not (found.is_clear_gain and even):
         return Outcome(found.headline, found.is_clear_gain)
-    best = next(row for row in rows if row.outline == found.best)
-    return Outcome(found.headline, True, best, _sides(even, best))
+    best = next(row for row in rows if run.for_pages(row.outline) == found.best)
+    # A run that resumed after an update may hold doses of two models.
+    is_one_model = even.dose_model == best.outline.dose_model
+    return Outcome(found.headline, True, best, _sides(even, best) if is_one_model else ())
 
 
 def what_if_verdict(old: Plan, new: Plan) -> Verdict:

@@ -13,7 +13,7 @@ import optimizer
 from optimizer.analysis.gaps import Gaps, open_gaps, with_gaps
 from optimizer.analysis.recommendation.findings import Recommendation
 from optimizer.analysis.recommendation.verdict import recommendation
-from optimizer.analysis.shown import Outside, outside_organs
+from optimizer.analysis.shown import Outside, outside_organs, with_goals_as_shown
 from optimizer.analysis.verdict import Verdict, default_beam_count, judge
 from optimizer.errors import InputError
 from optimizer.formats.arrays import parse_plan_dose
@@ -108,7 +108,7 @@ class Run(Job):
         rows = [row for row in self.plans.all() if row.is_shown_with(beam_count)]
         titles = {row.strategy: row.title for row in rows}
         return judge(
-            [row.outline for row in rows],
+            [self.for_pages(row.outline) for row in rows],
             self.settings.constraints,
             beam_count,
             title_of=lambda each: titles[each.strategy],
@@ -117,6 +117,10 @@ class Run(Job):
     @cached_property
     def outside(self) -> Outside:
         return outside_organs(self.intent, self.patient.warnings)
+
+    def for_pages(self, own: plan.Plan) -> plan.Plan:
+        """One of its plans, with no goal met whose dose is in doubt."""
+        return replace(own, assessment=with_goals_as_shown(own.assessment, self.outside))
 
     @property
     def has_judged_plans(self) -> bool:
@@ -327,7 +331,8 @@ class Plan(Frozen):
         """On an aim it takes more than a decrease that outlasts the shifts."""
         run = self.run
         if not run.settings.recommend:
-            return bool(self.outline.robust and self.outline.robust.is_clear_gain)
+            robust = self.outline.robust
+            return bool(robust and robust.is_clear_gain and not self.outline.objections)
         rivals = run.recommendation.rivals if run.recommendation else ()
         return any(rival.is_clear_gain and run.aim_rows[rival.plan] == self for rival in rivals)
 

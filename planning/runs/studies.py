@@ -17,6 +17,7 @@ from optimizer.formats.arrays import fingerprint
 from optimizer.formats.records import to_record
 from optimizer.formats.spreadsheets import cohort_csv, cohort_xlsx
 from optimizer.model.dose_model import mixed_models_note
+from optimizer.model.plan import Plan as PlanValue
 from optimizer.model.settings import Settings
 from optimizer.wording import counted, listing
 from planning import access, audit
@@ -176,8 +177,11 @@ def labelled(study: Study) -> dict[str, StudyMember]:
     }
 
 
-def cohort_of(study: Study) -> Cohort:
-    """Of the patients whose runs finished. Raises InputError while there is no result."""
+def cohort_of(study: Study, *, for_programs: bool = True) -> Cohort:
+    """Of the patients whose runs finished. Raises InputError while there is no result.
+
+    A page counts the goals that each patient's own page shows as met.
+    """
     if study.is_pending:
         raise InputError("The study is still going; wait for it, or cancel it for those finished.")
     plans: dict[int, list[Plan]] = {
@@ -197,11 +201,14 @@ def cohort_of(study: Study) -> Cohort:
             finished[label] = plans[member.run.pk]
         else:
             failures[label] = member.error or "Its run was cancelled."
+    values = {
+        label: [row.value if for_programs else row.run.for_pages(row.value) for row in rows]
+        for label, rows in finished.items()
+    }
     if study.settings.recommend:
-        verdicts = {label: _recommended(rows) for label, rows in finished.items()}
+        verdicts = {label: _recommended(rows, values[label]) for label, rows in finished.items()}
         cohort = recommend_cohort(verdicts, failures)
     else:
-        values = {label: [row.value for row in rows] for label, rows in finished.items()}
         cohort = study_cohort(values, failures)
     models = {
         label if len({row.value.dose_model for row in rows}) == 1 else f"{label} ({row.title})": (
@@ -222,10 +229,10 @@ def cohort_of(study: Study) -> Cohort:
     return cohort
 
 
-def _recommended(rows: list[Plan]) -> Recommended:
+def _recommended(rows: list[Plan], values: list[PlanValue]) -> Recommended:
     advice = advise(rows[0].run, rows)
     assert advice, "A finished run has its baseline."
-    return Recommended([row.value for row in rows], advice.verdict)
+    return Recommended(values, advice.verdict)
 
 
 def export(request: HttpRequest, study: Study, kind: str) -> HttpResponse:

@@ -101,7 +101,7 @@ def export(request: HttpRequest, study_id: int, kind: str) -> HttpResponse:
 
 
 def _result(study: Study) -> dict[str, Any]:
-    cohort = studies.cohort_of(study)
+    cohort = studies.cohort_of(study, for_programs=False)
     first = cohort.tables[0].rows[0]
     lead = CohortTable(first.page_label or first.label, (first,))
     return {

@@ -146,6 +146,15 @@ def test_the_papers_comparison_shows_its_cost_beside_its_gain(run, user_client):
     assert "cost in Gy shows only" in _first_screen(user_client, compare_url(run.patient, best))
 
 
+def test_an_untrusted_plan_has_no_gain_and_an_unknown_goal_is_not_met(run):
+    row = next(row for row in run.plans.all() if row.is_clear_gain)
+    row.outline = replace(row.outline, objections=("the beam at 90°/270° may collide",))
+    assert not row.is_clear_gain
+    organs = {goal.structure for goal in row.outline.assessment.goals}
+    run.outside = dict.fromkeys(organs, "It lies outside the scanned patient")
+    assert run.verdict.best.assessment.goals_met == 0 < row.outline.assessment.goals_met
+
+
 def test_rows_of_the_first_release_gain_their_marks_and_organs(run, what_if):
     outlines = {row.pk: row.outline_record for row in run.plans.all()}
     for pk, record in outlines.items():

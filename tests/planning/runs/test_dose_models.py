@@ -32,6 +32,12 @@ def test_plans_of_two_models_are_compared_with_a_note(run, user_client):
     assert [plan["dose_model"] for plan in plans[:2]] == [OLD, DOSE_MODEL]
 
 
+def test_the_list_gives_no_gain_in_gy_between_two_models(run, user_client):
+    assert "The cost:" in user_client.get("/").text
+    as_released(run.plans.get(strategy="equispaced"))
+    assert "The cost:" not in user_client.get("/").text
+
+
 def test_a_run_that_resumes_on_a_new_model_says_so(run):
     as_released(run.plans.first())
     run.code_digest = "earlier"

@@ -75,6 +75,20 @@ def test_the_result_and_its_exports(cohort, tape, team, user, user_client):
     assert sorted(actions) == ["export", "export", "view", "view"]
 
 
+def test_its_page_counts_no_goal_that_the_patients_page_calls_unknown(
+    patient, tape, team, user, user_client
+):
+    study = _finished(tape, team, [patient], user)
+    goals = tape.reported("on_plan")[0].assessment.goals
+    organ = next(goal.structure for goal in goals if goal.passed and "PTV" not in goal.structure)
+    warning = f"9 % of {organ} lies outside the body; the dose there is unreliable."
+    Patient.objects.update(warnings=[warning])
+    known = sum(goal.passed for goal in goals if goal.structure != organ)
+    rows = user_client.get(study.get_absolute_url()).context["cohort"].tables[0].rows
+    (met,) = (row for row in rows if row.label == "Goals met")
+    assert met.means[0].value == pytest.approx(100 * known / len(goals))
+
+
 def test_a_study_counts_all_of_its_runs_before_it_starts_any(cohort, user_client, settings):
     settings.BAO_MAX_QUEUED_RUNS = 1
     assert "no room for 2 more" in _post(user_client, cohort).json()["detail"]
