@@ -98,7 +98,7 @@ def fill():
     deletion.delete_patient(models.Patient.objects.get(pk=deleted))
     _plan(planner, first, second)
     link = _review(planner, clinician, first, other_team)
-    _recommend(planner, second)
+    _recommend(planner, clinician, second)
     _commission(admin)
     finished_recalculation(models.Patient.objects.get(pk=first))  # A computed dose is large.
     for model in (models.Link, models.Invitation, models.PasswordReset):
@@ -153,12 +153,14 @@ def _review(planner, clinician, patient, other_team):
     return urlsplit(url)._replace(scheme="", netloc="").geturl()
 
 
-def _recommend(planner, patient):
+def _recommend(planner, clinician, patient):
     """With leaves; and a what-if on it, which is a manual plan with a turned couch."""
     settings = _SETTINGS | {"beam_count": 3, "more_beams": False}
     planner.post("recommendations", patient_id=patient, settings=settings)
     _work()
     old = models.Plan.objects.latest("id")
+    # Or the run that is left under way would become the patient's result.
+    clinician.post(f"plans/{old.pk}/sign-offs", is_approved=True)
     planner.post(f"plans/{old.pk}/what-if", gantry_deg=[0, 100, 240], couch_deg=[0, 20, 0])
     _work()
     new = models.Plan.objects.latest("id").outline

@@ -20,6 +20,8 @@ _PASSING = {
     "goals_sentence",
     "sentence",
     "reasons",
+    "meaning",
+    "unreached",
 }
 # Wording in a verdict and in a complication, whose keys hold lasting values elsewhere.
 _PASSING_BESIDE = {"headline": "text", "endpoint": "basis"}
