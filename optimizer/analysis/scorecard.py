@@ -1,7 +1,7 @@
 """Several doses against one set of goals, and against a baseline among them."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass
 
 from optimizer.analysis.shown import Unreliable
@@ -138,14 +138,24 @@ def limit_text(goal: GoalResult) -> str:
 
 
 def scorecard(
-    titles: Sequence[str], assessments: Sequence[Assessment], baseline: int
+    titles: Sequence[str],
+    assessments: Sequence[Assessment],
+    baseline: int,
+    untrusted: Container[int] = (),
 ) -> list[GoalRow]:
-    """All must have been judged by one intent. `baseline` is a place among them."""
+    """All must have been judged by one intent. `baseline` is a place among them.
+
+    The places in `untrusted` hold plans with objections, which are neither better nor worse.
+    """
+    unranked = [
+        place == baseline or place in untrusted or baseline in untrusted
+        for place in range(len(assessments))
+    ]
     rows = []
     for results in zip(*(assessment.goals for assessment in assessments), strict=True):
         base = results[baseline]
         scores = tuple(
-            Score(result, None if place == baseline else _difference(result, base))
+            Score(result, None if unranked[place] else _difference(result, base))
             for place, result in enumerate(results)
         )
         about: dict[str, list[str]] = {}

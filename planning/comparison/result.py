@@ -193,7 +193,8 @@ class Comparison:
     @cached_property
     def goal_rows(self) -> list[GoalRow]:
         assessments = [entry.assessment for entry in self.entries]
-        return scorecard(self._titles, assessments, self.entries.index(self.baseline))
+        untrusted = [n for n, each in enumerate(self.entries) if each.plan and each.plan.objections]
+        return scorecard(self._titles, assessments, self.entries.index(self.baseline), untrusted)
 
     @property
     def main_differences(self) -> list[tuple[GoalRow, Score]]:

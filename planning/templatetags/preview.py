@@ -25,6 +25,7 @@ def what_if_preview(old: Plan, run: Run) -> dict[str, Any]:
         with_goals_as_shown(each.value.assessment, run.outside) for each in (old, preview)
     ]
     judged = {(goal.structure, goal.metric) for goal in assessments[0].goals}
+    untrusted = [n for n, each in enumerate((old.value, preview.value)) if each.objections]
     organs = []
     for doses in zip(*(each.structures for each in assessments), strict=True):
         if (role := doses[0].role) and role in _ORGAN_DOSES:
@@ -33,6 +34,6 @@ def what_if_preview(old: Plan, run: Run) -> dict[str, Any]:
                 organs.append((doses[0].structure, word, [each.metrics[metric] for each in doses]))
     return {
         "assessments": assessments,
-        "goal_rows": scorecard(["Old", "New"], assessments, 0),
+        "goal_rows": scorecard(["Old", "New"], assessments, 0, untrusted),
         "organs": organs,
     }

@@ -31,9 +31,12 @@ class Tradeoff:
     targets: tuple[TargetChange, ...]
     """Empty on an aim, which holds the coverage and says so where it could not."""
     largest_increase: Increase | None
+    is_trusted: bool = True
 
     @property
     def gain(self) -> str:
+        if not self.is_trusted:
+            return "No organ counts as spared by a plan that is not to be trusted."
         return organ_gain(self.organs)
 
     @property
@@ -78,4 +81,6 @@ def tradeoff(
         for old in baseline.assessment.structures
         if old.role is Role.TARGET and not baseline.sparing
     )
-    return Tradeoff(organ_changes(baseline, plan, outside), tuple(targets), increase)
+    return Tradeoff(
+        organ_changes(baseline, plan, outside), tuple(targets), increase, not plan.objections
+    )

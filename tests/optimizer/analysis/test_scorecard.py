@@ -72,3 +72,10 @@ def test_a_goal_that_cannot_be_judged_is_not_held_against_a_dose_in_silence():
         "A meets the most: 2 of 2 goals. B cannot be judged on 1."
     )
     assert misses(doses[1]) == [("△ Tolerated", 1), ("? Unknown", 1)]
+
+
+@pytest.mark.parametrize(("untrusted", "trend"), [((), "better"), ((0,), ""), ((1,), "")])
+def test_a_plan_that_is_not_trusted_is_not_ranked(untrusted, trend):
+    assessments = [Assessment((), (_upper(gy),)) for gy in (44, 40)]
+    [row] = scorecard("AB", assessments, 0, untrusted)
+    assert row.scores[1].trend == trend

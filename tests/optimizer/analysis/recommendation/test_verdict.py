@@ -7,6 +7,7 @@ from optimizer.analysis.recommendation.clinic import clinic_warnings, with_clini
 from optimizer.analysis.recommendation.grids import organs_grid
 from optimizer.analysis.recommendation.organs import plain_name
 from optimizer.analysis.recommendation.report import verdict_json
+from optimizer.analysis.recommendation.tradeoff import tradeoff
 from optimizer.analysis.recommendation.verdict import recommendation
 from optimizer.analysis.what_if import judge_edit
 from optimizer.model.assessment import Assessment
@@ -265,3 +266,11 @@ def test_an_organ_outside_the_scanned_patient_is_marked_and_given_no_risk(left_g
     assert marked == ["Left parotid mean (partly past the scan)"]
     assert "Lt Par" in {each.structure for each in judged(plan).complications}
     assert "Lt Par" not in {each.structure for each in verdict.complications}
+
+
+def test_a_plan_that_is_not_trusted_spares_nothing_but_still_costs():
+    old, new = aimed_plan(), aimed_plan("manual", left_gy=21.9, cord_gy=42.7)
+    assert "Spared most: left parotid" in tradeoff(old, new, ()).text
+    text = tradeoff(old, replace(new, objections=("it enters by the cut",)), ()).text
+    assert text.startswith("No organ counts as spared")
+    assert "The cost: spinal cord" in text
