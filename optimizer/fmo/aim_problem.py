@@ -53,7 +53,7 @@ _RISE_PRICE = 0.012
 """In Gy of every organ, for a unit of the rises. Less spares a little more, for many more MU."""
 _FIRST_GEUD = 0.7
 """Of the top prescription, until an organ's gEUD has been seen."""
-_GEUD_MEAN_SHARE = 0.15
+_GEUD_MEAN_SHARE = 0.5
 """Of an organ's price, which stays on its mean: a low dose hardly enters a gEUD, but is no gift."""
 
 
