@@ -56,7 +56,9 @@ class Recorder(Observer):
     @cached_property
     def _ready(self) -> Prepared:
         run = self._run
-        return prepare(run.patient.load_case(), run.intent, run.settings, run.machine.value)
+        with guarded(run):  # A patient who was deleted meanwhile ends the attempt.
+            case = run.patient.load_case()
+        return prepare(case, run.intent, run.settings, run.machine.value)
 
     def on_event(self, event: Event) -> None:
         with guarded(self._run) as row:
