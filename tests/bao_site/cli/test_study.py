@@ -59,7 +59,7 @@ def test_the_report_draws_each_metric_offline_and_keeps_names_as_text(browser, t
     last.locator(".point").first.wait_for()
     rows = sum(len(table.rows) for table in cohort.tables)
     assert page.locator(".js-plotly-plot").count() == rows - 1, "all but the FMO values"
-    assert last.locator(".ytitle").text_content() == "Parotid_L Mean (Gy)"
+    assert last.locator(".ytitle").text_content() == "parotid_l Mean (Gy)", "the patient's own name"
     page.evaluate(
         "Plotly.Fx.hover([...document.querySelectorAll('.js-plotly-plot')].pop(),"
         " [{curveNumber: 0, pointNumber: 0}])"

@@ -231,7 +231,8 @@ def test_a_run_on_the_objective_of_another_gives_its_values(run):
     assert plan.fmo_value == pytest.approx(parent.fmo_value, rel=1e-3)
 
 
-def test_an_isocentre_far_from_the_targets_fails_the_run_with_the_reason(patient):
+def test_an_isocentre_far_from_the_targets_is_refused_with_the_reason(patient):
     settings = Settings(("equispaced",), beam_count=1, beamlet_mm=20, isocentre_mm=(250, 0, 0))
-    lifecycle.attempt(Run, queueing.start_run(patient, settings, user=None).pk, execution.execute)
-    assert "isocentre must lie within" in Run.objects.get().error
+    with pytest.raises(InputError, match="isocentre must lie within"):
+        queueing.start_run(patient, settings, user=None)
+    assert not Run.objects.exists()

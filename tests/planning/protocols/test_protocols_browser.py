@@ -84,9 +84,9 @@ def test_one_plan_after_another_is_downloaded(planner, run):
     planner.get_by_role("link", name="Export", exact=True).click()
     planner.get_by_text("Or type them").click()
     planner.get_by_label("Patient ID").fill("0012345")
-    for title in "Equispaced", "Iterative":
+    for title, stem in ("Equispaced", "equispaced"), ("Searched plan A", "iterative"):
         planner.get_by_role("radio", name=title).check()
         with planner.expect_download() as download:
             planner.get_by_role("button", name="Download DICOM").click()
-        assert f"RP.{title.lower()}-2.dcm" in zipfile.ZipFile(download.value.path()).namelist()
+        assert f"RP.{stem}-2.dcm" in zipfile.ZipFile(download.value.path()).namelist()
         assert "0012345" not in download.value.url

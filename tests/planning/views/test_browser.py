@@ -83,8 +83,8 @@ def test_the_whole_journey(site, worker):
     assert _is_as_wide_as_the_window(site)
     dvh.get_by_role("button", name="None").click()
     dvh.get_by_label("SpinalCord").check()
-    dvh.get_by_label("Iterative BAO").uncheck()
-    titles = ["Equispaced", "Multistart BAO", "Exchange"]
+    dvh.get_by_label("Searched plan A").uncheck()
+    titles = ["Equispaced", "Searched plan B", "Searched plan C"]
     assert _visible_curves(site) == [f"SpinalCord, {title}" for title in titles]
 
 
