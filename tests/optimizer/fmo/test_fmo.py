@@ -135,12 +135,18 @@ def test_an_objective_that_can_be_met_in_full_converges():
     assert solution.value < 1e-4
 
 
-def test_a_grid_offset_is_like_a_shift_of_the_isocentre_and_repeats_with_each_beamlet(planner):
+def test_a_grid_offset_is_like_a_shift_of_the_isocentre_and_repeats_with_each_beamlet():
+    # Without the airway, as the isocentre also moves the rays that electrons are followed on.
+    case, intent = small_phantom()
+    case = replace(case, hu=case.hu.clip(min=0))
+    planner = Planner(case, build_problem(case, intent), default_machine(), 10.0)
+
     def value(**alignment):
         return planner.solve(Request(BEAMS, alignment=Alignment(**alignment))).value
 
-    nominal, shifted = value(), value(isocentre_shift=(0, 0, 0.5))
-    assert abs(value(grid_offset=(0, 0.5)) - shifted) < abs(nominal - shifted) / 3
+    # The source moves with the isocentre, so the shift is a short one.
+    nominal, shifted = value(), value(isocentre_shift=(0, 0, 0.25))
+    assert abs(value(grid_offset=(0, 0.25)) - shifted) < abs(nominal - shifted) / 3
     assert value(grid_offset=(1, -1)) == pytest.approx(nominal, rel=2e-3)
     assert value(grid_offset=(0.5, 0)) != pytest.approx(nominal, rel=1e-2)
 

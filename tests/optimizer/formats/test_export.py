@@ -16,6 +16,7 @@ from hypothesis.extra.numpy import arrays
 from matplotlib.path import Path as Polygon
 
 from optimizer.comparison import Observer, compare
+from optimizer.dose.factors import CELL_MM
 from optimizer.errors import InputError
 from optimizer.fmo.planner import Planner
 from optimizer.fmo.problem import build_problem
@@ -173,7 +174,7 @@ def test_the_beam_that_the_plan_describes_is_the_one_that_gave_the_dose(exported
         for edge_mm in jaws_mm[axis]:
             near = is_central[other] & (abs(seen[axis] - edge_mm) < 10) & (abs(level - 0.5) < 0.35)
             half_mm = np.polyval(np.polyfit(level[near], seen[axis][near], 1), 0.5)
-            assert half_mm == pytest.approx(edge_mm, abs=0.5)
+            assert half_mm == pytest.approx(edge_mm, abs=CELL_MM / 2)
     assert toward_source[dose_gy > 0.9 * dose_gy.max()].mean() > 10
 
 
