@@ -10,10 +10,10 @@ from django.db.models import QuerySet
 from django.utils.html import format_html
 
 from optimizer.errors import InputError
-from optimizer.model.constraints import Sector
+from optimizer.model.constraints import Sector, check_angles
 from optimizer.model.delivery import SegmentLimits, Technique
 from optimizer.model.density import Density
-from optimizer.model.direction import Direction, Directions
+from optimizer.model.direction import Direction, Directions, couch_angles, gantry_angles
 from optimizer.model.recipe import MAX_MARGIN_MM
 from optimizer.model.settings import (
     MAX_MANUAL_BEAMS,
@@ -369,3 +369,11 @@ class WhatIfForm(forms.Form):
         help_text="Drag a beam, turn it with the arrow keys, or type. 80/270 is gantry/couch.",
         widget=forms.TextInput({"autocomplete": "off"}),
     )
+
+    def clean_gantry_deg(self) -> Directions:
+        beams: Directions = self.cleaned_data["gantry_deg"]
+        try:
+            check_angles(gantry_angles(beams), "angles", couch_angles(beams))
+        except InputError as error:
+            raise forms.ValidationError(str(error)) from error
+        return beams
