@@ -167,13 +167,27 @@ class AimProblem(Problem):
     def _set_targets(self, rows: Singles) -> None:
         for target in self.protocol.targets:
             own = self._own_places(target.name)
-            shares, hot = self.shares[own], self._turn(Control.HOT_SPOT, target.name)
+            shares, hot = self.shares[own], self._hot_turns(target.name, own)
             rows[0, own] = self.pull_gy(target.name)
             rows[1, own] = _UNDER * exp(self._turn(Control.NEAR_MINIMUM, target.name)) * shares
             # Where no dose reaches the ceiling, only the weak pull from above can move D2.
-            rows[2, own] = _OVER * exp(np.clip(0.35 * hot, -3, 2)) * shares
+            rows[2, own] = _OVER * np.exp(np.clip(0.35 * hot, -3, 2)) * shares
             rows[3, own] -= (_CEILING_PCT + hot) * self.percent_gy
-            rows[4, own] = _ABOVE_CEILING * exp(0.2 * max(hot, 0)) * shares
+            rows[4, own] = _ABOVE_CEILING * np.exp(0.2 * np.maximum(hot, 0)) * shares
+
+    def _hot_turns(self, target: str, own: NDArray[np.intp]) -> NDArray[np.float64]:
+        """For each of the target's own voxels. Its ceiling comes down first where it is highest.
+
+        Beside a higher target, D2 lies in that one's fall-off. Pressing on the other voxels would
+        not move it, but only work against the coverage, and the organs would pay for both.
+        """
+        turn = self._turn(Control.HOT_SPOT, target)
+        if turn <= 0 or not own.size:
+            return np.full(own.size, turn)
+        ceilings_pct = self.envelope_gy[own].astype(np.float64) / self.percent_gy
+        top_pct = np.quantile(ceilings_pct, 0.98, weights=self.shares[own], method="inverted_cdf")
+        turns: NDArray[np.float64] = np.clip(turn - (top_pct - ceilings_pct), 0, turn)
+        return turns
 
     def _set_limits(self, rows: Singles) -> None:
         for name, part in self.parts.items():

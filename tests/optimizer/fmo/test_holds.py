@@ -9,9 +9,9 @@ from optimizer.analysis.distances import distance_mm
 from optimizer.analysis.indices import geud_gy
 from optimizer.fmo.aim_problem import build_aim_problem
 from optimizer.fmo.holds import MATCHED, PRICES, asked_holds, is_missed, prices, reached_holds
-from optimizer.formats.phantom import make_pelvis
-from optimizer.formats.protocols import load_protocol
-from optimizer.matching import apply_protocol
+from optimizer.formats.phantom import make_pelvis, make_phantom
+from optimizer.formats.protocols import load_protocol, shipped_protocols
+from optimizer.matching import apply_protocol, choose_protocol
 from optimizer.model.aim import Control
 from optimizer.model.case import Grid
 from optimizer.model.protocol import Goal, Objective, Priority, Protocol, Region, Role
@@ -127,3 +127,23 @@ def test_a_target_within_another_of_its_dose_keeps_its_voxels():
     shares = {own: problem.own_share(r) for r, own in intent.structure_names.items() if "TV" in own}
     assert shares["CTV"] == pytest.approx(1)
     assert 0.2 < shares["PTV"] < 0.9
+
+
+@pytest.mark.parametrize(("target", "is_beside_a_higher"), [("PTV70", False), ("PTV59.4", True)])
+def test_a_hot_spot_is_pressed_only_where_it_can_lie(target, is_beside_a_higher):
+    case = make_phantom(4.0)
+    intent = apply_protocol(case, choose_protocol(case, shipped_protocols()))
+    region = next(region for region, own in intent.structure_names.items() if own == target)
+    problem = build_aim_problem(case, intent)
+    before = problem.penalties()
+    after = problem.reweighted({Control.HOT_SPOT.key(region): 4.0}).penalties()
+    owner = [each.region for each in problem.objectives].index(region)
+    own, is_pressed = problem.owners == owner, (after != before).any(axis=0)
+    apart_mm = distance_mm(case.grid, case.structure("PTV70").most_voxels, problem.voxels, 50.0)
+    assert not is_pressed[~own].any()
+    assert (before - after)[3].max() == pytest.approx(0.04 * 70, abs=1e-4)
+    if is_beside_a_higher:
+        assert 0 < is_pressed.sum() < own.sum() / 2
+        assert apart_mm[is_pressed].max() < 10
+    else:
+        assert is_pressed[own].all()
