@@ -30,6 +30,8 @@ Singles = NDArray[np.float32]
 
 CACHE_BYTES = 400 * 2**20
 """For the beams that one process keeps set up; the least recently used go first."""
+_BEAM_BYTES = 24 + 16
+"""For each voxel: a view's, and an operator's with a halo in a quarter of the voxels."""
 _SIMILAR_DEG = 45.0
 """A beam that has moved farther than this starts from nothing: its old fluence would not fit."""
 _FIRST_STRETCH, _STRETCH = Effort(0.0, 75), Effort(0.0, 25)
@@ -54,8 +56,7 @@ class Planner:
         self._points_mm = as_rows(case.grid.centres_mm(problem.voxels))
         self._targets_mm = as_rows(case.grid.centres_mm(problem.target_voxels))
         self._penalties, self._prices = problem.penalties(), problem.prices()
-        # A view and an operator each hold 16 bytes a voxel at most.
-        capacity = max(cache_bytes // (2 * 16 * problem.voxels.size), 1)
+        capacity = max(cache_bytes // (_BEAM_BYTES * problem.voxels.size), 1)
         self._views: LRUCache[Beam, View] = LRUCache(capacity)
         self._set_ups: LRUCache[tuple[Direction, Alignment, bool], BeamSetUp] = LRUCache(capacity)
 
