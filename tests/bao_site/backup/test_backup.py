@@ -38,6 +38,10 @@ def contents(backup):
     return tables, {name: sorted(data.split(b"\n")) for name, data in found.items()}
 
 
+def saved_file_count():
+    return sum(name.startswith("files/") for name in members(SAVED))
+
+
 def altered(target, changes=(), *, is_sealed=True, **manifest_changes):
     """The saved backup with other members. Sealed, its manifest has their checksums."""
     found = members(SAVED) | dict(changes)
@@ -70,7 +74,10 @@ def test_a_stopped_embedded_site_moves_to_an_older_server_and_s3(
 ):
     old, first, second = tmp_path / "old", tmp_path / "first.bao", tmp_path / "second.bao"
     succeed(old, "restore", SAVED)
-    assert "Saved 2 patients, 3 plans and 6 files" in succeed(old, "backup", first)
+    (tables, _), files = contents(SAVED), saved_file_count()
+    patients, plans = (tables[f"planning_{name}"]["rows"] for name in ("patient", "plan"))
+    said = succeed(old, "backup", first)
+    assert f"Saved {patients} patients, {plans} plans and {files} files" in said
     assert stat.S_IMODE(first.stat().st_mode) == 0o600
 
     url = postgres_server.new_database()
@@ -78,7 +85,7 @@ def test_a_stopped_embedded_site_moves_to_an_older_server_and_s3(
         connection.execute("ALTER ROLE current_user SET extra_float_digits = -9")
     new = {"DATABASE_URL": url, **s3_server.new_bucket()}
     succeed(tmp_path / "new", "restore", first, **new)
-    assert "6 files checked: all sound" in succeed(tmp_path / "new", "doctor", **new)
+    assert f"{files} files checked: all sound" in succeed(tmp_path / "new", "doctor", **new)
     succeed(tmp_path / "new", "backup", second, **new)
     assert contents(second) == contents(first)
 
@@ -138,7 +145,8 @@ def test_a_failed_or_killed_restore_leaves_nothing_in_the_way(tmp_path, postgres
     whole = half_written.read_bytes()
     half_written.write_bytes(whole[:10])
     succeed(data, "restore", SAVED, DATABASE_URL=url)
-    assert (half_written.read_bytes(), len(files_in(data / "files"))) == (whole, 6)
+    assert len(files_in(data / "files")) == saved_file_count()
+    assert half_written.read_bytes() == whole
 
     # A trial restore must not share the files of the site, and then delete some of them.
     other = {"DATABASE_URL": postgres_server.new_database(), "BAO_STORAGE": str(data / "files")}
