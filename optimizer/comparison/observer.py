@@ -23,6 +23,9 @@ class Observer:
     def on_preview(self, plan: Plan) -> None:
         """Each plan with its final doses, before the shifted grids, which take most of its time."""
 
+    def on_warnings(self, warnings: tuple[str, ...]) -> None:
+        """About the plan that `on_plan` is given next."""
+
     def on_plan(self, plan: Plan, plan_dose: PlanDose) -> None:
         """Each plan as it is finished."""
 

@@ -190,7 +190,9 @@ class _Run:
         plan = self._checked(plan, solution, (strategy, beam_count) in self._settings.judged)
         self._work_done += 1
         self.plans.append(plan)
-        self.warnings += plan_warnings(plan, plan_dose, self.intent, self._settings, self._screen)
+        warnings = tuple(plan_warnings(plan, plan_dose, self.intent, self._settings, self._screen))
+        self.warnings += warnings
+        self._observer.on_warnings(warnings)
         self._observer.on_plan(plan, plan_dose)
 
     def _checked(self, plan: Plan, solution: Solution, is_judged: bool) -> Plan:

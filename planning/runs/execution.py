@@ -1,13 +1,10 @@
 """A run in the worker: the optimizer's comparison, with all that it reports written to the rows."""
 
-from functools import cached_property
 from time import monotonic
 
 from django.conf import settings
 
 from optimizer.comparison import Observer, Resume, compare
-from optimizer.comparison.materials import Prepared, prepare
-from optimizer.comparison.warnings import plan_warnings
 from optimizer.formats.arrays import dump_plan_dose
 from optimizer.formats.records import to_record
 from optimizer.model.plan import Plan, PlanDose
@@ -52,13 +49,7 @@ class Recorder(Observer):
         self._next_check_s = 0.0
         self._baselines: dict[int, tuple[float, ...]] = {}
         self._stored_counts: set[int] = set()
-
-    @cached_property
-    def _ready(self) -> Prepared:
-        run = self._run
-        with guarded(run):  # A patient who was deleted meanwhile ends the attempt.
-            case = run.patient.load_case()
-        return prepare(case, run.intent, run.settings, run.machine.value)
+        self._warnings: tuple[str, ...] = ()
 
     def on_event(self, event: Event) -> None:
         with guarded(self._run) as row:
@@ -81,11 +72,12 @@ class Recorder(Observer):
                 row.fraction_done = (row.fraction_done + 1) / 2  # which renews the page
                 row.save(update_fields=["fraction_done"])
 
+    def on_warnings(self, warnings: tuple[str, ...]) -> None:
+        self._warnings = warnings
+
     def on_plan(self, plan: Plan, plan_dose: PlanDose) -> None:
         beam_count = len(plan.gantry_deg)
         name = f"{plan.strategy}-{beam_count}.npz"
-        ready = self._ready
-        warnings = list(plan_warnings(plan, plan_dose, ready.intent, ready.settings, ready.screen))
         with (
             stored_file(self._run, name, dump_plan_dose(plan_dose)) as path,
             guarded(self._run) as row,
@@ -100,7 +92,7 @@ class Recorder(Observer):
             self._store_baselines(row)
             Preview.objects.filter(run=row).delete()
             row.checkpoints.all().delete()
-            row.engine_warnings += warnings
+            row.engine_warnings += self._warnings
             row.save(update_fields=["engine_warnings"])
 
     def baselines(self, intent: Intent) -> dict[int, tuple[float, ...]]:

@@ -44,6 +44,9 @@ class Tape(Observer):
     def on_intent(self, intent):
         self.calls.append(("on_intent", intent))
 
+    def on_warnings(self, warnings):
+        self.calls.append(("on_warnings", warnings))
+
     def on_plan(self, plan, plan_dose):
         self.calls.append(("on_plan", plan, plan_dose))
 
