@@ -25,7 +25,6 @@ from optimizer.comparison.method import Method, equispaced_beams
 from optimizer.fmo.aim_problem import Values, build_aim_problem
 from optimizer.fmo.fitting import Fit, Fitting, organ_metrics, watched
 from optimizer.fmo.holds import MATCHED, asked_holds, prices, reached_holds
-from optimizer.fmo.problem import Problem
 from optimizer.fmo.request import SEARCH, Request, Solution
 from optimizer.model.aim import Aim, Baseline, Compactness, Control, Hold, OrganDose, Sparing
 from optimizer.model.direction import Directions
@@ -65,6 +64,8 @@ class AimMethod(Method):
     budget_share = 0.6
     """The fits take the rest of the time."""
 
+    _build_problem = staticmethod(build_aim_problem)
+
     @cached_property
     def _fitted(self) -> dict[Directions, _Fitted]:
         return {}
@@ -85,15 +86,6 @@ class AimMethod(Method):
 
     def _wait_for(self, future: Future[_Result]) -> _Result:
         return self._wait([future])[0]
-
-    def _build_problem(self) -> Problem:
-        settings = self.settings
-        return build_aim_problem(
-            self.case,
-            self.intent,
-            isocentre_mm=settings.isocentre_mm,
-            out_of_plane=settings.turns_couch,
-        )
 
     @property
     def needs_tuning(self) -> bool:

@@ -35,6 +35,7 @@ class Method(ABC):
 
     budget_share = 1.0
     """See `Evaluator`."""
+    _build_problem: Callable[..., Problem]
 
     def __init__(
         self,
@@ -53,11 +54,11 @@ class Method(ABC):
         self._check_cancel = check_cancel
         self._machine = machine
         sequencing = settings.sequencing(intent.protocol)
-        self.problem = replace(self._build_problem(), sequencing=sequencing)
+        problem = self._build_problem(
+            case, intent, isocentre_mm=settings.isocentre_mm, out_of_plane=settings.turns_couch
+        )
+        self.problem = replace(problem, sequencing=sequencing)
         self.pool = PlannerPool(case, self.problem, machine, settings.beamlet_mm, workers)
-
-    @abstractmethod
-    def _build_problem(self) -> Problem: ...
 
     @property
     @abstractmethod

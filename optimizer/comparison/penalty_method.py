@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from optimizer.comparison.method import Method, equispaced_beams
-from optimizer.fmo.problem import Problem, build_problem
+from optimizer.fmo.problem import build_problem
 from optimizer.fmo.request import SEARCH, Request, Solution
 from optimizer.fmo.tuning import tune_weights
 from optimizer.model.direction import Directions
@@ -17,6 +17,8 @@ from optimizer.search.robust import NO_DECREASE, robust_decrease, shifted_reques
 
 
 class PenaltyMethod(Method):
+    _build_problem = staticmethod(build_problem)
+
     @cached_property
     def _solutions(self) -> dict[Directions, Solution]:
         return {}
@@ -24,15 +26,6 @@ class PenaltyMethod(Method):
     @cached_property
     def _shifted_values(self) -> dict[Directions, list[float]]:
         return {}
-
-    def _build_problem(self) -> Problem:
-        settings = self.settings
-        return build_problem(
-            self.case,
-            self.intent,
-            isocentre_mm=settings.isocentre_mm,
-            out_of_plane=settings.turns_couch,
-        )
 
     @property
     def needs_tuning(self) -> bool:
