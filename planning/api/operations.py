@@ -61,7 +61,7 @@ def get_status(request: HttpRequest) -> SiteStatus:
 @router.post("/jobs/{kind}/{int:job_id}/retry", response=JobOut, operation_id="retry_job")
 def retry_job(
     request: HttpRequest,
-    kind: Literal["run", "upload", "landscape", "recalculation", "setupcheck"],
+    kind: Literal["run", "upload", "landscape", "recalculation", "setupcheck", "commissioning"],
     job_id: int,
 ) -> Job:
     """Queue a failed job again, with all that it had finished. Any other stays as it is."""

@@ -9,7 +9,7 @@ from django.apps import apps
 from optimizer.errors import InputError
 from planning.intake import importing
 from planning.jobs import lifecycle
-from planning.models import Run, Status, Upload
+from planning.models import Commissioning, Machine, Run, Status, Upload
 from planning.models.job import UNEXPECTED
 from planning.runs import queueing
 from tests.planning.datasets import as_upload
@@ -72,6 +72,13 @@ def test_the_phantom_needs_no_files_and_is_queued_again(team, admin_client):
     assert f'formaction="{path}"' in admin_client.get("/").text
     admin_client.post(path)
     assert Upload.objects.get().status == Status.QUEUED
+
+
+def test_a_commissioning_is_queued_again(shipped, admin_client):
+    job = Commissioning.objects.create(name="Ours", earlier=Machine.objects.first())
+    lifecycle.attempt(Commissioning, job.pk, _raising(KeyError()))
+    path = f"/api/jobs/commissioning/{job.pk}/retry"
+    assert admin_client.post(path).json()["status"] == Status.QUEUED
 
 
 def test_failures_of_the_first_release_get_their_reasons(team):
