@@ -11,7 +11,7 @@ def judge_edit(old: Plan, new: Plan, constraints: Constraints) -> Verdict:
     """For two plans on one objective. The new one is `best` only where it is clearly better."""
     if new.directions == old.directions:
         return Verdict("These are the old plan’s own angles.")
-    headline, is_gain = _on_aim(old, new, constraints) if old.sparing else _by_penalty(old, new)
+    headline, is_gain = (_on_aim if old.sparing else _by_penalty)(old, new, constraints)
     return Verdict(headline, is_gain, new if is_gain else None)
 
 
@@ -28,7 +28,9 @@ def _on_aim(old: Plan, new: Plan, constraints: Constraints) -> tuple[str, bool]:
     return f"The new plan is no clear gain: {'; '.join(forward.doubts)}.", False
 
 
-def _by_penalty(old: Plan, new: Plan) -> tuple[str, bool]:
+def _by_penalty(old: Plan, new: Plan, constraints: Constraints) -> tuple[str, bool]:
+    if violation := constraints.violation(new.directions):
+        return f"The new plan is no gain: it breaks a constraint ({violation}).", False
     if new.objections:
         return f"The new plan is no gain: it is not to be trusted ({distrust(new)}).", False
     if len(new.gantry_deg) != len(old.gantry_deg):

@@ -9,7 +9,7 @@ from optimizer.analysis.sweep import beam_count_matches
 from optimizer.analysis.what_if import judge_edit
 from optimizer.comparison import landscapes as maps
 from optimizer.fmo.request import Effort
-from optimizer.model.constraints import Constraints
+from optimizer.model.constraints import Constraints, Sector
 from optimizer.model.landscape import BeamSensitivity
 from optimizer.model.plan import RobustDecrease
 from optimizer.model.settings import Settings
@@ -69,6 +69,15 @@ def test_the_outcome_pairs_the_shifts(tape, shifts_pct, words):
     old = replace(tape.reported("on_plan")[-1], robust=RobustDecrease((10, 20, 10, 20)))
     new = replace(old, gantry_deg=(1.5, 2.5), robust=RobustDecrease(shifts_pct))
     assert words in judge_edit(old, new, Constraints()).headline
+
+
+def test_forbidden_angles_are_no_gain(tape):
+    old = replace(tape.reported("on_plan")[-1], robust=RobustDecrease((10, 20, 10, 20)))
+    new = replace(old, gantry_deg=(5, 180), robust=RobustDecrease((12, 22, 12, 22)))
+    assert judge_edit(old, new, Constraints()).is_clear_gain
+    verdict = judge_edit(old, new, Constraints((Sector(170, 190),)))
+    assert not verdict.is_clear_gain
+    assert "it breaks a constraint" in verdict.headline
 
 
 def test_other_beam_counts_are_compared_by_value(tape):
