@@ -43,10 +43,11 @@ def run_study(arguments: argparse.Namespace) -> int:
     if not outcomes:
         raise InputError(f"None of the {len(patients)} patients could be planned.")
     cohort = _cohort(outcomes, failures)
+    shown = _cohort([outcome.as_shown() for outcome in outcomes], failures)
     description = _description(runner, outcomes)
     warnings = [f"{done.name}: {warning}" for done in outcomes for warning in done.warnings]
     if out:
-        page = cohort_html(cohort, description, warnings)
+        page = cohort_html(shown, description, warnings)
         contents = cohort_csv(cohort), cohort_xlsx(cohort), page
         for name, data in zip(_FILES, contents, strict=True):
             write_whole(out / name, data)
@@ -60,7 +61,7 @@ def run_study(arguments: argparse.Namespace) -> int:
         )
     else:
         headlines = [f"{done.name}: {done.verdict.headline}" for done in outcomes if done.verdict]
-        output.print_report(_report(cohort, [description, *headlines], warnings))
+        output.print_report(_report(shown, [description, *headlines], warnings))
     return 1 if failures else 0
 
 

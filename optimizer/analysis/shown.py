@@ -1,6 +1,7 @@
 """Goals as people are shown them: none is called met beside a warning that its dose is not known.
 
-Records and JSON keep the outcome that was computed, as programs rely on it.
+Records and JSON keep the outcome that was computed, as programs rely on it. Tables for
+programs give the doubt as the goal's explanation.
 """
 
 from collections.abc import Iterable, Mapping
@@ -55,3 +56,8 @@ def as_shown(goal: GoalResult, outside: Outside) -> GoalResult:
 
 def with_goals_as_shown(assessment: Assessment, outside: Outside) -> Assessment:
     return replace(assessment, goals=tuple(as_shown(goal, outside) for goal in assessment.goals))
+
+
+def with_doubts_explained(assessment: Assessment, outside: Outside) -> Assessment:
+    goals = (replace(g, explanation=as_shown(g, outside).explanation) for g in assessment.goals)
+    return replace(assessment, goals=tuple(goals))

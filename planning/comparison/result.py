@@ -15,7 +15,7 @@ from optimizer.analysis.scorecard import (
     main_differences,
     scorecard,
 )
-from optimizer.analysis.shown import outside_organs, with_goals_as_shown
+from optimizer.analysis.shown import outside_organs, with_doubts_explained, with_goals_as_shown
 from optimizer.analysis.structure_table import (
     PARTIAL_MEANING,
     Maximum,
@@ -79,11 +79,11 @@ class Comparison:
             selection, self.intent, self.beam_count, advice, names_strategies=self._for_programs
         )
         self.outside = outside_organs(self.intent, self.patient.warnings)
-        if not for_programs:
-            self.entries = [
-                replace(entry, assessment=with_goals_as_shown(entry.assessment, self.outside))
-                for entry in self.entries
-            ]
+        with_doubts = with_doubts_explained if for_programs else with_goals_as_shown
+        self.entries = [
+            replace(entry, assessment=with_doubts(entry.assessment, self.outside))
+            for entry in self.entries
+        ]
         stored = {entry.title: entry.assessment for entry in self.entries if not entry.plan}
         self.advice = replace(advice, stored=stored) if advice else None
         self.baseline = self.entry(baseline) if baseline else self._default_baseline()

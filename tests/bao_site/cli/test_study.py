@@ -1,8 +1,10 @@
+import re
+
 import pytest
 
 from bao_site.cli.reports.cohort import cohort_html
 from optimizer.analysis.cohort import study_cohort
-from tests.support.openkbp import patient_files, under, write_zip
+from tests.support.openkbp import box, patient_files, sparse_csv, under, write_zip
 from tests.support.values import make_plan, parotid_dose
 
 OPTIONS = ("--strategy", "equispaced", "--angles", "40,130", "--beamlet-mm", 10, "--no-tune")
@@ -35,6 +37,17 @@ def test_a_study_prints_its_tables(bao, small_patient):
     assert result.status == 0
     for text in ("With 1 patient", "Target coverage: means", "Manual − Equispaced", "Wilcoxon p"):
         assert text in result.out
+
+
+def test_a_study_prints_no_goal_as_met_whose_organ_lies_outside_the_scan(bao, tmp_path):
+    cord = sparse_csv(box((74, 76), (63, 65), (58, 86)))
+    write_zip(tmp_path / "a.zip", under("pt_1", patient_files() | {"SpinalCord.csv": cord}))
+    options = (tmp_path / "a.zip", *OPTIONS, "--workers", 1)
+    goals = bao("study", *options, "--json").json["cases"][0]["plans"][1]["goals"]
+    met = [goal["structure"] for goal in goals if goal["passed"]]
+    printed = re.search(r"Goals met\D+[\d.]+ +([\d.]+)", bao("study", *options).out)
+    assert (met, len(goals)) == (["SpinalCord", "PTV70"], 2)
+    assert float(printed[1]) == 50
 
 
 def test_a_study_in_which_all_fail_is_bad_input(bao):

@@ -85,6 +85,9 @@ def test_an_organ_that_the_dose_covers_in_part_is_not_shown_as_met(patient, user
     assert "Goals met 2 of 4" in page  # the cord and the other parotid
     goals = user_client.get(api_url(patient, dose)).json()["goals"]
     assert goals[-1]["scores"][0]["outcome"] == "pass"  # as programs were promised
+    assert "so the goal is not confirmed" in goals[-1]["notes"][0]
+    table = user_client.get(f"/api/patients/{patient.pk}/export/goals.csv?dose={dose.pk}").text
+    assert re.search(r"RightParotid.*,pass,.*so the goal is not confirmed", table)
 
 
 def test_an_organ_outside_the_scanned_patient_is_not_shown_as_met(
