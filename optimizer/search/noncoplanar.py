@@ -136,9 +136,9 @@ class CouchSearch:
         Gives whether the beams have changed.
         """
         before = self._beams
-        cut_off = _HOPELESS * max(self._screened[before], self._means[before])
-        self._screen(parents, cut_off)
-        screened = (beams for beams in parents if self._screened.get(beams, inf) < cut_off)
+        hopeless = _HOPELESS * max(self._screened[before], self._means[before])
+        self._screen(parents)
+        screened = (beams for beams in parents if self._screened.get(beams, inf) < hopeless)
         ranked = sorted(screened, key=lambda beams: _cost(beams, self._screened[beams]))
         failures = 0
         for beams in ranked:
@@ -153,9 +153,11 @@ class CouchSearch:
                     failures += 1
         return self._beams != before
 
-    def _screen(self, parents: dict[Directions, Directions], cut_off: float) -> None:
+    def _screen(self, parents: dict[Directions, Directions]) -> None:
+        """With no cut-off: a beam that joins a solved plan gains so slowly at first that even the
+        best direction would be given up."""
         new = [beams for beams in parents if beams not in self._screened][: max(self._room, 1)]
-        trials = [Trial(beams, parents[beams], cut_off, _SCREENING) for beams in new]
+        trials = [Trial(beams, parents[beams], effort=_SCREENING) for beams in new]
         self._screened |= zip(new, self._solve(trials), strict=True)
 
     def _mean(self, beams: Directions, parent: Directions | None) -> float:

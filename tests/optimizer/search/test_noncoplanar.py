@@ -1,8 +1,9 @@
 """The non-coplanar search, on an analytic function whose best directions are known."""
 
 from concurrent.futures import Future
+from dataclasses import replace
 from itertools import combinations
-from math import exp
+from math import exp, inf
 
 import pytest
 from hypothesis import given, settings
@@ -70,6 +71,21 @@ def test_it_finds_wells_that_lie_off_its_grid_and_maps_them():
     assert len(search.map.directions) > 300
     best = max(maps[1].directions, key=lambda each: each.promise)
     assert Direction(best.gantry_deg, best.couch_deg).angle_deg(Direction(65, 300)) <= 5
+
+
+def test_a_new_beam_that_gains_slowly_at_first_is_not_given_up():
+    class SlowToStart(Wells):
+        """As the real solver is, from the optimum of all the other beams."""
+
+        def submit(self, request):
+            is_doomed = request.cut_off < inf and len(request.start) < len(request.beams)
+            return super().submit(replace(request, cut_off=0) if is_doomed else request)
+
+        def _solve(self, request, delay_s):
+            solution = super()._solve(request, delay_s)
+            return solution if request.cut_off else replace(solution, value=110, estimate=105)
+
+    assert searched(SlowToStart())[0].result == direction_set(WELLS)
 
 
 def test_the_one_turn_that_is_allowed_goes_to_the_deepest_well():
