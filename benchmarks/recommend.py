@@ -62,6 +62,7 @@ def recommended(data: Path, study: Path, name: str) -> Figures:
         "shifted_gy": shifted_gy(verdict["organs"]),
         "searched_gy": shifted_gy(verdict["rivals"][0]["organs"]),
         "is_clear_gain": verdict["is_clear_gain"],
+        "increase_gy": verdict["largest_increase"]["gy"],
     }
 
 
@@ -118,8 +119,11 @@ def summary(new: list[Figures], old: list[Figures]) -> dict[tuple[str, str], str
     drop_gy = max(b[column] - a[column] for a, b in pairs for column in D95S if column in b)
     met, met_before = (sum(each["goals_met"] for each in own) for own in (new, old))
     far_cc, far_before_cc = mean("far_v45_cc"), mean("far_v45_cc", old)
+    lower_gy = mean("parotid_gy", old) - mean("parotid_gy")
+    changed = [each for each in new if each["is_clear_gain"]]
     return {
-        ("Parotid mean, lower by (Gy)", "3"): f"{mean('parotid_gy', old) - mean('parotid_gy'):.2f}",
+        ("Parotid mean, lower by (Gy)", "3"): f"{lower_gy:.2f}",
+        ("From the aim, with the same beams (Gy)", ""): f"{lower_gy - mean('angles_gy'):.2f}",
         ("Largest drop of any target's D95 (Gy)", "at most 1"): f"{drop_gy:.2f}",
         ("Goals met, and in the release", "no fewer"): f"{met:.0f}, {met_before:.0f}",
         ("Patients who meet fewer", "0"): str(
@@ -131,13 +135,22 @@ def summary(new: list[Figures], old: list[Figures]) -> dict[tuple[str, str], str
         ("Far tissue over 45 Gy, of the release's", "25 %"): (
             f"{100 * far_cc / far_before_cc:.0f} % ({far_cc:.1f} of {far_before_cc:.1f} cc)"
         ),
-        ("Clear gains", ""): f"{sum(each['is_clear_gain'] for each in new)} of {len(new)}",
+        ("Clear gains", ""): f"{len(changed)} of {len(new)}",
+        **{
+            (f"{title}, and in the release (Gy)", ""): f"{mean(key):.1f}, {mean(key, old):.1f}"
+            for title, key in (("PTV70 D2", "ptv70_d2_gy"), ("Cord maximum", "cord_max_gy"))
+        },
+        ("Largest increase over 1 cc, where the angles change (Gy)", ""): (
+            f"{mean('increase_gy', changed):.1f}" if changed else ""
+        ),
     }
 
 
 def main() -> None:
     groups = {"Design": harness.DESIGN_PATIENTS, "Held out": harness.HELD_OUT_PATIENTS}
     parser = harness.parser(__doc__, [name for names in groups.values() for name in names])
+    # A fault of the multipliers' fit was found on it, and mended.
+    groups["Without pt_2"] = tuple(name for name in groups["Held out"] if name != "pt_2")
     parser.add_argument("study", type=Path, help="the --out of bao study --recommend")
     parser.add_argument("--leaves", type=Path, nargs="+", default=[], metavar="STUDY")
     given = parser.parse_args()
@@ -151,16 +164,22 @@ def main() -> None:
         for name, own in new.items()
     )
     harness.show("The recommended plans", ["patient", *columns], rows)
-    summaries = {
-        f"{title} ({len(own)})": summary([new[name] for name in own], [old[name] for name in own])
+    cohorts = {
+        f"{title} ({len(own)})": own
         for title, names in groups.items()
-        if (own := [name for name in names if name in new])
+        if (own := {name: new[name] for name in names if name in new})
+    }
+    summaries = {
+        title: summary(list(own.values()), [old[name] for name in own])
+        for title, own in cohorts.items()
     }
     keys = next(iter(summaries.values()))
     rows = ([*key, *(each[key] for each in summaries.values())] for key in keys)
     harness.show("Means over patients, against release 0.1.0", ["", "Target", *summaries], rows)
     for study in given.leaves:
-        harness.show(study.name, ["", "With leaves"], with_leaves(given.data, study, new).items())
+        found = [with_leaves(given.data, study, own) for own in cohorts.values()]
+        rows = ([key, *(each[key] for each in found)] for key in found[0])
+        harness.show(f"With leaves: {study.name}", ["", *cohorts], rows)
 
 
 if __name__ == "__main__":
