@@ -36,6 +36,7 @@ def refusal(response):
 
 def log_in(page, live_server, client):
     """Chromium takes over the test client's session; with None, it has none."""
+    page.goto("about:blank")  # A request of the last page would be sent to the login.
     page.context.clear_cookies()
     for name, cookie in client.cookies.items() if client else ():
         page.context.add_cookies([{"name": name, "value": cookie.value, "url": live_server.url}])

@@ -128,7 +128,7 @@ def test_a_message_that_is_lost_and_one_that_comes_twice(admin, patient):
             "INSERT INTO dramatiq.queue (queue_name, message_id, state, message)"
             " SELECT queue_name, id, state,"
             " jsonb_set(message::jsonb, '{message_id}', to_jsonb(id))"
-            f" FROM gen_random_uuid() AS id, {waiting} RETURNING 1",
+            f" FROM gen_random_uuid() AS id, {waiting} LIMIT 1 RETURNING 1",
             doubled,
         )
     runs = [admin.finished(run_id) for run_id in (lost, doubled)]

@@ -42,7 +42,7 @@ def test_what_if_and_how_sensitive(site, run, worker):
     expect(angles).to_have_value("90, 190, 320")
     site.get_by_role("button", name="Plan these angles").click()
     result = site.locator("#what-if-result")
-    expect(result).to_contain_text("With 3 beams in place of 2", timeout=SLOW_MS)
+    expect(result).to_contain_text("no gain: it breaks a constraint", timeout=SLOW_MS)
     expect(result).to_contain_text("Breaks a constraint")
     expect(result.locator(".scatterlayer .trace")).to_have_count(8)
 
