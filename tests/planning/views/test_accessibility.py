@@ -34,7 +34,6 @@ def test_no_page_has_a_serious_finding(page, live_server, run):
     clinic, axe, findings = Clinic(run), Axe(), []
     page.set_viewport_size({"width": 1366, "height": 768})
     for who, path in dict.fromkeys([*(p for p in _pages() if "comparison" not in p[1]), *_MORE]):
-        page.goto("about:blank")
         log_in(page, live_server, clinic.visitors[who])
         assert page.goto(clinic.url(path, who)).ok, path
         for figure in page.locator("#dvh, .viewer .stage.of, anatomy-viewer").all():
