@@ -9,7 +9,6 @@ It works on a throw-away database, with the tests' helpers.
 # Models can be imported only once Django is set up.
 
 import os
-import shutil
 import statistics
 import threading
 import time
@@ -37,6 +36,7 @@ from planning.models import Run, Team
 from tests.planning.compared import plan_now
 from tests.planning.crowd import multiply, query_count
 from tests.planning.rows import import_now
+from tests.support.needs import find_chromium
 
 LOADS, STEPS = 5, 30
 PATIENTS, PLANS = 1000, 10_000
@@ -74,7 +74,7 @@ def time_pages(runs: list[tuple[str, int]], client: Client) -> None:
     threading.Thread(target=server.run, daemon=True).start()
     site = f"http://127.0.0.1:{server.effective_port}"
     with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
+        browser = playwright.chromium.launch(executable_path=find_chromium())
         page = browser.new_page(viewport={"width": 1366, "height": 768})
         page.set_default_timeout(300_000)  # the first request imports the whole site
         cookies = client.cookies.items()

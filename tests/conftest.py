@@ -6,7 +6,7 @@ import subprocess
 
 import pytest
 
-from tests.support.needs import skip_unless_ci
+from tests.support.needs import find_chromium, skip_unless_ci
 from tests.support.reference_data import data_folder
 
 pytest_plugins = ["tests.support.browser", "tests.support.database", "tests.support.servers"]
@@ -39,11 +39,7 @@ def shared_data():
 
 @pytest.fixture(scope="session")
 def chromium_path():
-    # The headless shell is Chromium without its windows, and costs much less.
-    for name in ("chromium-headless-shell", "chromium", "chromium-browser", "google-chrome"):
-        if path := shutil.which(name):
-            return path
-    return skip_unless_ci("Chromium is not on PATH.")
+    return find_chromium() or skip_unless_ci("Chromium is not on PATH.")
 
 
 @pytest.fixture(scope="session")
